@@ -1,0 +1,1 @@
+"""Frames, camera, mission, settings, and the types that pass between the stages."""

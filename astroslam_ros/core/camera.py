@@ -1,0 +1,59 @@
+"""The pinhole camera with lens distortion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Camera:
+    """Intrinsics of unrectified images. Pixel centres are whole numbers; x right, y down."""
+
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0, 0.0)
+    """k1, k2, p1, p2, k3 (ROS's plumb_bob), then k4, k5, k6 for rational_polynomial."""
+    name: str = "camera"
+
+    @property
+    def K(self) -> Array:
+        """The 3 x 3 camera matrix."""
+        return np.array([[self.fx, 0.0, self.cx], [0.0, self.fy, self.cy], [0.0, 0.0, 1.0]])
+
+    @property
+    def focal_px(self) -> float:
+        """The mean focal length: pixels to the radian near the axis."""
+        return (self.fx + self.fy) / 2
+
+    def project(self, points_C: Array) -> Array:
+        """Pixels (N x 2) of points (N x 3) in front of the camera."""
+        k1, k2, p1, p2, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
+        x, y = points_C[:, 0] / points_C[:, 2], points_C[:, 1] / points_C[:, 2]
+        r2 = x * x + y * y
+        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        u = x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
+        v = y * radial + 2 * p2 * x * y + p1 * (r2 + 2 * y * y)
+        return np.column_stack([self.fx * u + self.cx, self.fy * v + self.cy])
+
+    def rays(self, pixels: Array) -> Array:
+        """The lines of sight (N x 3, in C, with z = 1) of pixels (N x 2)."""
+        rays_C = np.ones((len(pixels), 3))
+        if len(pixels):
+            points = np.ascontiguousarray(pixels, dtype=float).reshape(-1, 1, 2)
+            rays_C[:, :2] = cv2.undistortPoints(points, self.K, np.array(self.distortion))[:, 0]
+        return rays_C
+
+    def contains(self, pixels: Array, margin_px: float = 0.0) -> Array:
+        """Which pixels lie at least a margin inside the image."""
+        last = np.array([self.width - 1, self.height - 1])
+        inside: Array = np.all((pixels >= margin_px) & (pixels <= last - margin_px), axis=1)
+        return inside

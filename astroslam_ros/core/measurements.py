@@ -1,0 +1,83 @@
+"""What the sensors and the front end report. Times are the data's own stamps, in seconds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array, Image
+
+
+@dataclass(frozen=True)
+class Attitude:
+    """A star-tracker sample: R_IS as the quaternion x, y, z, w, which may be corrupt."""
+
+    time_s: float
+    q_IS: Array
+
+
+@dataclass(frozen=True)
+class Gyro:
+    """The rate of S relative to I, in rad/s."""
+
+    time_s: float
+    w_S: Array
+
+
+@dataclass(frozen=True)
+class Thrust:
+    """Thrust acceleration in m/s^2, held until the next sample."""
+
+    time_s: float
+    a_S: Array
+
+
+@dataclass(frozen=True)
+class Fix:
+    """A position from the centre of mass, in metres."""
+
+    time_s: float
+    r_I: Array
+    sigma_m: float
+
+
+@dataclass(frozen=True)
+class Frame:
+    """An image. One that could not be decoded has no pixels and says why."""
+
+    time_s: float
+    image: Image | None
+    problem: str = ""
+
+
+Sample = Attitude | Gyro | Thrust | Fix
+Measurement = Sample | Frame
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something the user should know: a loop, a burn, a rejected sample, a recovery."""
+
+    time_s: float
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """The features of one image. An id names one surface point for good."""
+
+    time_s: float
+    ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    pixels: Array = field(default_factory=lambda: np.empty((0, 2)))
+    """N x 2, in the unrectified image."""
+    keyframe: bool = False
+    revisit_time_s: float | None = None
+    """The stamp of the earlier view from which old landmarks were found again."""
+    revisit_ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    revisit_pixels: Array = field(default_factory=lambda: np.empty((0, 2)))
+    """Where those landmarks were in that view."""
+    view: bytes = b""
+    """Set when the front end remembers this view: its appearance, for the saved map."""
+    events: tuple[Event, ...] = ()

@@ -1,0 +1,199 @@
+"""What is known before the run: the content of mission.yaml, in SI units."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.schema import (
+    NonNegative,
+    NonZeroVector3,
+    Positive,
+    Quaternion,
+    Section,
+    Vector3,
+)
+
+Sigma3 = NonNegative | tuple[NonNegative, NonNegative, NonNegative]
+
+
+class Pole(Section):
+    """The spin axis in I."""
+
+    ra_deg: float
+    dec_deg: Annotated[float, Field(ge=-90, le=90)]
+    sigma_deg: NonNegative = 1.0
+
+    @property
+    def direction_I(self) -> Array:
+        """The unit vector along the pole."""
+        ra, dec = math.radians(self.ra_deg), math.radians(self.dec_deg)
+        return np.array([math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)])
+
+
+class Body(Section):
+    """The asteroid. A sigma above zero asks for the quantity to be estimated."""
+
+    name: str = "asteroid"
+    gm: NonNegative
+    gm_sigma: NonNegative = 0.0
+    radius: Positive
+    attitude: Quaternion | None = None
+    spin: Vector3 | None = None
+    spin_sigma: Sigma3 | None = None
+    pole: Pole | None = None
+    period: Positive | None = None
+    period_sigma: NonNegative | None = None
+    inertia: Vector3 | tuple[Vector3, Vector3, Vector3] = (1.0, 1.0, 1.0)
+    inertia_sigma: NonNegative = 0.0
+    """Of the ratios Ixx / Izz and Iyy / Izz."""
+    center_of_mass: Vector3 = (0.0, 0.0, 0.0)
+    heliocentric_position: NonZeroVector3 | None = None
+    sun_direction: NonZeroVector3 | None = None
+
+    @field_validator("inertia")
+    @classmethod
+    def _physical_inertia(cls, inertia: tuple[object, ...]) -> tuple[object, ...]:
+        tensor = _tensor(inertia)
+        if not np.allclose(tensor, tensor.T, atol=1e-6 * np.abs(tensor).max()):
+            raise ValueError("the tensor must be symmetric")
+        if np.linalg.eigvalsh(tensor)[0] <= 0:
+            raise ValueError("the principal moments must be above zero")
+        return inertia
+
+    @model_validator(mode="after")
+    def _frame_and_spin_are_defined(self) -> Body:
+        if self.attitude is None and self.pole is None:
+            raise ValueError("give attitude or pole, to define the body's frame")
+        if self.spin is None and (self.pole is None or self.period is None):
+            raise ValueError("give spin, or pole and period")
+        return self
+
+    @property
+    def inertia_G(self) -> Array:
+        """The inertia tensor, scaled so that Izz is 1."""
+        tensor = _tensor(self.inertia)
+        scaled: Array = tensor / tensor[2, 2]
+        return scaled
+
+    @property
+    def sun_I(self) -> Array | None:
+        """The unit vector toward the light, if it is known."""
+        if self.sun_direction is not None:
+            return rotations.unit(self.sun_direction)
+        if self.heliocentric_position is not None:
+            return -rotations.unit(self.heliocentric_position)
+        return None
+
+
+class Mount(Section):
+    """The pose of the camera on the spacecraft."""
+
+    rotation: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    translation: Vector3 = (0.0, 0.0, 0.0)
+
+    @property
+    def R_SC(self) -> Array:
+        """Takes camera coordinates to the spacecraft's."""
+        return rotations.from_quaternion(self.rotation)
+
+    @property
+    def r_CS_S(self) -> Array:
+        """The camera's position on the spacecraft."""
+        return np.array(self.translation)
+
+
+class Spacecraft(Section):
+    """The vehicle."""
+
+    srp_acceleration: NonNegative = 0.0
+    srp_acceleration_sigma: NonNegative = 0.0
+    camera_mount: Mount = Mount()
+
+
+class Noise(Section):
+    """Sensor noise, and what the dynamics leave out."""
+
+    attitude: Positive = 1e-4
+    gyro: NonNegative = 1e-5
+    gyro_bias_sigma: NonNegative = 0.0
+    """Of a constant bias, in rad/s on each axis."""
+    acceleration: NonNegative = 1e-6
+    spin_acceleration: NonNegative = 1e-12
+    thrust_fraction: NonNegative = 0.03
+    """The error of a reported burn, as a share of its size."""
+
+
+class InitialState(Section):
+    """The first position and velocity, from the centre of mass, in I."""
+
+    time: float | None = None
+    position: NonZeroVector3
+    position_sigma: Sigma3
+    velocity: Vector3
+    velocity_sigma: Sigma3
+
+
+class Mission(Section):
+    """Everything the estimator may know in advance."""
+
+    format: Literal[1] = 1
+    body: Body
+    spacecraft: Spacecraft = Spacecraft()
+    noise: Noise = Noise()
+    initial_state: InitialState
+
+    @model_validator(mode="after")
+    def _first_position_is_off_the_pole(self) -> Mission:
+        if self.body.attitude is None and self.body.pole is not None:
+            across = np.cross(
+                self.body.pole.direction_I, rotations.unit(self.initial_state.position)
+            )
+            if np.linalg.norm(across) < 1e-6:
+                raise ValueError(
+                    "initial_state.position lies on body.pole, so they define no frame: "
+                    "give body.attitude"
+                )
+        return self
+
+    @property
+    def initial_R_IG(self) -> Array:
+        """G at the start: as given, or with z on the pole and x under the spacecraft."""
+        if self.body.attitude is not None:
+            return rotations.from_quaternion(self.body.attitude)
+        assert self.body.pole is not None
+        z_I = self.body.pole.direction_I
+        y_I = rotations.unit(np.cross(z_I, self.initial_state.position))
+        return np.column_stack([np.cross(y_I, z_I), y_I, z_I])
+
+    @property
+    def initial_w_G(self) -> Array:
+        """The body's angular velocity at the start."""
+        if self.body.spin is not None:
+            return np.array(self.body.spin)
+        assert self.body.pole is not None and self.body.period is not None
+        return self.initial_R_IG.T @ self.body.pole.direction_I * (2 * math.pi / self.body.period)
+
+    @property
+    def initial_w_covariance_G(self) -> Array:
+        """The covariance of that spin. With no sigma given: 1 degree and 0.1 %."""
+        body = self.body
+        if body.spin_sigma is not None:
+            return np.diag(np.broadcast_to(body.spin_sigma, 3) ** 2)
+        w_G = self.initial_w_G
+        tilt_rad = math.radians(body.pole.sigma_deg if body.pole else 1.0)
+        known = body.period is not None and body.period_sigma is not None
+        share = (body.period_sigma or 0.0) / (body.period or 1.0) if known else 1e-3
+        along = np.outer(w_G, w_G)
+        covariance: Array = share**2 * along + tilt_rad**2 * (w_G @ w_G * np.eye(3) - along)
+        return covariance
+
+
+def _tensor(inertia: tuple[object, ...]) -> Array:
+    values = np.array(inertia, dtype=float)
+    return np.diag(values) if values.ndim == 1 else values

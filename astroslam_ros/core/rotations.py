@@ -1,0 +1,92 @@
+"""Rotations as 3 x 3 matrices. ``R_AB`` takes B coordinates to A; quaternions are x, y, z, w.
+
+The frames are I (inertial), G (fixed in the body), S (spacecraft) and C (camera). These
+functions take one rotation at a time and sit on per-sample paths, where the call overhead of
+SciPy's ``Rotation`` is several times their whole cost.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from astroslam_ros.core.arrays import Array
+
+
+def skew(vector: ArrayLike) -> Array:
+    """The matrix that takes ``b`` to ``vector x b``."""
+    x, y, z = np.asarray(vector, dtype=float).tolist()
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
+def unit(vector: ArrayLike) -> Array:
+    """The direction of a vector, or of each row of an array."""
+    values = np.asarray(vector, dtype=float)
+    direction: Array = values / np.linalg.norm(values, axis=-1, keepdims=True)
+    return direction
+
+
+def from_quaternion(xyzw: ArrayLike) -> Array:
+    """The rotation of a quaternion of any length but zero."""
+    x, y, z, w = np.asarray(xyzw, dtype=float).tolist()
+    s = 2.0 / (x * x + y * y + z * z + w * w)
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w)],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)],
+        ]
+    )
+
+
+def to_quaternion(R: Array) -> Array:
+    """The unit quaternion of a rotation, with w >= 0."""
+    (a, b, c), (d, e, f), (g, h, i) = R.tolist()
+    # Each row is the quaternion times one of its components; the largest is the best conditioned.
+    rows = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    row = rows[max(range(4), key=lambda k: rows[k][k])]
+    return np.array(row) / math.copysign(math.hypot(*row), row[3])
+
+
+def exp(rotation_vector_rad: ArrayLike) -> Array:
+    """The rotation about a vector by its length."""
+    x, y, z = np.asarray(rotation_vector_rad, dtype=float).tolist()
+    angle = math.hypot(x, y, z)
+    s = math.sin(angle / 2) / angle if angle > 1e-12 else 0.5
+    return from_quaternion((s * x, s * y, s * z, math.cos(angle / 2)))
+
+
+def log(R: Array) -> Array:
+    """The rotation vector of a rotation, at most pi long."""
+    x, y, z, w = to_quaternion(R).tolist()
+    sine = math.hypot(x, y, z)
+    scale = 2 * math.atan2(sine, w) / sine if sine > 1e-12 else 2.0
+    return np.array([scale * x, scale * y, scale * z])
+
+
+def angle_between(R_a: Array, R_b: Array) -> float:
+    """The angle, in radians, of the rotation from one attitude to another."""
+    return math.hypot(*log(R_a.T @ R_b))
+
+
+def inverse_right_jacobian(rotation_vector_rad: Array) -> Array:
+    """The derivative of ``log(exp(v) exp(d))`` by ``d``, at zero."""
+    angle = math.hypot(*rotation_vector_rad)
+    K = skew(rotation_vector_rad)
+    weight = 1 / 12 if angle < 1e-4 else 1 / angle**2 - 1 / (2 * angle * math.tan(angle / 2))
+    jacobian: Array = np.eye(3) + K / 2 + weight * K @ K
+    return jacobian
+
+
+def orthonormalise(matrix: ArrayLike) -> Array:
+    """The rotation nearest to a matrix."""
+    U, _, Vt = np.linalg.svd(np.asarray(matrix, dtype=float))
+    rotation: Array = U @ np.diag([1.0, 1.0, np.linalg.det(U @ Vt)]) @ Vt
+    return rotation
