@@ -1,0 +1,1 @@
+"""The protocols and clocks of the lab's devices, with no ROS in them."""
