@@ -1,0 +1,164 @@
+"""The errors of an estimated trajectory: always the estimate minus the truth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.result import Trajectory
+from astroslam_ros.evaluation.orbit_frame import axis_sigmas, orbit_axes, path_velocity, rotate
+
+TOLERANCE_S = 1e-3
+"""How far apart two stamps of one instant may be: files often round them to milliseconds."""
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """A rigid motion of the whole estimate."""
+
+    rotation: Rotation
+    translation_m: Array
+
+    def move(self, points_G: Array) -> Array:
+        """Points (N x 3) after the motion."""
+        return np.asarray(points_G @ self.rotation.as_matrix().T + self.translation_m)
+
+
+@dataclass(frozen=True)
+class TrajectoryErrors:
+    """A row for each pose that has a true one. What is unknown on either side is None."""
+
+    times_s: Array
+    position_L: Array
+    attitude_S: Array
+    """Rotation vectors, in radians."""
+    velocity_L: Array | None
+    spin_G: Array | None
+    position_sigma_L: Array | None
+    attitude_sigma_S: Array | None
+    velocity_sigma_L: Array | None
+    spin_sigma_G: Array | None
+    position_nees: Array | None
+    """Normalised estimation error squared, which averages 3 for an honest covariance."""
+    unmatched: int
+    """The poses left out for want of a true one."""
+    alignment: Alignment | None
+
+
+def trajectory_errors(
+    estimate: Trajectory, truth: Trajectory, tolerance_s: float = TOLERANCE_S, align: bool = False
+) -> TrajectoryErrors:
+    """Compare each pose with the true one nearest in time, in G as each gives it unless aligned."""
+    rows, true_rows = match_times(estimate.times_s, truth.times_s, tolerance_s)
+    unmatched = len(estimate.times_s) - len(rows)
+    estimate, truth = _take(estimate, rows), _take(truth, true_rows)
+    alignment = _fit(estimate.r_SG_G, truth.r_SG_G) if align else None
+    if alignment is not None:
+        estimate = _moved(estimate, alignment)
+
+    R_LG = local_axes(truth, estimate)
+    true_R_GS = Rotation.from_quat(truth.q_GS)
+    position_G = estimate.r_SG_G - truth.r_SG_G
+    velocity_G = _difference(estimate.v_G, truth.v_G)
+    pose, rate = estimate.pose_covariance_G, estimate.rate_covariance_G
+    return TrajectoryErrors(
+        times_s=estimate.times_s,
+        position_L=rotate(R_LG, position_G),
+        attitude_S=(true_R_GS.inv() * Rotation.from_quat(estimate.q_GS)).as_rotvec(),
+        velocity_L=None if velocity_G is None else rotate(R_LG, velocity_G),
+        spin_G=_difference(estimate.w_G, truth.w_G),
+        position_sigma_L=block_sigmas(pose, 0, R_LG),
+        attitude_sigma_S=block_sigmas(pose, 1, true_R_GS.inv().as_matrix()),
+        velocity_sigma_L=block_sigmas(rate, 0, R_LG),
+        spin_sigma_G=block_sigmas(rate, 1),
+        position_nees=None if pose is None else _nees(position_G, pose[:, :3, :3]),
+        unmatched=unmatched,
+        alignment=alignment,
+    )
+
+
+def match_times(times_s: Array, true_times_s: Array, tolerance_s: float) -> tuple[Array, Array]:
+    """The rows whose nearest true stamp is within the tolerance, and the rows of those stamps."""
+    if not tolerance_s >= 0:
+        raise InputError(f"the time tolerance must be zero or more, not {tolerance_s}")
+    if not len(times_s) or not len(true_times_s):
+        raise InputError(f"the {'truth' if len(times_s) else 'result'} has no poses")
+    order = np.argsort(true_times_s)
+    ordered_s = true_times_s[order]
+    nearest = order[np.searchsorted((ordered_s[1:] + ordered_s[:-1]) / 2, times_s)]
+    gaps_s = np.abs(times_s - true_times_s[nearest])
+    # A double holds Unix time to about 0.2 microseconds, which must not decide a match.
+    rows = np.flatnonzero(gaps_s <= tolerance_s + 2 * np.spacing(np.abs(times_s)))
+    if not len(rows):
+        raise InputError(
+            f"no true pose lies within {tolerance_s:g} s of an estimated one (the nearest is "
+            f"{gaps_s.min():.3g} s away): give this run's truth, or a larger --tolerance"
+        )
+    return rows, nearest[rows]
+
+
+def local_axes(path: Trajectory, *others: Trajectory) -> Array:
+    """R_LG along a path, by its inertial velocity, else another's, else its motion in G."""
+    for trajectory in (path, *others):
+        if _known(trajectory.v_G):
+            return orbit_axes(path.r_SG_G, np.asarray(trajectory.v_G))
+    times_s, first, inverse = np.unique(path.times_s, return_index=True, return_inverse=True)
+    return orbit_axes(path.r_SG_G, path_velocity(times_s, path.r_SG_G[first])[inverse])
+
+
+def block_sigmas(covariances: Array | None, block: int, R: Array | None = None) -> Array | None:
+    """Sigmas of the first (0) or second (1) half of 6 x 6 covariances, along R's rows or G."""
+    if covariances is None:
+        return None
+    part = slice(3 * block, 3 * block + 3)
+    blocks = covariances[:, part, part]
+    sigmas = axis_sigmas(np.broadcast_to(np.eye(3), blocks.shape) if R is None else R, blocks)
+    return sigmas if np.any(sigmas > 0) else None
+
+
+def _known(values: Array | None) -> bool:
+    return values is not None and bool(np.isfinite(values).all())
+
+
+def _difference(estimated: Array | None, true: Array | None) -> Array | None:
+    return np.asarray(estimated) - np.asarray(true) if _known(estimated) and _known(true) else None
+
+
+def _nees(errors: Array, covariances: Array) -> Array | None:
+    """NaN where a covariance is not positive definite, and None if none is."""
+    variances, axes = np.linalg.eigh(np.nan_to_num(covariances, posinf=0.0, neginf=0.0))
+    variances[variances <= 0] = np.nan
+    nees: Array = np.sum(rotate(axes.transpose(0, 2, 1), errors) ** 2 / variances, axis=1)
+    return None if np.isnan(nees).all() else nees
+
+
+def _take(trajectory: Trajectory, rows: Array) -> Trajectory:
+    columns = {field.name: getattr(trajectory, field.name) for field in fields(trajectory)}
+    return Trajectory(**{name: c[rows] for name, c in columns.items() if c is not None})
+
+
+def _fit(points_G: Array, true_points_G: Array) -> Alignment:
+    """The rigid motion of least squared distance, by Kabsch's method."""
+    centre_G, true_centre_G = points_G.mean(axis=0), true_points_G.mean(axis=0)
+    cross_covariance = (true_points_G - true_centre_G).T @ (points_G - centre_G)
+    if np.linalg.matrix_rank(cross_covariance) < 2:
+        raise InputError("--align needs three or more positions that are not on one line")
+    R = rotations.orthonormalise(cross_covariance)
+    return Alignment(Rotation.from_matrix(R), true_centre_G - R @ centre_G)
+
+
+def _moved(trajectory: Trajectory, alignment: Alignment) -> Trajectory:
+    """The covariances are dropped: they include the very error that the fit takes out."""
+    R = alignment.rotation.as_matrix()
+    return Trajectory(
+        trajectory.times_s,
+        alignment.move(trajectory.r_SG_G),
+        (alignment.rotation * Rotation.from_quat(trajectory.q_GS)).as_quat(),
+        None if trajectory.v_G is None else trajectory.v_G @ R.T,
+        None if trajectory.w_G is None else trajectory.w_G @ R.T,
+    )
