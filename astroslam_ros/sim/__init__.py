@@ -1,0 +1,1 @@
+"""The simulated world: an asteroid, its images, the true flight and what sensors make of it."""

@@ -1,0 +1,87 @@
+"""What the star tracker, the gyro, the thrusters and ground tracking report."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.measurements import Attitude, Fix, Gyro, Sample, Thrust
+from astroslam_ros.sim import faults
+from astroslam_ros.sim.orbit import Orbit, span_s, thrust_I
+from astroslam_ros.sim.pointing import Steering
+from astroslam_ros.sim.scenario import Scenario
+
+STAMP_DECIMALS = 6
+
+
+class Telemetry:
+    """Every sample of a flight but the images. Times count from the first image."""
+
+    def __init__(self, scenario: Scenario, orbit: Orbit, steering: Steering, end_s: float) -> None:
+        self._scenario, self._orbit, self._steering = scenario, orbit, steering
+        rate_hz = scenario.instruments.rate_hz
+        # One sample past the last image, so that its attitude can be interpolated.
+        self._times_s = np.round(np.arange(int(end_s * rate_hz) + 2) / rate_hz, STAMP_DECIMALS)
+
+    def samples(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
+        """All of them, in stamp order."""
+        sources = (self._attitudes, self._rates, self._thrusts, self._fixes)
+        streams = [
+            source(first_stamp_s, own) for source, own in zip(sources, rng.spawn(4), strict=True)
+        ]
+        return heapq.merge(*streams, key=lambda sample: sample.time_s)
+
+    def _attitudes(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
+        times_s, trouble = self._times_s, self._scenario.faults
+        (wild,) = rng.spawn(1)
+        error_rad = rng.normal(0, self._scenario.mission.noise.attitude, (len(times_s), 3))
+        q_IS = (self._steering.R_IS(times_s) * Rotation.from_rotvec(error_rad)).as_quat()
+        q_IS *= np.where(q_IS[:, 3:] < 0, -1, 1)
+        for k in np.flatnonzero(~faults.during(trouble, "attitude_gap", times_s)):
+            q = faults.spoil_attitude(q_IS[k], trouble, times_s[k], wild)
+            yield Attitude(stamp(first_stamp_s, times_s[k]), q)
+
+    def _rates(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
+        instruments, noise = self._scenario.instruments, self._scenario.mission.noise
+        if not instruments.gyro:
+            return
+        times_s = self._times_s
+        bias = rng.normal(instruments.gyro_bias, noise.gyro_bias_sigma)
+        error = rng.normal(bias, noise.gyro * math.sqrt(instruments.rate_hz), (len(times_s), 3))
+        w_S = self._steering.w_S(times_s) + error
+        for k in np.flatnonzero(~faults.during(self._scenario.faults, "gyro_gap", times_s)):
+            yield Gyro(stamp(first_stamp_s, times_s[k]), w_S[k])
+
+    def _thrusts(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
+        """Each reported burn has one error, and a row at every sample, as S turns under it."""
+        told = []
+        for burn in sorted(self._orbit.burns, key=span_s):
+            sigma = self._scenario.mission.noise.thrust_fraction * math.hypot(*burn.delta_v_I)
+            if burn.reported and span_s(burn)[1] > 0:
+                delta_v_I = tuple(rng.normal(burn.delta_v_I, sigma))
+                told.append(burn.model_copy(update={"delta_v_I": delta_v_I}))
+        rows_s: set[float] = set()
+        for start_s, stop_s in map(span_s, told):
+            inside = (self._times_s > start_s + 1e-3) & (self._times_s < stop_s - 1e-3)
+            rows_s |= {max(start_s, 0.0), stop_s, *self._times_s[inside]}
+        for time_s in sorted(t for t in rows_s if t <= self._times_s[-1]):
+            R_SI = self._steering.R_IS(np.array([time_s]))[0].inv()
+            yield Thrust(stamp(first_stamp_s, time_s), R_SI.apply(thrust_I(told, time_s)))
+
+    def _fixes(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
+        fixes = self._scenario.instruments.fixes
+        if fixes is None:
+            return
+        for time_s in np.arange(fixes.interval_s, self._times_s[-1], fixes.interval_s):
+            r_I = rng.normal(self._orbit.at(np.array([time_s])).r_I[0], fixes.sigma_m)
+            yield Fix(stamp(first_stamp_s, time_s), r_I, fixes.sigma_m)
+
+
+def stamp(first_stamp_s: float, time_s: float | Array) -> float:
+    """The stamp of a time, rounded so that a file gives it back exactly."""
+    return round(first_stamp_s + float(time_s), STAMP_DECIMALS)

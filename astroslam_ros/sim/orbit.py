@@ -1,0 +1,166 @@
+"""The true motion of the spacecraft and the body, integrated by SciPy in the inertial frame.
+
+This shares nothing with the estimator's dynamics, so that an error there cannot hide here. The Sun
+pulls on the spacecraft and the body by Newton's law, with no expansion into a tide.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.constants import astronomical_unit
+from scipy.integrate import OdeSolution, solve_ivp
+from scipy.spatial.transform import Rotation
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.sim.scenario import Burn, Flight
+
+SUN_GM = 1.32712440041e20
+HOLD_DAMPING = 0.7
+NOISE_STEP_RAD = math.radians(4)
+"""White noise is held while the body, or the line of sight if that is faster, turns this far."""
+
+# The integrated vector: the spacecraft, the undisturbed orbit it may be held to, and the body.
+R, V, R_HELD, V_HELD, W = (slice(k, k + 3) for k in range(0, 15, 3))
+Q = slice(15, 19)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """True states at N times. Positions count from the centre of mass."""
+
+    r_I: Array
+    v_I: Array
+    R_IG: Rotation
+    w_G: Array
+
+
+class Orbit:
+    """A flight from the mission's initial state. Its past does not depend on how long it lasts.
+
+    Times count from the first image, which comes ``start_s`` after the initial state.
+    """
+
+    def __init__(
+        self, mission: Mission, flight: Flight, start_s: float, end_s: float, seed: int
+    ) -> None:
+        self._mission, self._flight = mission, flight
+        self._inertia = mission.body.inertia_G
+        self._inverse_inertia = np.linalg.inv(self._inertia)
+        self.burns = list(flight.burns)
+        """Those of the scenario, and the turns of the shuttle."""
+        self._solution = self._fly(-start_s, end_s, np.random.default_rng([seed, 3]))
+
+    def at(self, times_s: Array) -> Motion:
+        """The states at times within the flight."""
+        y = self._solution(times_s).T
+        return Motion(y[:, R], y[:, V], Rotation.from_quat(y[:, Q]), y[:, W])
+
+    def _fly(self, first_s: float, end_s: float, rng: np.random.Generator) -> OdeSolution:
+        initial, noise = self._mission.initial_state, self._mission.noise
+        q_IG = Rotation.from_matrix(self._mission.initial_R_IG).as_quat()
+        y = np.r_[[*initial.position, *initial.velocity] * 2, self._mission.initial_w_G, q_IG]
+        step_s = self._noise_step_s(y)
+        densities = self._flight.disturbance * np.array(
+            [noise.acceleration, noise.spin_acceleration]
+        )
+        turns = self._turn_times_s(first_s)
+        turn_s = next(turns)
+        times_s, pieces = [first_s], []
+        while times_s[-1] <= end_s:
+            step_end_s = times_s[-1] + step_s
+            force, torque = densities[:, None] / math.sqrt(step_s) * rng.standard_normal((2, 3))
+            while (now_s := times_s[-1]) < step_end_s:
+                if now_s == turn_s:
+                    self.burns.append(self._turn(now_s, y))
+                    turn_s = next(turns)
+                edges_s = [t for burn in self.burns for t in span_s(burn) if t > now_s]
+                piece = solve_ivp(
+                    self._rates,
+                    (now_s, stop_s := min(step_end_s, turn_s, *edges_s)),
+                    y,
+                    args=(thrust_I(self.burns, now_s), force, torque),
+                    method="DOP853",
+                    first_step=stop_s - now_s,
+                    rtol=1e-11,
+                    atol=1e-14,
+                    dense_output=True,
+                )
+                y = piece.y[:, -1]
+                if not piece.success or np.linalg.norm(y[R]) < self._mission.body.radius:
+                    raise InputError(f"the spacecraft hits the body at {stop_s:.0f} s")
+                times_s += piece.sol.ts[1:].tolist()
+                pieces += piece.sol.interpolants
+        return OdeSolution(times_s, pieces)
+
+    def _noise_step_s(self, y: Array) -> float:
+        range_m = float(np.linalg.norm(y[R]))
+        fall_rad_s = math.sqrt(self._mission.body.gm / range_m**3)
+        rates_rad_s = (math.hypot(*y[W]), math.hypot(*y[V]) / range_m, fall_rad_s, 1e-6)
+        return NOISE_STEP_RAD / max(rates_rad_s)
+
+    def _turn_times_s(self, first_s: float) -> Iterator[float]:
+        shuttle = self._flight.shuttle
+        if shuttle is None:
+            return itertools.repeat(math.inf)
+        return itertools.count(first_s + shuttle.leg_s, shuttle.leg_s + shuttle.turn_s)
+
+    def _turn(self, time_s: float, y: Array) -> Burn:
+        """The burn that ends where it began with the velocity reversed, to retrace the arc."""
+        assert self._flight.shuttle is not None
+        duration_s = self._flight.shuttle.turn_s
+        r_I, v_I = (y[R_HELD], y[V_HELD]) if self._flight.hold_rad_s else (y[R], y[V])
+        delta_v_I = -2 * v_I - duration_s * self._natural_acceleration_I(r_I)
+        return Burn.model_construct(
+            start_s=time_s, duration_s=duration_s, delta_v_I=tuple(delta_v_I), reported=True
+        )
+
+    def _rates(self, _: float, y: Array, thrust: Array, force: Array, torque: Array) -> Array:
+        hold = self._flight.hold_rad_s
+        feedback = hold**2 * (y[R_HELD] - y[R]) + 2 * HOLD_DAMPING * hold * (y[V_HELD] - y[V])
+        p, q, r = y[W]
+        turning = np.array([[0, r, -q, p], [-r, 0, p, q], [q, -p, 0, r], [-p, -q, -r, 0]])
+        return np.concatenate(
+            [
+                y[V],
+                self._natural_acceleration_I(y[R]) + thrust + force + feedback,
+                y[V_HELD],
+                self._natural_acceleration_I(y[R_HELD]) + thrust,
+                self._inverse_inertia @ turning[:3, :3] @ self._inertia @ y[W] + torque,
+                turning @ y[Q] / 2,
+            ]
+        )
+
+    def _natural_acceleration_I(self, r_I: Array) -> Array:
+        body = self._mission.body
+        acceleration = -body.gm * _inverse_square(r_I)
+        if body.heliocentric_position is not None:
+            body_I = np.array(body.heliocentric_position)
+            outward = _inverse_square(body_I + r_I)
+            acceleration -= SUN_GM * (outward - _inverse_square(body_I))
+            acceleration += (
+                self._mission.spacecraft.srp_acceleration * astronomical_unit**2 * outward
+            )
+        return acceleration
+
+
+def span_s(burn: Burn) -> tuple[float, float]:
+    """When a burn starts and stops."""
+    return burn.start_s, burn.start_s + burn.duration_s
+
+
+def thrust_I(burns: list[Burn], time_s: float) -> Array:
+    """The acceleration of the burns that are under way."""
+    firing = [burn for burn in burns if burn.start_s <= time_s < span_s(burn)[1]]
+    return sum((np.array(burn.delta_v_I) / burn.duration_s for burn in firing), np.zeros(3))
+
+
+def _inverse_square(r: Array) -> Array:
+    field: Array = r / (r @ r) ** 1.5
+    return field

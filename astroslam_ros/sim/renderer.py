@@ -1,0 +1,126 @@
+"""Ray-traces a shape under a distant light, with cast shadows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from embreex.mesh_construction import TriangleMesh
+from embreex.rtcore_scene import EmbreeScene
+from scipy.spatial import ConvexHull
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.sim.shape import Shape
+
+TILE_PX = 8
+EDGE_CONTRAST = 0.3
+"""A pixel whose Laplacian exceeds this lies on the limb or a shadow's edge, and gets more rays."""
+SUBPIXELS = np.array([[-3, -1], [1, -3], [3, 1], [-1, 3]], np.float32) / 8
+LOMMEL_SEELIGER_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class View:
+    """What reaches the sensor, as two float32 images."""
+
+    brightness: Array
+    """About 1 for ground of albedo 1 that faces both the light and the camera."""
+    coverage: Array
+    """The share of each pixel that the shape fills, lit or not."""
+
+    def over(self, backdrop: Array) -> Array:
+        """The brightness, with a backdrop showing around the shape."""
+        combined: Array = self.brightness + (1 - self.coverage) * backdrop
+        return combined
+
+
+class Renderer:
+    """Views of one shape through one camera, lens distortion included."""
+
+    def __init__(self, shape: Shape, camera: Camera) -> None:
+        self._camera = camera
+        # Embree works in single precision, so the scene is kept near unit size.
+        self._unit_m = float(np.abs(shape.vertices_G).max())
+        vertices = (shape.vertices_G / self._unit_m).astype(np.float32)
+        self._faces = shape.faces.astype(np.int32)
+        self._scene = EmbreeScene()
+        TriangleMesh(self._scene, vertices, self._faces)
+        self._hull = vertices[ConvexHull(vertices).vertices]
+        self._surface = np.column_stack([shape.normals_G, shape.albedo]).astype(np.float32)
+        edges = vertices[self._faces[:, 0]] - vertices[self._faces[:, 1]]
+        # Facets lie under the smooth surface they stand for, and would shadow themselves.
+        self._shadow_lift = 0.2 * float(np.median(np.linalg.norm(edges, axis=1)))
+
+        columns, rows = np.meshgrid(np.arange(camera.width), np.arange(camera.height))
+        rays_C = camera.rays(np.column_stack([columns.ravel(), rows.ravel()]))
+        self._rays_C = rays_C.astype(np.float32)
+        self._tile_rays_C = self._rays_C.reshape(*rows.shape, 3)[::TILE_PX, ::TILE_PX]
+
+    def view(self, R_GC: Array, r_CG_G: Array, sun_G: Array) -> View:
+        """The view from a camera pose, with the light along a unit vector from the shape."""
+        origin, R, sun = (np.asarray(a, np.float32) for a in (r_CG_G / self._unit_m, R_GC, sun_G))
+        size = (self._camera.height, self._camera.width)
+        view = View(np.zeros(size, np.float32), np.zeros(size, np.float32))
+        brightness, coverage = view.brightness.ravel(), view.coverage.ravel()
+
+        pixels = self._pixels_in_outline(R, origin)
+        rays_G = self._rays_C.take(pixels, axis=0) @ R.T
+        brightness[pixels], coverage[pixels] = self._trace(origin, rays_G, sun)
+
+        contrast = cv2.Laplacian(view.brightness, cv2.CV_32F).ravel()[pixels]
+        on_edge = np.abs(contrast) > EDGE_CONTRAST
+        offsets_G = SUBPIXELS @ R[:, :2].T / self._camera.focal_px
+        fine_G = (rays_G[on_edge, None] + offsets_G).reshape(-1, 3)
+        for image, fine in zip(
+            (brightness, coverage), self._trace(origin, fine_G, sun), strict=True
+        ):
+            image[pixels[on_edge]] = (image[pixels[on_edge]] + fine.reshape(-1, 4).sum(axis=1)) / 5
+        return view
+
+    def _pixels_in_outline(self, R_GC: Array, origin: Array) -> Array:
+        """Flat indices of the pixels in the tiles that the shape's convex hull touches."""
+        hull_C = (self._hull - origin) @ R_GC
+        ahead = hull_C[:, 2] > 1e-3
+        if not ahead.all():
+            return np.arange(len(self._rays_C) if ahead.any() else 0)
+        sides = ConvexHull(hull_C[:, :2] / hull_C[:, 2:]).equations.astype(np.float32)
+        outside = (sides @ self._tile_rays_C.reshape(-1, 3).T).max(axis=0)
+        tiles = outside < 1.2 * math.sqrt(2) * TILE_PX / self._camera.focal_px
+        mask = tiles.reshape(self._tile_rays_C.shape[:2]).repeat(TILE_PX, 0).repeat(TILE_PX, 1)
+        return np.flatnonzero(mask[: self._camera.height, : self._camera.width])
+
+    def _trace(self, origin: Array, rays: Array, sun: Array) -> tuple[Array, Array]:
+        """The brightness along each ray, and whether it meets the shape."""
+        found = self._scene.run(np.tile(origin, (len(rays), 1)), rays, output=1)
+        meets = found["primID"] >= 0
+        hit = np.flatnonzero(meets)
+        rays = rays.take(hit, axis=0)
+        u, v = found["u"][hit], found["v"][hit]
+        corners = self._surface.take(self._faces.take(found["primID"][hit], axis=0), axis=0)
+        surface = np.einsum("nk,nkj->nj", np.column_stack([1 - u - v, u, v]), corners)
+        normals = surface[:, :3] / _lengths(surface[:, :3])[:, None]
+
+        points = origin + found["tfar"][hit, None] * rays + self._shadow_lift * normals
+        lit = self._scene.run(points, np.tile(sun, (len(hit), 1)), query="OCCLUDED") < 0
+        cos_emission = -np.einsum("ni,ni->n", normals, rays) / _lengths(rays)
+        brightness = np.zeros(len(meets), np.float32)
+        brightness[hit] = lit * surface[:, 3] * lunar_lambert(normals @ sun, cos_emission)
+        return brightness, meets
+
+
+def lunar_lambert(cos_incidence: Array, cos_emission: Array) -> Array:
+    """The reflectance of regolith: a blend of the Lommel-Seeliger and Lambert laws."""
+    mu_0 = np.maximum(cos_incidence, 0.0)
+    # Interpolated normals can face away at the limb, where the law would jump.
+    mu = np.maximum(cos_emission, 0.05)
+    share = LOMMEL_SEELIGER_SHARE
+    reflectance: Array = share * 2 * mu_0 / (mu_0 + mu) + (1 - share) * mu_0
+    return reflectance
+
+
+def _lengths(vectors: Array) -> Array:
+    lengths: Array = np.sqrt(np.einsum("ni,ni->n", vectors, vectors))
+    return lengths
