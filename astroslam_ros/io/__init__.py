@@ -1,0 +1,1 @@
+"""Reading and writing: sequence folders, bags, calibrations, missions and results."""

@@ -1,0 +1,148 @@
+"""The result folder."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.measurements import Event
+from astroslam_ros.core.result import Result, Trajectory
+from astroslam_ros.io import ply, tables, trajectories
+from astroslam_ros.io.array_files import read_arrays, write_arrays
+from astroslam_ros.io.destinations import Layout, make_room
+from astroslam_ros.io.summary import Provenance, read_summary, write_summary
+from astroslam_ros.io.times import format_time
+
+_TIMING = ("frontend_s", "backend_s")
+
+_WRITTEN = (
+    *("trajectory.tum", "trajectory.csv", "online.tum", "online.csv", "landmarks.ply"),
+    *("timing.csv", "tracks.npz", "map.npz", "summary.json"),
+)
+_ADDED_BY_OTHERS = ("tracking.csv", "evaluation.json", "report.html", "figures")
+
+
+def is_result(folder: Path) -> bool:
+    """Whether a run, finished or not, has written to a folder."""
+    if (folder / "online.tum").exists() or (folder / "online.csv").exists():
+        return True
+    try:
+        return {"format", "frames"} <= read_summary(folder).model_fields_set
+    except InputError:
+        return False
+
+
+def prepare_output(folder: Path | str, overwrite: bool = False) -> Path | None:
+    """Make a folder ready for a run.
+
+    An earlier result moves to a numbered sibling, which is logged and returned; ``overwrite``
+    deletes it instead. Files that are no part of a result stay.
+    """
+    folder = Path(folder)
+    layout = Layout("result", _WRITTEN, is_result)
+    if is_result(folder):
+        # In a folder that is also a sequence, the truth is the sequence's.
+        truth = () if (folder / "images.csv").exists() else ("truth",)
+        layout = replace(layout, entries=(*_WRITTEN, *_ADDED_BY_OTHERS, *truth))
+    return make_room(folder, layout, overwrite)
+
+
+class OnlineLog:
+    """Adds each estimate to online.tum and online.csv at once, so that a kill loses none."""
+
+    def __init__(self, folder: Path | str) -> None:
+        self._folder = Path(folder)
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def append(self, estimate: Estimate) -> None:
+        """Add a whole row to each file. Raises OSError if the disk takes no more."""
+        state = estimate.state
+        row = Trajectory(
+            np.array([state.time_s]),
+            state.r_SG_G[None],
+            rotations.to_quaternion(state.R_GS)[None],
+            state.v_G[None],
+            state.w_G[None],
+            estimate.pose_covariance_G[None],
+            estimate.rate_covariance_G[None],
+        )
+        trajectories.append_trajectory(*_paths(self._folder, "online"), row)
+
+
+def write_result(folder: Path | str, result: Result, provenance: Provenance | None = None) -> None:
+    """Write every file whole, and the summary last: its presence marks a finished result."""
+    folder = Path(folder)
+    trajectories.write_trajectory(*_paths(folder, "trajectory"), result.final)
+    trajectories.write_trajectory(*_paths(folder, "online"), result.online)
+    ply.write_points(folder / "landmarks.ply", result.landmarks_G)
+    tables.write_table(folder / "timing.csv", _TIMING, result.online.times_s, result.timing_s)
+    if result.track_samples:
+        samples = {format_time(time_s): rows for time_s, rows in result.track_samples.items()}
+        write_arrays(folder / "tracks.npz", "tracks", samples)
+    if result.saved_map:
+        write_arrays(folder / "map.npz", "map", result.saved_map)
+    write_summary(folder / "summary.json", result, provenance)
+
+
+def read_result(folder: Path | str) -> Result:
+    """Read a result folder.
+
+    Where a killed run left only one of the final and online trajectories, it stands for both,
+    and an event of the kind "incomplete" says so.
+    """
+    folder = Path(folder)
+    found = {
+        name: trajectories.read_trajectory(*_paths(folder, name))
+        for name in ("trajectory", "online")
+        if (folder / f"{name}.tum").exists()
+    }
+    if not found:
+        cause = "not a result: it has no trajectory.tum" if folder.is_dir() else "no such folder"
+        raise InputError(cause, folder)
+    present, stand_in = next(iter(found.items()))
+    summary = read_summary(folder)
+    events = [Event(event.time, event.kind, event.message) for event in summary.events]
+    for missing in {"trajectory", "online"} - set(found):
+        message = f"the run left no {missing}.tum, so {present}.tum stands in for it"
+        events.append(Event(float(stand_in.times_s[-1]), "incomplete", message))
+    online = found.get("online", stand_in)
+    landmarks, tracks = folder / "landmarks.ply", folder / "tracks.npz"
+    samples = read_arrays(tracks, "tracks") if tracks.exists() else {}
+    return Result(
+        final=found.get("trajectory", stand_in),
+        online=online,
+        landmarks_G=ply.read_ply(landmarks).vertices if landmarks.exists() else np.empty((0, 3)),
+        timing_s=_read_timing(folder / "timing.csv", len(online.times_s)),
+        keyframes=summary.keyframes,
+        loop_closures=summary.loop_closures,
+        learned=dict(summary.model_extra or {}),
+        events=tuple(events),
+        settings=summary.settings,
+        track_samples={float(time): rows for time, rows in samples.items()},
+        saved_map=load_map(folder) if (folder / "map.npz").exists() else {},
+    )
+
+
+def load_map(path: Path | str) -> dict[str, Array]:
+    """The saved map in a map.npz, or in the result folder that holds one."""
+    path = Path(path)
+    return read_arrays(path / "map.npz" if path.is_dir() else path, "map")
+
+
+def _paths(folder: Path, name: str) -> tuple[Path, Path]:
+    return folder / f"{name}.tum", folder / f"{name}.csv"
+
+
+def _read_timing(path: Path, frames: int) -> Array:
+    """A row for each frame: NaN where the run left none."""
+    timing_s = np.full((frames, 2), np.nan)
+    if path.exists():
+        rows = tables.read_table(path, _TIMING, finite=False).values[:frames]
+        timing_s[: len(rows)] = rows
+    return timing_s

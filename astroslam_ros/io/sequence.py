@@ -1,0 +1,161 @@
+"""The sequence folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any, Self, TextIO
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array, Image
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.measurements import Event, Frame, Measurement
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.result import Trajectory
+from astroslam_ros.io import image_files, limits, streams, tables, truth
+from astroslam_ros.io.calibration import load_camera, save_camera
+from astroslam_ros.io.destinations import Layout, StagedFolder
+from astroslam_ros.io.file_names import find_file
+from astroslam_ros.io.mission import load_mission, save_mission
+from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.streams import Sensor, Stream
+from astroslam_ros.io.text import quoted
+from astroslam_ros.io.times import format_time
+
+_CALIBRATION_NAMES = ("camera.yaml", "camera.yml", "camera.ini")
+
+LAYOUT = Layout(
+    "sequence",
+    (
+        *("mission.yaml", "camera.yaml", "images", "truth"),
+        *(f"{sensor.name}.csv" for sensor in streams.SENSORS.values()),
+        "images.csv",
+    ),
+    lambda folder: (folder / "images.csv").exists(),
+)
+
+
+def open_sequence(
+    folder: Path, mission: Path | None = None, camera: Path | None = None
+) -> Recording:
+    """Read the tables of a sequence, and see that its images exist. The truth is left unread."""
+    events: list[Event] = []
+    mission = mission or _member(folder, "mission.yaml")
+    camera = camera or _member(folder, *_CALIBRATION_NAMES)
+    times_s, files = _read_image_list(folder, events)
+    found = {}
+    for sensor in streams.SENSORS.values():
+        path = _member(folder, f"{sensor.name}.csv")
+        if sensor is streams.ATTITUDE or path.exists():
+            found[sensor] = _read_stream(sensor, path, events)
+
+    def images() -> Iterator[StoredImage]:
+        for time_s, file in zip(times_s.tolist(), files, strict=True):
+            yield StoredImage(time_s, str(file), partial(_read_image, file))
+
+    has_truth = (folder / "truth" / "trajectory.tum").exists
+    return Recording(
+        path=folder,
+        mission=load_mission(mission),
+        mission_source=str(mission),
+        camera=load_camera(camera),
+        camera_source=str(camera),
+        streams=found,
+        frame_times_s=times_s,
+        images=images,
+        events=tuple(events),
+        truth=lambda: truth.read_truth(folder) if has_truth() else None,
+        shape=lambda: truth.read_shape(folder),
+    )
+
+
+class SequenceWriter:
+    """Writes a sequence as it is produced. The files appear together, when the writer closes.
+
+    Use it in a ``with`` block: an exception leaves the folder as it was. An earlier sequence
+    moves to a numbered sibling, unless ``overwrite`` is set.
+    """
+
+    def __init__(
+        self, folder: Path | str, mission: Mission, camera: Camera, overwrite: bool = False
+    ) -> None:
+        self._staged = StagedFolder(Path(folder), LAYOUT, overwrite)
+        self._files = ExitStack()
+        self._tables: dict[str, TextIO] = {}
+        self._frames = 0
+        (self._staged.path / "images").mkdir()
+        save_mission(self._staged.path / "mission.yaml", mission)
+        save_camera(self._staged.path / "camera.yaml", camera)
+
+    def add(self, measurement: Measurement) -> None:
+        """Add a sample or a frame. A frame without pixels becomes an empty file."""
+        if isinstance(measurement, Frame):
+            name, image = f"images/{self._frames:06d}.png", measurement.image
+            content = b"" if image is None else image_files.encode_png(image)
+            (self._staged.path / name).write_bytes(content)
+            self._add_row("images", ("file",), f"{format_time(measurement.time_s)},{name}")
+            self._frames += 1
+        else:
+            sensor = streams.SENSORS[type(measurement)]
+            row = tables.format_row(measurement.time_s, sensor.row(measurement))
+            self._add_row(sensor.name, sensor.columns, row)
+
+    def add_truth(self, trajectory: Trajectory, shape: Any = None) -> None:
+        """Add truth/. The shape is anything that has ``vertices`` and ``faces``."""
+        truth.write_truth(self._staged.path / "truth", trajectory, shape)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        try:
+            self._files.close()
+            if error_type is None:
+                self._staged.commit()
+        finally:
+            self._staged.discard()
+
+    def _add_row(self, table: str, columns: tuple[str, ...], row: str) -> None:
+        if table not in self._tables:
+            path = self._staged.path / f"{table}.csv"
+            self._tables[table] = self._files.enter_context(path.open("w", encoding="utf-8"))
+            print("time", *columns, sep=",", file=self._tables[table])
+        print(row, file=self._tables[table])
+
+
+def _member(folder: Path, *names: str) -> Path:
+    """The first of these files that the folder has, in any letter case; else the first name."""
+    found = (find_file(folder, name) for name in names)
+    return next((path for path in found if path), folder / names[0])
+
+
+def _read_image(path: Path) -> Image:
+    return image_files.decode_file(limits.read_bytes(path, limits.IMAGE_BYTES))
+
+
+def _read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path]]:
+    path = _member(folder, "images.csv")
+    table = tables.read_table(path, label="file")
+    if not table.labels:
+        raise InputError("the table lists no image", path)
+    files = []
+    for line, name in zip(table.lines, table.labels, strict=True):
+        file = find_file(folder, name)
+        if file is None:
+            raise InputError(f"no such image file: {quoted(name)}", path, f"line {line}")
+        limits.check_file(file, limits.IMAGE_BYTES)
+        files.append(file)
+    order = streams.stamp_order(table.times_s, path, events)
+    return table.times_s[order], [files[row] for row in order]
+
+
+def _read_stream(sensor: Sensor, path: Path, events: list[Event]) -> Stream:
+    table = tables.read_table(path, sensor.columns, finite=not sensor.faults_pass)
+    if sensor is streams.FIXES:
+        for row in np.flatnonzero(table.values[:, 3] <= 0):
+            raise InputError("must be above zero", path, f"line {table.lines[row]}, column sigma")
+    return streams.make_stream(sensor, str(path), table.times_s, table.values, events)

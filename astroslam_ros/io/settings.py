@@ -1,0 +1,49 @@
+"""Settings from a preset, a file and single overrides, each above the one before."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.settings import PRESETS, Settings
+from astroslam_ros.io.text import quoted
+from astroslam_ros.io.yaml_files import load_yaml, validate
+from astroslam_ros.io.yaml_syntax import Document, parse_yaml
+
+
+def load_settings(
+    preset: str = "default", config: Path | str | None = None, overrides: Iterable[str] = ()
+) -> Settings:
+    """Layer a settings file and ``section.key=value`` overrides on a preset."""
+    if preset not in PRESETS:
+        cause = f"no preset {quoted(preset)}: choose from {', '.join(PRESETS)}"
+        raise InputError(cause, "--preset")
+    data = copy.deepcopy(PRESETS[preset])
+    if config:
+        document = load_yaml(config)
+        data = _merged(data, document.data)
+        validate(Document(data, document.root), Settings, config)
+    for override in overrides:
+        data = _merged(data, _parse_override(override))
+    return validate(Document(data), Settings, "--set")
+
+
+def _parse_override(override: str) -> Any:
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"expected KEY=VALUE, not {quoted(override)}", "--set")
+    value = parse_yaml(text, f"--set {key}").data
+    for name in reversed(key.strip().split(".")):
+        value = {name: value}
+    return value
+
+
+def _merged(base: Any, update: Any) -> Any:
+    if isinstance(base, dict) and update is None:
+        return base
+    if not (isinstance(base, dict) and isinstance(update, dict)):
+        return update
+    return base | {key: _merged(base.get(key), value) for key, value in update.items()}

@@ -1,0 +1,113 @@
+"""The four kinds of sensor sample as rows of numbers, and putting stamped rows in order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.measurements import Attitude, Event, Fix, Gyro, Sample, Thrust
+
+WARNING = "input"
+"""The kind of every event about the input itself."""
+
+_ANOTHER_EPOCH_S = 1e8
+_LONGEST_USUAL_STEP_S = 1e6
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """One kind of sample. Its table in a sequence folder is NAME.csv."""
+
+    name: str
+    columns: tuple[str, ...]
+    sample: Callable[[float, Array], Sample]
+    row: Callable[[Any], list[float]]
+    faults_pass: bool
+    """Whether NaN is a sensor fault for the estimator to reject, rather than a broken file."""
+
+
+ATTITUDE = Sensor("attitude", ("qx", "qy", "qz", "qw"), Attitude, lambda s: [*s.q_IS], True)
+GYRO = Sensor("gyro", ("wx", "wy", "wz"), Gyro, lambda s: [*s.w_S], True)
+THRUST = Sensor("thrust", ("ax", "ay", "az"), Thrust, lambda s: [*s.a_S], False)
+FIXES = Sensor(
+    "fixes",
+    ("x", "y", "z", "sigma"),
+    lambda time_s, row: Fix(time_s, row[:3], float(row[3])),
+    lambda s: [*s.r_I, s.sigma_m],
+    False,
+)
+SENSORS: dict[type, Sensor] = {Attitude: ATTITUDE, Gyro: GYRO, Thrust: THRUST, Fix: FIXES}
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The samples of one sensor, in stamp order."""
+
+    sensor: Sensor
+    source: str
+    """The file or the topic, for messages."""
+    times_s: Array
+    values: Array
+
+    def __iter__(self) -> Iterator[Sample]:
+        for time_s, row in zip(self.times_s, self.values, strict=True):
+            yield self.sensor.sample(float(time_s), row.copy())
+
+
+def make_stream(
+    sensor: Sensor, source: str, times_s: Array, values: Array, events: list[Event]
+) -> Stream:
+    """A stream from rows as they were stored."""
+    order = stamp_order(times_s, source, events)
+    return Stream(sensor, source, times_s[order], values[order])
+
+
+def stamp_order(times_s: Array, source: str | PathLike[str], events: list[Event]) -> Array:
+    """The indices that put rows in stamp order, less any that belong to another time.
+
+    What is odd about the stamps is added to ``events``. Stamps that tell nothing are refused.
+    """
+    if len(times_s) < 2:
+        return np.arange(len(times_s))
+    if np.all(times_s == times_s[0]):
+        cause = f"all {len(times_s)} stamps are {times_s[0]:.9g}: the source did not set them"
+        raise InputError(cause, source, "time")
+
+    def warn(stamps_s: Array, what: str) -> None:
+        if len(stamps_s):
+            time_s = float(np.clip(stamps_s[0], sorted_s[0], sorted_s[-1]))
+            events.append(Event(time_s, WARNING, f"{source}: {what}: {len(stamps_s)}"))
+
+    stray = _strays(times_s)
+    kept = np.flatnonzero(~stray)
+    order = kept[np.argsort(times_s[kept], kind="stable")]
+    kept_s, sorted_s = times_s[kept], times_s[order]
+    steps_s = np.diff(sorted_s)
+    if len(steps_s) > 1 and np.median(steps_s) > _LONGEST_USUAL_STEP_S:
+        cause = f"stamps {np.median(steps_s):.3g} apart are not seconds"
+        raise InputError(f"{cause}: name the column time_ms, time_us or time_ns", source, "time")
+    warn(times_s[stray], "stamps far from all others, left out")
+    warn(kept_s[1:][np.diff(kept_s) < 0], "stamps out of order, now sorted")
+    warn(sorted_s[1:][steps_s == 0], "stamps that repeat")
+    return order
+
+
+def _strays(times_s: Array) -> Array:
+    """Rows stamped in another epoch, or both out of sequence and far from the bulk."""
+    ranked_s, tenth = np.sort(times_s), max(1, len(times_s) // 10)
+    first_s, last_s = ranked_s[tenth], ranked_s[-1 - tenth]
+    reach_s = 2 * (last_s - first_s)
+    if len(times_s) < 5 or not reach_s:
+        return np.zeros(len(times_s), bool)
+    distance_s = np.maximum(first_s - times_s, times_s - last_s)
+    bulk = np.flatnonzero(distance_s <= 0)
+    rows = np.arange(len(times_s))
+    misplaced = np.where(times_s < first_s, rows > bulk[0], rows < bulk[-1])
+    strays: Array = (distance_s > reach_s) & (misplaced | (distance_s > _ANOTHER_EPOCH_S))
+    return strays
