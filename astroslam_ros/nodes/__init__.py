@@ -1,0 +1,1 @@
+"""The ROS 2 nodes, one module each, and what they share. Only this package imports rclpy."""

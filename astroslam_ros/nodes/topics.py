@@ -1,0 +1,21 @@
+"""The relative names of the topics that the navigation nodes take and give."""
+
+IMAGE = "camera/image_raw"
+CAMERA_INFO = "camera/camera_info"
+ATTITUDE = "star_tracker/attitude"
+GYRO = "gyro/data"
+THRUST = "thrust"
+FIX = "position_fix"
+
+FIRST_STATE = "astroslam/first_state"
+TRACKS = "astroslam/tracks"
+TRACKS_IMAGE = "astroslam/tracks_image"
+FRONTEND_EVENTS = "astroslam/frontend_events"
+GUIDE = "astroslam/guide"
+PROGRESS = "astroslam/progress"
+
+STATE = "astroslam/state"
+ODOMETRY = "astroslam/odometry"
+PATH = "astroslam/path"
+LANDMARKS = "astroslam/landmarks"
+FRUSTUM = "astroslam/frustum"

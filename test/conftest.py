@@ -1,0 +1,54 @@
+"""Fixtures for every test. Helpers are importable too: ``from conftest import require``."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# Tests and the processes they start share two cores, and keep DDS on this machine.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+    os.environ.pop(variable, None)
+
+
+def require(condition, reason):
+    """Skip the test unless the condition holds. CI has everything, so there it fails instead."""
+    if condition:
+        return
+    if os.environ.get("CI") == "true":
+        pytest.fail(f"CI lacks what this test needs: {reason}")
+    pytest.skip(reason, allow_module_level=True)
+
+
+@pytest.fixture(name="require", scope="session")
+def require_fixture():
+    return require
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of test data: ASTROSLAM_SHARED, or ``shared`` beside the checkout."""
+    folder = Path(os.environ.get("ASTROSLAM_SHARED", ROOT.parent / "shared"))
+    require((folder / "sequences").is_dir(), f"no test data in {folder}")
+    return folder
+
+
+@pytest.fixture
+def ros(tmp_path_factory, monkeypatch):
+    """A ROS graph of the test's own: see ``ros_graph.Graph``."""
+    require(importlib.util.find_spec("rclpy"), "ROS is not installed: run make setup")
+    from ros_graph import Graph
+
+    from astroslam_ros.bringup.domain import private_domain
+
+    logs = tmp_path_factory.mktemp("ros")
+    with private_domain() as environment:
+        for name, value in {**environment, "ROS_LOG_DIR": str(logs)}.items():
+            monkeypatch.setenv(name, value)
+        graph = Graph(logs)
+        yield graph
+        graph.close()
