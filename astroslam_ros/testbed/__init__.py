@@ -1,0 +1,1 @@
+"""The air-bearing testbed: planning, control, safety, ground truth and device protocols."""

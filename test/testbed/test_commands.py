@@ -1,0 +1,40 @@
+import socket
+import zlib
+
+import pytest
+
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.testbed.commands import Command, CommandLink, decode, encode
+
+COMMAND = Command(2.5, 0.05, True, (True, *[False] * 8, True, False, False), (1.0, -2.0, 0.5))
+
+
+def test_the_packet_is_as_documented():
+    body = b"ASTC" + bytes.fromhex(
+        "01 01 3200 07000000 01020000 0000000000000440 0000803f 000000c0 0000003f"
+    )
+    assert encode(COMMAND, 2**32 + 7) == body + zlib.crc32(body).to_bytes(4, "little")
+
+
+def test_a_damaged_packet_is_refused():
+    packet = encode(COMMAND, 0)
+    for damaged in (packet[:-1], packet + b"\0", packet[:12] + b"\xff" + packet[13:], b""):
+        with pytest.raises(InputError):
+            decode(damaged, 12)
+
+
+def test_the_link_numbers_its_packets():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(60)
+        link = CommandLink(f"127.0.0.1:{receiver.getsockname()[1]}")
+        link.send(COMMAND)
+        link.send(COMMAND)
+        link.close()
+        assert [decode(receiver.recv(99), 12) for _ in range(2)] == [(COMMAND, 0), (COMMAND, 1)]
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:0", "127.0.0.1:70000", ":5", "a b:5"])
+def test_a_bad_address_is_refused(address):
+    with pytest.raises(InputError, match="IPv4 address and a port"):
+        CommandLink(address)
