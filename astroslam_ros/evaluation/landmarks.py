@@ -17,6 +17,7 @@ _FIT_ITERATIONS = 30
 class LandmarkErrors:
     """A distance for each landmark."""
 
+    points_G: Array
     distances_m: Array
     shift_G: Array
     """The offset of the whole map. It comes from the first position, which no image can mend."""
@@ -32,7 +33,7 @@ def landmark_errors(landmarks_G: Array, surface: Surface) -> LandmarkErrors:
     shifted_m = surface.distances_m(landmarks_G - shift_G)
     if np.median(shifted_m) > np.median(distances_m):
         shift_G, shifted_m = np.zeros(3), distances_m
-    return LandmarkErrors(distances_m, shift_G, shifted_m, surface.radius_m)
+    return LandmarkErrors(landmarks_G, distances_m, shift_G, shifted_m, surface.radius_m)
 
 
 def _common_shift(points_G: Array, surface: Surface) -> Array:

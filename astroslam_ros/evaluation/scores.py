@@ -9,12 +9,13 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.result import Result, Trajectory
+from astroslam_ros.evaluation import TOLERANCE_S
 from astroslam_ros.evaluation.landmarks import LandmarkErrors, landmark_errors
 from astroslam_ros.evaluation.orbit_frame import AXES
 from astroslam_ros.evaluation.statistics import Statistics
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.tracking import TrackingErrors
-from astroslam_ros.evaluation.trajectory import TOLERANCE_S, TrajectoryErrors, trajectory_errors
+from astroslam_ros.evaluation.trajectory import TrajectoryErrors, trajectory_errors
 
 FORMAT = 1
 

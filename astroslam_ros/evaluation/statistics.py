@@ -20,8 +20,9 @@ class Statistics:
 
     @classmethod
     def of(cls, errors: Array) -> Statistics:
-        """Of N numbers, or of the lengths of N vectors."""
+        """Of N numbers, or of the lengths of N vectors. NaN marks a row to leave out."""
         sizes = np.abs(errors) if errors.ndim == 1 else np.linalg.norm(errors, axis=1)
+        sizes = sizes[~np.isnan(sizes)]
         return cls(
             rms=float(np.sqrt(np.mean(sizes**2))),
             mean=float(np.mean(sizes)),

@@ -19,6 +19,9 @@ class Surface:
     def __init__(self, vertices_G: Array, faces: Array) -> None:
         self.vertices_G = np.asarray(vertices_G, dtype=float)
         self.faces = np.asarray(faces, dtype=np.int64).reshape(-1, 3)
+        in_range = np.all((self.faces >= 0) & (self.faces < len(self.vertices_G)))
+        if not in_range or not np.isfinite(self.vertices_G).all():
+            raise InputError("the true shape has a vertex that is missing or not finite")
         triangles_G = self.vertices_G[self.faces]
         triangles_G = triangles_G[np.linalg.norm(_area_vectors(triangles_G), axis=1) > 0]
         if not len(triangles_G):

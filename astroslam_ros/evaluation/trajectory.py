@@ -11,10 +11,8 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.result import Trajectory
+from astroslam_ros.evaluation import TOLERANCE_S
 from astroslam_ros.evaluation.orbit_frame import axis_sigmas, orbit_axes, path_velocity, rotate
-
-TOLERANCE_S = 1e-3
-"""How far apart two stamps of one instant may be: files often round them to milliseconds."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class Alignment:
 
 @dataclass(frozen=True)
 class TrajectoryErrors:
-    """A row for each pose that has a true one. What is unknown on either side is None."""
+    """A row for each pose that has a true one. What is unknown is None, or NaN in some rows."""
 
     times_s: Array
     position_L: Array
@@ -61,7 +59,7 @@ def trajectory_errors(
     if alignment is not None:
         estimate = _moved(estimate, alignment)
 
-    R_LG = local_axes(truth, estimate)
+    R_LG = _local_axes(truth, estimate)
     true_R_GS = Rotation.from_quat(truth.q_GS)
     position_G = estimate.r_SG_G - truth.r_SG_G
     velocity_G = _difference(estimate.v_G, truth.v_G)
@@ -72,10 +70,10 @@ def trajectory_errors(
         attitude_S=(true_R_GS.inv() * Rotation.from_quat(estimate.q_GS)).as_rotvec(),
         velocity_L=None if velocity_G is None else rotate(R_LG, velocity_G),
         spin_G=_difference(estimate.w_G, truth.w_G),
-        position_sigma_L=block_sigmas(pose, 0, R_LG),
-        attitude_sigma_S=block_sigmas(pose, 1, true_R_GS.inv().as_matrix()),
-        velocity_sigma_L=block_sigmas(rate, 0, R_LG),
-        spin_sigma_G=block_sigmas(rate, 1),
+        position_sigma_L=_sigmas(pose, 0, R_LG),
+        attitude_sigma_S=_sigmas(pose, 1, true_R_GS.inv().as_matrix()),
+        velocity_sigma_L=_sigmas(rate, 0, R_LG),
+        spin_sigma_G=_sigmas(rate, 1),
         position_nees=None if pose is None else _nees(position_G, pose[:, :3, :3]),
         unmatched=unmatched,
         alignment=alignment,
@@ -102,16 +100,17 @@ def match_times(times_s: Array, true_times_s: Array, tolerance_s: float) -> tupl
     return rows, nearest[rows]
 
 
-def local_axes(path: Trajectory, *others: Trajectory) -> Array:
-    """R_LG along a path, by its inertial velocity, else another's, else its motion in G."""
-    for trajectory in (path, *others):
-        if _known(trajectory.v_G):
-            return orbit_axes(path.r_SG_G, np.asarray(trajectory.v_G))
-    times_s, first, inverse = np.unique(path.times_s, return_index=True, return_inverse=True)
-    return orbit_axes(path.r_SG_G, path_velocity(times_s, path.r_SG_G[first])[inverse])
+def _local_axes(truth: Trajectory, estimate: Trajectory) -> Array:
+    """R_LG by the true inertial velocity, else the estimated one, else the true motion in G."""
+    times_s, first, inverse = np.unique(truth.times_s, return_index=True, return_inverse=True)
+    v_G = path_velocity(times_s, truth.r_SG_G[first])[inverse]
+    for better_G in (estimate.v_G, truth.v_G):
+        if better_G is not None:
+            v_G = np.where(np.isfinite(better_G).all(axis=1, keepdims=True), better_G, v_G)
+    return orbit_axes(truth.r_SG_G, v_G)
 
 
-def block_sigmas(covariances: Array | None, block: int, R: Array | None = None) -> Array | None:
+def _sigmas(covariances: Array | None, block: int, R: Array | None = None) -> Array | None:
     """Sigmas of the first (0) or second (1) half of 6 x 6 covariances, along R's rows or G."""
     if covariances is None:
         return None
@@ -121,12 +120,11 @@ def block_sigmas(covariances: Array | None, block: int, R: Array | None = None) 
     return sigmas if np.any(sigmas > 0) else None
 
 
-def _known(values: Array | None) -> bool:
-    return values is not None and bool(np.isfinite(values).all())
-
-
 def _difference(estimated: Array | None, true: Array | None) -> Array | None:
-    return np.asarray(estimated) - np.asarray(true) if _known(estimated) and _known(true) else None
+    if estimated is None or true is None:
+        return None
+    difference: Array = estimated - true
+    return difference if np.isfinite(difference).all(axis=1).any() else None
 
 
 def _nees(errors: Array, covariances: Array) -> Array | None:

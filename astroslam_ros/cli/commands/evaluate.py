@@ -1,0 +1,38 @@
+"""``astroslam evaluate``."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from astroslam_ros.cli.truth_options import Tolerance
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.evaluation import TOLERANCE_S
+
+
+def command(
+    result: Annotated[Path, typer.Argument(metavar="OUT", help="A result folder.")],
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A truth folder or a sequence.", show_default="OUT/truth"),
+    ] = None,
+    tolerance_s: Tolerance = TOLERANCE_S,
+    align: Annotated[
+        bool, typer.Option("--align", help="First fit the estimate to the truth, rigidly.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI units.")] = False,
+) -> None:
+    """Print the errors of a result against the truth."""
+    from astroslam_ros.evaluation.loading import load_run
+    from astroslam_ros.evaluation.tables import error_tables, print_tables
+
+    run = load_run(result, truth, tolerance_s, align)
+    if run.truth is None and run.scores.tracking is None:
+        raise InputError("no such folder: name the truth with --truth", result / "truth")
+    for warning in run.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    if as_json:
+        print(json.dumps(run.scores.as_dict(), indent=2))
+    else:
+        print_tables(error_tables(run))

@@ -1,0 +1,73 @@
+"""Result and truth folders, read and scored."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.result import Trajectory
+from astroslam_ros.evaluation import TOLERANCE_S
+from astroslam_ros.evaluation.runs import Run
+from astroslam_ros.evaluation.scores import Scores, score
+from astroslam_ros.evaluation.surface import Surface
+from astroslam_ros.evaluation.tracking import TrackingErrors, tracking_errors
+from astroslam_ros.io.results import read_result
+from astroslam_ros.io.tables import read_table
+from astroslam_ros.io.truth import read_shape, read_truth
+
+
+def load_run(
+    folder: Path,
+    truth_folder: Path | None = None,
+    tolerance_s: float = TOLERANCE_S,
+    align: bool = False,
+) -> Run:
+    """A result, scored against the truth given, else against its own truth/ if it has one."""
+    result = read_result(folder)
+    if not np.isfinite(result.landmarks_G).all():
+        raise InputError("a landmark is not a finite point", folder / "landmarks.ply")
+    (name,), tracking = run_names([folder]), _read_tracking(folder / "tracking.csv")
+    if truth_folder is None and not (folder / "truth").is_dir():
+        return Run(name, result, scores=Scores(tracking=tracking))
+    truth_folder = truth_folder or folder / "truth"
+    truth, surface = load_truth(truth_folder)
+    try:
+        scores = score(result, truth, surface, tolerance_s, align)
+    except InputError as error:
+        raise InputError(error.cause, folder, f"against {truth_folder}") from None
+    return Run(name, result, truth, surface, replace(scores, tracking=tracking))
+
+
+def load_truth(folder: Path) -> tuple[Trajectory, Surface | None]:
+    """The true trajectory and shape in a truth folder, or in the truth/ of a sequence."""
+    truth, shape = read_truth(folder), read_shape(folder)
+    try:
+        return truth, Surface(*shape) if shape else None
+    except InputError as error:
+        raise InputError(error.cause, folder, "shape.ply") from None
+
+
+def run_names(folders: Sequence[Path]) -> list[str]:
+    """The folders' names, with as many parents as tell them apart."""
+    paths = [Path(os.path.abspath(folder)).parts for folder in folders]
+    depth = 1
+    while len({parts[-depth:] for parts in paths}) < len(set(paths)):
+        depth += 1
+    # A file name need not be valid Unicode, but a page and a terminal want it so.
+    return [os.fsencode(Path(*parts[-depth:])).decode(errors="replace") for parts in paths]
+
+
+def _read_tracking(path: Path) -> TrackingErrors | None:
+    if not path.exists():
+        return None
+    reference, position = ("ref_x", "ref_y", "ref_z"), ("x", "y", "z")
+    table = read_table(path, (*reference, *position))
+    reference_I, position_I = table.columns(reference), table.columns(position)
+    if not len(table.times_s) or reference_I is None or position_I is None:
+        return None
+    return tracking_errors(table.times_s, reference_I, position_I)

@@ -1,0 +1,47 @@
+"""A result together with its truth and its errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.result import Result, Trajectory
+from astroslam_ros.evaluation.scores import Scores
+from astroslam_ros.evaluation.surface import Surface
+
+
+@dataclass(frozen=True)
+class Run:
+    """What tables and reports are made from."""
+
+    name: str
+    result: Result
+    truth: Trajectory | None = None
+    surface: Surface | None = None
+    scores: Scores = field(default_factory=Scores)
+
+    @property
+    def start_s(self) -> float:
+        """The stamp of the first image."""
+        return float(self.result.final.times_s[0])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the figures: that the run was cut short."""
+        return [event.message for event in self.result.events if event.kind == "incomplete"]
+
+    def elapsed_s(self, times_s: Array) -> Array:
+        """Stamps as times from the first image."""
+        return times_s - self.start_s
+
+
+def truths(runs: Sequence[Run]) -> list[tuple[Run, Trajectory]]:
+    """Each different truth once, with the first run that has it."""
+    found: list[tuple[Run, Trajectory]] = []
+    for run in runs:
+        if run.truth and not any(np.array_equal(run.truth.r_SG_G, t.r_SG_G) for _, t in found):
+            found.append((run, run.truth))
+    return found
