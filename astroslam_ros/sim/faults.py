@@ -67,7 +67,7 @@ def shown_frames(faults: Sequence[Fault], times_s: Array) -> Array:
     """For each image time, the index of the exposure that the camera delivers."""
     shown = np.arange(len(times_s))
     shown[during(faults, "stale", times_s)] = 0
-    for index in np.flatnonzero(during(faults, "frozen", times_s)):
+    for index in np.flatnonzero(during(faults, "frozen", times_s)).tolist():
         shown[index] = shown[max(index - 1, 0)]
     return shown
 

@@ -106,15 +106,14 @@ class Orbit:
         return NOISE_STEP_RAD / max(rates_rad_s)
 
     def _turn_times_s(self, first_s: float) -> Iterator[float]:
-        shuttle = self._flight.shuttle
-        if shuttle is None:
+        leg_s = self._flight.shuttle_leg_s
+        if leg_s is None:
             return itertools.repeat(math.inf)
-        return itertools.count(first_s + shuttle.leg_s, shuttle.leg_s + shuttle.turn_s)
+        return itertools.count(first_s + leg_s, leg_s + self._flight.shuttle_turn_s)
 
     def _turn(self, time_s: float, y: Array) -> Burn:
         """The burn that ends where it began with the velocity reversed, to retrace the arc."""
-        assert self._flight.shuttle is not None
-        duration_s = self._flight.shuttle.turn_s
+        duration_s = self._flight.shuttle_turn_s
         r_I, v_I = (y[R_HELD], y[V_HELD]) if self._flight.hold_rad_s else (y[R], y[V])
         delta_v_I = -2 * v_I - duration_s * self._natural_acceleration_I(r_I)
         return Burn.model_construct(

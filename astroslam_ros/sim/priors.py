@@ -17,28 +17,27 @@ def draw_mission(
     truth: Mission, first: Motion, time_s: float, from_pole: bool, rng: np.random.Generator
 ) -> Mission:
     """A prior for a flight whose first true state is given, at a stamp."""
-    state_rng, spin_rng, constants_rng = rng.spawn(3)
     values = truth.model_dump()
     initial, body = values["initial_state"], values["body"]
     initial["time"] = time_s
     for key, true in (("position", first.r_I[0]), ("velocity", first.v_I[0])):
-        initial[key] = state_rng.normal(true, initial[f"{key}_sigma"]).tolist()
+        initial[key] = rng.normal(true, initial[f"{key}_sigma"]).tolist()
 
     R_IG, w_G = first.R_IG[0].as_matrix(), first.w_G[0]
     body.update(
         attitude=None, spin=None, spin_sigma=None, pole=None, period=None, period_sigma=None
     )
     if from_pole:
-        body.update(_pole_and_period(truth, R_IG @ w_G, spin_rng))
+        body.update(_pole_and_period(truth, R_IG @ w_G, rng))
     else:
         sigma = np.sqrt(np.diag(truth.initial_w_covariance_G))
         body.update(
             attitude=rotations.to_quaternion(R_IG).tolist(),
-            spin=spin_rng.normal(w_G, sigma).tolist(),
+            spin=rng.normal(w_G, sigma).tolist(),
             spin_sigma=sigma.tolist(),
         )
     R_new_old = Mission.model_validate(values).initial_R_IG.T @ R_IG if from_pole else np.eye(3)
-    _draw_constants(values, truth, R_new_old, constants_rng)
+    _draw_constants(values, truth, R_new_old, rng)
     return Mission.model_validate(values)
 
 

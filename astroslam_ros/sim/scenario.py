@@ -46,13 +46,6 @@ class Burn(Section):
     reported: bool = True
 
 
-class Shuttle(Section):
-    """Flies back and forth along the first part of the orbit, as an arena forces a platform to."""
-
-    leg_s: Positive
-    turn_s: Positive
-
-
 class Flight(Section):
     """What moves the spacecraft, besides gravity and sunlight."""
 
@@ -60,7 +53,9 @@ class Flight(Section):
     """The white force and torque, in units of the mission's noise densities."""
     hold_rad_s: NonNegative = 0.0
     """The bandwidth of a controller that keeps the platform on the undisturbed orbit."""
-    shuttle: Shuttle | None = None
+    shuttle_leg_s: Positive | None = None
+    """Flies back and forth along this much of the orbit, as an arena forces a platform to."""
+    shuttle_turn_s: Positive = 4.0
     burns: tuple[Burn, ...] = ()
 
 
