@@ -1,0 +1,57 @@
+# PYTHON is the interpreter that the virtual environment is made from: 3.11 to 3.13.
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= out
+PYTEST_ARGS ?= -n 2 --dist worksteal
+BIN := $(VENV)/bin
+
+# With a ROS install sourced, use its rclpy, and the NumPy and OpenCV it was compiled against.
+ifdef ROS_DISTRO
+PINS := requirements/jazzy.txt
+VENV_ARGS := --system-site-packages
+else
+PINS := requirements/wheels.txt
+endif
+
+.PHONY: setup test lint demo pins
+setup: $(VENV)/.messages
+
+$(VENV)/.packages: $(PINS) setup.py
+	@$(PYTHON) -c 'import sys; v = sys.version_info[:2]; (3, 11) <= v <= (3, 13) or sys.exit(\
+		"This needs Python 3.11 to 3.13: make setup PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_ARGS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(BIN)/pip install --quiet --no-deps -r $(PINS)
+	$(BIN)/pip install --quiet --no-deps -e .
+	@if pkg-config --exists gobject-introspection-1.0 cairo 2>/dev/null; then \
+		$(BIN)/pip install --quiet -r requirements/camera.txt \
+		|| echo "PyGObject did not build. Only the flir_camera node needs it."; fi
+	touch $@
+
+$(VENV)/.messages: $(VENV)/.packages $(wildcard msg/*) tools/build_messages.py
+	$(BIN)/python tools/build_messages.py
+	touch $@
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Warming up first lets every test process load the compiled code rather than compile it.
+test: lint
+	$(BIN)/python -m astroslam_ros.warm_up
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+demo: setup
+	$(BIN)/astroslam up sim output:=$(OUT)
+	$(BIN)/astroslam evaluate $(OUT)
+	$(BIN)/astroslam report $(OUT)
+
+# Pin the versions anew after a change to setup.py or requirements/*.in. Needs uv.
+UV ?= uv
+pins:
+	for stack in wheels jazzy; do \
+		$(UV) pip compile setup.py requirements/$$stack.in --extra sim --extra archives --extra dev \
+			--python-version 3.11 --no-annotate --custom-compile-command "make pins" --quiet \
+			--output-file requirements/$$stack.txt || exit; done
