@@ -29,12 +29,13 @@ class ViconStream:
         self._clock = clock
         self._names = set(names)
         self._counts = Counter(poses=0, occluded=0, malformed=0)
+        self._frame_ns: int | None = None
         self._stamps_ns: dict[str, int] = {}
         self._streamed: frozenset[str] = frozenset()
         self._malformed = ""
         # When things last happened, by time.monotonic.
         self._seen_s = dict.fromkeys(names, -math.inf)
-        self._packet_s = self._malformed_s = -math.inf
+        self._frame_s = self._malformed_s = -math.inf
 
     def receive(self, datagram: bytes, arrival_ns: int) -> Iterator[tuple[str, int, ObjectPose]]:
         """The name, stamp and pose of each new measurement."""
@@ -44,26 +45,27 @@ class ViconStream:
             self._counts["malformed"] += 1
             self._malformed, self._malformed_s = str(error), time.monotonic()
             return
-        self._packet_s = time.monotonic()
         for stamp_ns, released in self._clock.stamp(packet, arrival_ns):
+            if stamp_ns != self._frame_ns:  # A frame sent over and over is as good as silence.
+                self._frame_ns, self._frame_s = stamp_ns, time.monotonic()
             for name, pose in released.objects.items():
                 if not self._follows(name) or self._stamps_ns.get(name) == stamp_ns:
                     continue
                 self._stamps_ns[name] = stamp_ns
                 self._counts["occluded" if pose is None else "poses"] += 1
                 if pose is not None:
-                    self._seen_s[name] = self._packet_s
+                    self._seen_s[name] = self._frame_s
                     yield name, stamp_ns, pose
 
     @property
     def has_started(self) -> bool:
-        """Whether a packet has ever come."""
-        return math.isfinite(self._packet_s)
+        """Whether a frame has ever come."""
+        return math.isfinite(self._frame_s)
 
     @property
     def is_silent(self) -> bool:
-        """Whether none has come lately."""
-        return not _recent(self._packet_s)
+        """Whether no new one has come lately."""
+        return not _recent(self._frame_s)
 
     def warnings(self) -> list[str]:
         """What is wrong with the datagrams that do come."""
