@@ -48,3 +48,7 @@ class Arguments(dict[str, str]):
         if not 0 <= value < math.inf:
             raise InputError(f"expected a number from 0 up, not {self[name]!r}", place=f"{name}:=")
         return value
+
+    def entries(self, name: str) -> list[str]:
+        """An argument that is a list, with ; between its entries."""
+        return [entry.strip() for entry in self[name].split(";") if entry.strip()]

@@ -32,7 +32,7 @@ def nodes(
     respawn: bool = False,
 ) -> list[NodeSpec]:
     """The two nodes, with further parameters. Call it last: it readies the output folder."""
-    overrides = [entry.strip() for entry in arguments["set"].split(";") if entry.strip()]
+    overrides = arguments.entries("set")
     load_settings(arguments["preset"], arguments["config"], overrides)
     if arguments["mission"]:
         load_mission(arguments["mission"])

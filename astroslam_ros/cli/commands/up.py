@@ -1,0 +1,41 @@
+"""``astroslam up``."""
+
+from __future__ import annotations
+
+import importlib.util
+from typing import Annotated
+
+import typer
+
+from astroslam_ros.core.errors import AstroSlamError, InputError
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="LIST", help="replay, sim or testbed.")],
+    arguments: Annotated[list[str] | None, typer.Argument(metavar="[NAME:=VALUE]...")] = None,
+    show_args: Annotated[
+        bool, typer.Option("--show-args", "-s", help="List the arguments, and start nothing.")
+    ] = False,
+) -> None:
+    """Start the ROS nodes, as `ros2 launch astroslam_ros LIST.launch.py` does."""
+    from astroslam_ros.bringup.processes import declared_arguments, environment, processes
+    from astroslam_ros.bringup.supervisor import supervise
+
+    if show_args:
+        for argument in declared_arguments(name):
+            default = "(required)" if argument.default is None else argument.default
+            print(f"{f'{argument.name}:={default}':22} {argument.description}")
+        return
+    given = dict(map(_parse, arguments or []))
+    for package in ("rclpy", "astroslam_msgs"):
+        if importlib.util.find_spec(package) is None:
+            advice = "run `make setup` in the checkout, or source a workspace that has it"
+            raise AstroSlamError(f"the nodes need {package}: {advice}")
+    raise typer.Exit(supervise(processes(name, given), environment(name)))
+
+
+def _parse(word: str) -> tuple[str, str]:
+    name, separator, value = word.partition(":=")
+    if not separator:
+        raise InputError(f"expected NAME:=VALUE, not {word!r}")
+    return name, value
