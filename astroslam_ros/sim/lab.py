@@ -7,8 +7,11 @@ import math
 import numpy as np
 
 from astroslam_ros.core import rotations
-from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.arrays import Array, Image
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.sim.imager import Imager
 from astroslam_ros.sim.platform import AirBearingPlatform
+from astroslam_ros.sim.scenario import Instruments, Lens, Scenario
 from astroslam_ros.sim.world import World
 from astroslam_ros.testbed.commands import Command
 from astroslam_ros.testbed.config import rotation_matrix
@@ -63,12 +66,12 @@ class Lab:
         reading: Array = self._R_P_gyro.T @ self.platform.motion.w_B + self._gyro_bias + noise
         return reading
 
-    def view(self) -> tuple[Array, Array, Array]:
-        """What the camera sees: its rotation R_GC, its position and the lamp's direction, in G."""
+    def image(self, imager: Imager) -> Image:
+        """The camera's exposure on this frame."""
         camera, asteroid = self._plan.camera(self.platform.motion), self.arm.at(self.time_s)
-        R_GI = asteroid.R_IB.T
         sun_I = rotations.unit(self._plan.testbed.asteroid.sun_direction)
-        return R_GI @ camera.R_IB, R_GI @ (camera.r_I - asteroid.r_I), R_GI @ sun_I
+        r_CG_I = camera.r_I - asteroid.r_I
+        return imager.image(asteroid.R_IB, camera.R_IB, r_CG_I, sun_I, self._rng)
 
     def _frames_between(self, rate_hz: float) -> int:
         return max(round(self._plan.testbed.sensors.vicon_rate_hz / rate_hz), 1)
@@ -80,3 +83,19 @@ class Lab:
 
     def _noise(self, sigma: float) -> Array:
         return self._rng.normal(0.0, sigma, 3)
+
+
+def lab_imager(plan: Plan, world: World, camera: Camera, seed: int) -> Imager:
+    """Builds the mock asteroid, which takes seconds."""
+    scenario = Scenario(
+        seed=seed,
+        frames=1,
+        rate_hz=world.image_rate_hz,
+        mission=plan.mission(),
+        shape=world.shape,
+        lens=Lens(width=camera.width, height=camera.height, focal_px=camera.focal_px),
+        sensor=world.sensor,
+        instruments=Instruments(rate_hz=world.gyro_rate_hz),
+        clutter=world.clutter,
+    )
+    return Imager(scenario, camera)

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from astroslam_ros.core.schema import NonNegative, Positive, Section, Vector3
+from astroslam_ros.io.yaml_files import load_model
+from astroslam_ros.sim.sensor import Sensor
+from astroslam_ros.sim.shape import ShapeSettings
+from astroslam_ros.sim.surroundings import Clutter
 
 
 class World(Section):
@@ -25,3 +30,12 @@ class World(Section):
     gyro_rate_hz: Positive = 50.0
     gyro_bias_sigma_rad_s: NonNegative = 1e-5
     image_rate_hz: Positive = 1.0
+    shape: ShapeSettings = ShapeSettings(axis_ratios=(0.55, 0.45), lumpiness=0.08)
+    sensor: Sensor = Sensor()
+    clutter: Clutter = Clutter()
+    """These three are as in a scenario file."""
+
+
+def load_world(path: str | Path | None) -> World:
+    """A world file, or the default world when no path is given."""
+    return load_model(path, World) if path else World()

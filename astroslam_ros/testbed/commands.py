@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ipaddress
 import socket
 import struct
@@ -52,18 +53,21 @@ def decode(packet: bytes, thrusters: int) -> tuple[Command, int]:
     return Command(time_s, lifetime_ms / 1e3, bool(armed), valves, tuple(wrench)), sequence
 
 
+def parse_address(address: str) -> tuple[str, int]:
+    """IPv4:PORT. A host name is refused, since looking it up could stall the control loop."""
+    host, _, port = address.rpartition(":")
+    with contextlib.suppress(ValueError):
+        if 0 < int(port) < 2**16:
+            return str(ipaddress.IPv4Address(host)), int(port)
+    cause = f"expected an IPv4 address and a port, as 127.0.0.1:52001, not {address!r}"
+    raise InputError(cause, place="command_address")
+
+
 class CommandLink:
     """Sends each command as one datagram, and never blocks the control loop."""
 
     def __init__(self, address: str) -> None:
-        host, _, port = address.rpartition(":")
-        try:
-            self._address = (str(ipaddress.IPv4Address(host)), int(port))
-            if not 0 < int(port) < 2**16:
-                raise ValueError(port)
-        except ValueError:
-            cause = f"expected an IPv4 address and a port, as 127.0.0.1:52001, not {address!r}"
-            raise InputError(cause, place="command_address") from None
+        self._address = parse_address(address)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self._sequence = 0

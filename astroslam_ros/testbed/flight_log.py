@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import bisect
+import math
 from collections import deque
 
 import numpy as np
@@ -43,6 +44,12 @@ class FlightLog:
         self._positions = array.array("d")
         self._awaited_s: deque[float] = deque(maxlen=HISTORY_FRAMES)
         self._at_images: dict[float, State] = {}
+        self._estimates, self._squared_error_m2 = 0, 0.0
+
+    @property
+    def navigation_rms_m(self) -> float | None:
+        """Of the position errors so far, if there was an estimate."""
+        return math.sqrt(self._squared_error_m2 / self._estimates) if self._estimates else None
 
     def add(self, camera: Motion, asteroid: Motion) -> None:
         """Take the motions at a VICON frame."""
@@ -68,6 +75,11 @@ class FlightLog:
                 if abs(camera.time_s - time_s) <= MAX_EXTRAPOLATION_S:
                     self._at_images[key_s] = relative_state(camera.at(time_s), asteroid.at(time_s))
         return self._at_images.get(key_s)
+
+    def add_navigation_error(self, error_G: Array) -> None:
+        """Count an estimate's position error."""
+        self._estimates += 1
+        self._squared_error_m2 += float(error_G @ error_G)
 
     def cut_short(self, time_s: float) -> None:
         """The platform left the orbit at this time."""

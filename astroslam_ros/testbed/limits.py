@@ -52,11 +52,10 @@ def leg_problem(plan: Plan, leg: Leg, margin_m: float) -> str | None:
 
 def platform_problem(plan: Plan) -> str | None:
     """Why the platform cannot fly any plan, in words."""
-    tilt_rad = math.acos(min(plan.R_LP[2, 2], 1.0))
-    if tilt_rad > plan.testbed.limits.tilt_rad:
+    if plan.tilt_rad > plan.testbed.limits.tilt_rad:
         return (
             f"the camera loses the asteroid from view: its mount needs the upper stage tilted by "
-            f"{tilt_rad:.2f} rad, over limits.tilt_rad ({plan.testbed.limits.tilt_rad:g})"
+            f"{plan.tilt_rad:.2f} rad, over limits.tilt_rad ({plan.testbed.limits.tilt_rad:g})"
         )
     if not plan.envelope.surrounds_zero:
         return "the thrusters cannot push and turn the platform in every direction"

@@ -33,6 +33,13 @@ class Motion:
         v_I = self.v_I + self.R_IB @ rotations.skew(self.w_B) @ r_CB_B
         return Motion(self.time_s, r_I, self.R_IB @ R_BC, v_I, R_BC.T @ self.w_B)
 
+    def seen_from(self, other: Motion) -> Motion:
+        """This motion, with another frame in the place of the arena."""
+        R_OI = other.R_IB.T
+        R_OB, r_O = R_OI @ self.R_IB, R_OI @ (self.r_I - other.r_I)
+        v_O = R_OI @ (self.v_I - other.v_I) - rotations.skew(other.w_B) @ r_O
+        return Motion(self.time_s, r_O, R_OB, v_O, self.w_B - R_OB.T @ other.w_B)
+
     def planar(self) -> Array:
         """2 x 3: x, y and yaw, then their rates."""
         pose = (self.r_I[0], self.r_I[1], yaw_of(self.R_IB))

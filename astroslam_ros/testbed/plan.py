@@ -59,6 +59,7 @@ class Plan:
         R_IP = self._centre_pointing(r_CG_I[0]) @ self.R_PC.T
         self.R_LP = about_z(-yaw_of(R_IP)) @ R_IP
         """The tilt at which the upper stage is locked."""
+        self.tilt_rad = math.acos(min(self.R_LP[2, 2], 1.0))
         bearing = np.unwrap(np.arctan2(r_CG_I[:, 1], r_CG_I[:, 0]))
         yaw = yaw_of(R_IP) + bearing - bearing[0]
         r_CP_L = self.R_LP @ self.r_CP_P

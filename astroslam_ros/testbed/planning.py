@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from pydantic import ValidationError
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.yaml_files import load_model
-from astroslam_ros.testbed.config import Testbed
+from astroslam_ros.testbed.config import LAB_CAMERA, Orbit, Testbed
 from astroslam_ros.testbed.legs import braking_leg
 from astroslam_ros.testbed.limits import leg_problem, platform_problem, view_problem
 from astroslam_ros.testbed.plan import Plan
@@ -22,6 +25,11 @@ from astroslam_ros.testbed.plan import Plan
 def load_testbed(path: str | Path | None) -> Testbed:
     """A testbed file, or the paper's experiment when no path is given."""
     return load_model(Path(path), Testbed) if path else Testbed()
+
+
+def load_lab_camera(path: str | Path | None) -> Camera:
+    """A calibration file, or the paper's camera when no path is given."""
+    return load_camera(path) if path else LAB_CAMERA
 
 
 def checked_plan(
@@ -44,6 +52,29 @@ def checked_plan(
 def load_plan(path: str | Path | None, camera: Camera | None = None) -> Plan:
     """The checked plan of a testbed file."""
     return checked_plan(load_testbed(path), camera, path)
+
+
+def describe(plan: Plan) -> list[str]:
+    """What an operator needs to know before flying a plan."""
+    arm, (x_m, y_m, yaw_rad) = plan.arm(0.0), plan.orbit(plan.orbit.start_s)[0]
+    range_m = np.linalg.norm(plan.desired_positions_I(plan.orbit.times_s()), axis=1)
+    turns = np.linalg.norm(arm.w_G) * arm.duration_s / math.tau
+    return [
+        f"{arm.duration_s:g} s of orbit at {range_m.min():.3f} to {range_m.max():.3f} m, "
+        f"while the asteroid turns {turns:.2f} times.",
+        f"The platform joins it at x {x_m:.3f} m, y {y_m:.3f} m, z {plan.height_m:.3f} m and yaw "
+        f"{math.degrees(yaw_rad):.1f} deg.",
+        f"Its upper stage is locked at a tilt of {math.degrees(plan.tilt_rad):.2f} deg.",
+    ]
+
+
+def with_duration(testbed: Testbed, duration_s: float) -> Testbed:
+    """The testbed with a longer or a shorter orbit."""
+    try:
+        orbit = Orbit.model_validate(testbed.orbit.model_dump() | {"duration_s": duration_s})
+    except ValidationError as error:
+        raise InputError(error.errors()[0]["msg"].lower(), place="--duration") from None
+    return testbed.model_copy(update={"orbit": orbit})
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from astroslam_ros.testbed.limits import clearance_m
 from astroslam_ros.testbed.motion import Motion
 from astroslam_ros.testbed.plan import Plan
 
+NOT_ARMED_YET = "not armed yet"
+
 
 class Phase(StrEnum):
     """Where a flight is."""
@@ -58,7 +60,7 @@ class Tracker:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.phase = Phase.DISARMED
-        self.reason = "not armed yet"
+        self.reason = NOT_ARMED_YET
         """Why it is disarmed."""
         self.flight: Flight | None = None
         self.platform: Motion | None = None

@@ -1,0 +1,172 @@
+"""The simulated lab, speaking as its devices do: VICON datagrams, a gyro and a camera."""
+
+from __future__ import annotations
+
+import socket
+import time
+from pathlib import Path
+from typing import Annotated
+
+from astroslam_msgs.msg import ArmSchedule
+from pydantic import Field
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, Image, Imu
+
+from astroslam_ros.core.errors import AstroSlamError
+from astroslam_ros.core.schema import NonNegative, Positive
+from astroslam_ros.io.ply import write_mesh
+from astroslam_ros.nodes import testbed_messages as messages
+from astroslam_ros.nodes import topics
+from astroslam_ros.nodes.base import LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.conversions import CAMERA_FRAME, to_header, to_stamp, to_vector
+from astroslam_ros.nodes.images import to_camera_info, to_image
+from astroslam_ros.nodes.pacer import Pacer
+from astroslam_ros.nodes.parameter_rules import checked_parameter
+from astroslam_ros.nodes.tracker_client import TrackerClient
+from astroslam_ros.sim.lab import Lab, lab_imager
+from astroslam_ros.sim.world import load_world
+from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT
+from astroslam_ros.testbed.planning import load_lab_camera, load_plan
+
+CLOCK_RATE_HZ = 20.0
+"""Every node on simulated time pays for each /clock message, and none needs it finer."""
+AFTER_ORBIT_S = 1.0
+PROGRESS_PERIOD_S = 10
+
+Port = Annotated[int, Field(gt=0, lt=2**16)]
+
+
+class Simulator(Node):
+    """Time moves on only when the tracker has answered and navigation has caught up."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        path = self.parameter("testbed", "", "The testbed file. With none, the paper's experiment.")
+        world = self.parameter("world", "", "The world file: floor tilt, mass error, the shape.")
+        camera = self.parameter("camera", "", "The calibration file. With none, a 5 degree lens.")
+        seed = checked_parameter(
+            self, "seed", 0, NonNegative, "Of the asteroid, the floor's slope and all noise."
+        )
+        images = self.parameter(
+            "images", True, "Take images on the orbit, and wait for navigation."
+        )
+        self._port = checked_parameter(
+            self, "port", DEFAULT_PORT, Port, "Where on loopback to send VICON's data."
+        )
+        self._output = self.parameter("output", "", "The result folder, for truth/shape.ply.")
+        self._fly = self.parameter("fly", True, "Arm the tracker, and end when the orbit does.")
+        self._rate = checked_parameter(
+            self, "rate", 0.0, NonNegative, "The most simulated seconds a second. 0: no limit."
+        )
+        patience_s = checked_parameter(
+            self,
+            "patience_s",
+            30.0,
+            Positive,
+            "Go on in real time once the tracker has been silent this long.",
+        )
+
+        self._camera = load_lab_camera(camera)
+        self._plan = load_plan(path, self._camera if images else None)
+        self._world = load_world(world)
+        self._lab = Lab(self._plan, self._world, seed)
+        self._imager = lab_imager(self._plan, self._world, self._camera, seed) if images else None
+        self._period_s = 1 / self._plan.testbed.sensors.vicon_rate_hz
+        self._waiting_for = ""
+        self._images_sent = 0
+
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._ticks = self.create_publisher(Clock, "/clock", 10)
+        self._gyro = self.create_publisher(Imu, "gyro/raw", 100)
+        self._image = self.create_publisher(Image, topics.IMAGE, 5)
+        self._info = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 5)
+        self._pacer = Pacer(self)
+        self._tracker = TrackerClient(self, self._period_s, patience_s)
+        self.create_subscription(ArmSchedule, messages.ARM_SCHEDULE, self._on_schedule, LATCHED)
+        self.start_worker(self._simulate)
+
+    def status(self) -> Status:
+        """What is awaited, or how far the flight has come."""
+        lab = self._lab
+        values = {"time_s": lab.time_s, "images": self._images_sent, "gas_s": lab.platform.gas_s}
+        if not self._tracker.answering:
+            return Status(WARN, "the tracker does not answer: running in real time", values)
+        if self._waiting_for:
+            return Status(WARN, f"waiting for {self._waiting_for}", values)
+        if not self._on_orbit():
+            return Status(OK, f"tracker: {self._tracker.phase}", values)
+        flown_s = (lab.time_s - lab.arm.start_s) // PROGRESS_PERIOD_S * PROGRESS_PERIOD_S
+        return Status(OK, f"orbit: {flown_s:.0f} of {lab.arm.duration_s:.0f} s", values)
+
+    def close(self) -> None:
+        """Leave the true shape beside the true trajectory."""
+        self._socket.close()
+        if self._output and self._imager and self._images_sent:
+            write_mesh(Path(self._output) / "truth" / "shape.ply", self._imager.shape.mesh())
+
+    def _on_schedule(self, message: ArmSchedule) -> None:
+        self._lab.arm = messages.from_arm_schedule(message)
+
+    def _simulate(self) -> None:
+        lab = self._lab
+        while not self.stopping.is_set():
+            started_s = time.monotonic()
+            self._speak()
+            # A command acts one frame after its pose, so the nodes work on two frames at once.
+            lab.step(self._tracker.answer_to(lab.time_s - self._period_s))
+            if self._fly and self._operate():
+                self.finish()
+            if rate := self._rate if self._tracker.has_armed else self._rate or 1.0:
+                self.stopping.wait(started_s + self._period_s / rate - time.monotonic())
+
+    def _speak(self) -> None:
+        lab = self._lab
+        if lab.is_due(CLOCK_RATE_HZ):
+            self._ticks.publish(Clock(clock=to_stamp(lab.time_s)))
+        if (w_rad_s := lab.gyro()) is not None:
+            gyro = Imu(header=to_header(lab.time_s, "gyro"), angular_velocity=to_vector(w_rad_s))
+            gyro.orientation_covariance[0] = gyro.linear_acceleration_covariance[0] = -1.0
+            self._gyro.publish(gyro)
+        self._socket.sendto(lab.vicon_datagram(), ("127.0.0.1", self._port))
+        if self._imager and lab.is_due(self._world.image_rate_hz) and self._on_orbit():
+            header = to_header(lab.time_s, CAMERA_FRAME)
+            image = to_image(header, lab.image(self._imager))
+            if self._wait_for_navigation():
+                self._pacer.sent(frames=1)
+                self._info.publish(to_camera_info(header, self._camera))
+                self._image.publish(image)
+                self._images_sent += 1
+
+    def _on_orbit(self) -> bool:
+        elapsed_s = self._lab.time_s - self._lab.arm.start_s
+        return self._tracker.is_armed and 0 <= elapsed_s <= self._lab.arm.duration_s
+
+    def _wait_for_navigation(self) -> bool:
+        self._waiting_for = "" if self._pacer.ready else "the frontend and the backend"
+        caught_up = self._pacer.wait()
+        self._waiting_for = ""
+        return caught_up
+
+    def _operate(self) -> bool:
+        """Do what an operator would. True when the flight is over."""
+        tracker, lab = self._tracker, self._lab
+        if not tracker.has_armed:
+            self._waiting_for = f"the tracker to arm ({tracker.try_to_arm()})"
+            return False
+        self._waiting_for = ""
+        if not tracker.is_armed:
+            raise AstroSlamError(f"the flight ended at {lab.time_s:.1f} s: {tracker.reason()}")
+        if lab.time_s < lab.arm.start_s + lab.arm.duration_s + AFTER_ORBIT_S:
+            return False
+        if self._imager and self._wait_for_navigation() and self._pacer.lost_frames:
+            raise AstroSlamError(f"{self._pacer.lost_frames} images did not reach navigation")
+        return True
+
+
+def main() -> None:
+    """Run the node."""
+    run(Simulator)
+
+
+if __name__ == "__main__":
+    main()
