@@ -89,9 +89,9 @@ class _Fields:
             numbers = np.array(data, dtype=float).ravel()
         except (TypeError, ValueError):
             raise InputError(f"expected numbers, not {quoted(data)}", self._path, key) from None
-        shape = [value.get(side) for side in ("rows", "cols")] if isinstance(value, dict) else []
-        if [type(side) for side in shape] == [int, int] and np.prod(shape) != len(numbers):
-            cause = f"rows and cols say {shape[0]} x {shape[1]}, but data has {len(numbers)} values"
+        rows, cols = (value.get("rows"), value.get("cols")) if isinstance(value, dict) else ("", "")
+        if isinstance(rows, int) and isinstance(cols, int) and rows * cols != len(numbers):
+            cause = f"rows and cols say {rows} x {cols}, but data has {len(numbers)} values"
             raise InputError(cause, self._path, key)
         return numbers
 

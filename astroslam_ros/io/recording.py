@@ -44,6 +44,8 @@ class Recording:
     """Warnings about the input, for the result and for the user."""
     truth: Callable[[], Trajectory | None]
     shape: Callable[[], Mesh | None] = lambda: None
+    image_topic: str | None = None
+    """Set for a bag."""
 
     @property
     def frame_count(self) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +24,7 @@ _WRITTEN = (
     *("trajectory.tum", "trajectory.csv", "online.tum", "online.csv", "landmarks.ply"),
     *("timing.csv", "tracks.npz", "map.npz", "summary.json"),
 )
-_ADDED_BY_OTHERS = ("tracking.csv", "evaluation.json", "report.html", "figures")
+_ADDED_BY_OTHERS = ("tracking.csv", "report.html")
 
 
 def is_result(folder: Path) -> bool:
@@ -38,19 +37,22 @@ def is_result(folder: Path) -> bool:
         return False
 
 
-def prepare_output(folder: Path | str, overwrite: bool = False) -> Path | None:
+def prepare_output(
+    folder: Path | str, overwrite: bool = False, with_truth: bool = False
+) -> Path | None:
     """Make a folder ready for a run.
 
     An earlier result moves to a numbered sibling, which is logged and returned; ``overwrite``
-    deletes it instead. Files that are no part of a result stay.
+    deletes it instead. Files that are no part of a result stay. ``with_truth`` says that the
+    run will write truth/.
     """
     folder = Path(folder)
-    layout = Layout("result", _WRITTEN, is_result)
-    if is_result(folder):
-        # In a folder that is also a sequence, the truth is the sequence's.
-        truth = () if (folder / "images.csv").exists() else ("truth",)
-        layout = replace(layout, entries=(*_WRITTEN, *_ADDED_BY_OTHERS, *truth))
-    return make_room(folder, layout, overwrite)
+    entries = [*_WRITTEN, *(_ADDED_BY_OTHERS if is_result(folder) else ())]
+    if _holds_a_runs_truth(folder):
+        entries.append("truth")
+    elif with_truth and (folder / "truth").exists():
+        raise InputError("holds a truth/ that no run wrote: choose another folder", folder)
+    return make_room(folder, Layout("result", entries, is_result), overwrite)
 
 
 class OnlineLog:
@@ -133,6 +135,17 @@ def load_map(path: Path | str) -> dict[str, Array]:
     """The saved map in a map.npz, or in the result folder that holds one."""
     path = Path(path)
     return read_arrays(path / "map.npz" if path.is_dir() else path, "map")
+
+
+def _holds_a_runs_truth(folder: Path) -> bool:
+    """Only a run on topics, live or from a bag, writes truth/. Any other is the user's."""
+    if not is_result(folder) or (folder / "images.csv").exists():
+        return False
+    try:
+        summary = read_summary(folder)
+    except InputError:
+        return False
+    return not (summary.input and Path(summary.input, "images.csv").exists())
 
 
 def _paths(folder: Path, name: str) -> tuple[Path, Path]:

@@ -46,17 +46,12 @@ def open_sequence(
     events: list[Event] = []
     mission = mission or _member(folder, "mission.yaml")
     camera = camera or _member(folder, *_CALIBRATION_NAMES)
-    times_s, files = _read_image_list(folder, events)
+    times_s, files = read_image_list(folder, events)
     found = {}
     for sensor in streams.SENSORS.values():
         path = _member(folder, f"{sensor.name}.csv")
         if sensor is streams.ATTITUDE or path.exists():
             found[sensor] = _read_stream(sensor, path, events)
-
-    def images() -> Iterator[StoredImage]:
-        for time_s, file in zip(times_s.tolist(), files, strict=True):
-            yield StoredImage(time_s, str(file), partial(_read_image, file))
-
     has_truth = (folder / "truth" / "trajectory.tum").exists
     return Recording(
         path=folder,
@@ -66,7 +61,7 @@ def open_sequence(
         camera_source=str(camera),
         streams=found,
         frame_times_s=times_s,
-        images=images,
+        images=partial(stored_images, times_s, files),
         events=tuple(events),
         truth=lambda: truth.read_truth(folder) if has_truth() else None,
         shape=lambda: truth.read_shape(folder),
@@ -137,7 +132,14 @@ def _read_image(path: Path) -> Image:
     return image_files.decode_file(limits.read_bytes(path, limits.IMAGE_BYTES))
 
 
-def _read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path]]:
+def stored_images(times_s: Array, files: list[Path]) -> Iterator[StoredImage]:
+    """Image files, each to be read when it is asked for."""
+    for time_s, file in zip(times_s.tolist(), files, strict=True):
+        yield StoredImage(time_s, str(file), partial(_read_image, file))
+
+
+def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path]]:
+    """The times and files of images.csv, in stamp order. Warnings are added to ``events``."""
     path = _member(folder, "images.csv")
     table = tables.read_table(path, label="file")
     if not table.labels:
@@ -156,6 +158,6 @@ def _read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Pat
 def _read_stream(sensor: Sensor, path: Path, events: list[Event]) -> Stream:
     table = tables.read_table(path, sensor.columns, finite=not sensor.faults_pass)
     if sensor is streams.FIXES:
-        for row in np.flatnonzero(table.values[:, 3] <= 0):
+        for row in np.flatnonzero(table.values[:, 3] <= 0).tolist():
             raise InputError("must be above zero", path, f"line {table.lines[row]}, column sigma")
     return streams.make_stream(sensor, str(path), table.times_s, table.values, events)

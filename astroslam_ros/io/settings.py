@@ -24,14 +24,15 @@ def load_settings(
     data = copy.deepcopy(PRESETS[preset])
     if config:
         document = load_yaml(config)
-        data = _merged(data, document.data)
+        data = merged(data, document.data)
         validate(Document(data, document.root), Settings, config)
     for override in overrides:
-        data = _merged(data, _parse_override(override))
+        data = merged(data, parse_override(override))
     return validate(Document(data), Settings, "--set")
 
 
-def _parse_override(override: str) -> Any:
+def parse_override(override: str) -> Any:
+    """``a.b=1`` as ``{"a": {"b": 1}}``."""
     key, equals, text = override.partition("=")
     if not equals or not key.strip():
         raise InputError(f"expected KEY=VALUE, not {quoted(override)}", "--set")
@@ -41,9 +42,10 @@ def _parse_override(override: str) -> Any:
     return value
 
 
-def _merged(base: Any, update: Any) -> Any:
+def merged(base: Any, update: Any) -> Any:
+    """Nested keys, with those of the update above those of the base."""
     if isinstance(base, dict) and update is None:
         return base
     if not (isinstance(base, dict) and isinstance(update, dict)):
         return update
-    return base | {key: _merged(base.get(key), value) for key, value in update.items()}
+    return base | {key: merged(base.get(key), value) for key, value in update.items()}

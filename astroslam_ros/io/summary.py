@@ -32,6 +32,7 @@ class Provenance:
     camera: Camera | None = None
     input: Path | str | None = None
     """The sequence folder or the bag. None for live topics."""
+    image_topic: str | None = None
 
 
 class EventEntry(BaseModel):
@@ -57,6 +58,7 @@ class Summary(BaseModel):
     format: int = FORMAT
     version: str | None = None
     input: str | None = None
+    image_topic: str | None = None
     body: BodyEntry | None = None
     frames: int = 0
     keyframes: int = 0
@@ -111,6 +113,7 @@ def _provenance_keys(provenance: Provenance) -> dict[str, Any]:
     body = provenance.mission.body
     return {
         "input": str(Path(provenance.input).resolve()) if provenance.input else None,
+        "image_topic": provenance.image_topic,
         "body": {"name": body.name, "radius": body.radius},
         "mission": provenance.mission.model_dump(mode="json", exclude_none=True),
         "camera": asdict(provenance.camera) if provenance.camera else None,

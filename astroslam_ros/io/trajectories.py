@@ -94,7 +94,7 @@ def _read_poses(path: Path) -> Trajectory:
     if not len(table.times_s):
         raise InputError("the file holds no pose", path)
     q_GS = table.values[:, 3:]
-    for row in np.flatnonzero(np.abs(np.linalg.norm(q_GS, axis=1) - 1) > 1e-2):
+    for row in np.flatnonzero(np.abs(np.linalg.norm(q_GS, axis=1) - 1) > 1e-2).tolist():
         raise InputError("the quaternion's length is not 1", path, f"line {table.lines[row]}")
     order = np.argsort(table.times_s, kind="stable")
     return Trajectory(table.times_s[order], table.values[order, :3], q_GS[order])

@@ -21,6 +21,7 @@ _TYPOGRAPHY = str.maketrans(
     {"\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"'}
     | {chr(escape): "\ufffd" for escape in range(0xDC80, 0xDD00)}
 )
+_MAP_TAG = "tag:yaml.org,2002:map"
 _SCALARS = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
@@ -81,7 +82,7 @@ for _name, _pattern in _SCALARS.items():
     _Loader.add_implicit_resolver(
         f"tag:yaml.org,2002:{_name}", re.compile(rf"(?:{_pattern})\Z"), None
     )
-_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.construct_yaml_map)
+_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.yaml_constructors[_MAP_TAG])
 
 
 def parse_yaml(text: str, source: str | PathLike[str]) -> Document:

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io.settings import _merged as merged
-from astroslam_ros.io.settings import _parse_override as parse_override
+from astroslam_ros.io.settings import merged, parse_override
 from astroslam_ros.io.text import quoted
 from astroslam_ros.io.yaml_files import load_yaml, validate
 from astroslam_ros.io.yaml_syntax import Document

@@ -1,0 +1,74 @@
+"""The first pass over a bag: every small sample, and only the stamps of the images."""
+
+from __future__ import annotations
+
+from array import array
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.io.bags import messages
+from astroslam_ros.io.bags.bag import Bag
+from astroslam_ros.io.bags.records import Record
+
+_CALIBRATIONS_KEPT = 8
+
+
+@dataclass
+class Topic:
+    """What a bag holds on one topic, in the order stored."""
+
+    name: str
+    message_type: str
+    damaged: int = 0
+    last: Record | None = None
+    """Kept for a mission or a shape."""
+    calibrations: dict[str, Any] = field(default_factory=dict)
+    """The first few CameraInfo messages that differ in more than their header."""
+    _times_s: array[float] = field(default_factory=lambda: array("d"))
+    _values: array[float] = field(default_factory=lambda: array("d"))
+
+    @property
+    def times_s(self) -> Array:
+        """The header stamps."""
+        return np.array(self._times_s)
+
+    @property
+    def rows(self) -> Array:
+        """The numbers of each message, as in ``messages.ROWS``."""
+        return np.array(self._values).reshape(len(self._times_s), -1)
+
+    def add(self, record: Record) -> None:
+        """Keep what is needed of a message. Raises InputError if it is damaged."""
+        kind = record.message_type
+        if kind in messages.ROWS:
+            row = messages.ROWS[kind](messages.deserialize(record))
+            self._times_s.append(messages.header_time_s(record))
+            self._values.extend(row)
+        elif kind in (messages.IMAGE, messages.COMPRESSED_IMAGE):
+            self._times_s.append(messages.header_time_s(record))
+        elif kind in (messages.STRING, messages.MESH):
+            self.last = record
+        elif kind == messages.CAMERA_INFO and len(self.calibrations) < _CALIBRATIONS_KEPT:
+            info = messages.deserialize(record)
+            content = [v.tolist() if isinstance(v, np.ndarray) else v for v in vars(info).values()]
+            self.calibrations.setdefault(repr(content[1:]), info)
+
+
+def survey(bag: Bag) -> list[Topic]:
+    """The topics that have a sound message, by name."""
+    topics: dict[tuple[str, str], Topic] = {}
+    sound = set()
+    for record in bag.records():
+        key = (record.topic, record.message_type)
+        if key not in topics:
+            topics[key] = Topic(*key)
+        try:
+            topics[key].add(record)
+            sound.add(key)
+        except InputError:
+            topics[key].damaged += 1
+    return [topics[key] for key in sorted(sound)]
