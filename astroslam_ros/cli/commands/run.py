@@ -1,0 +1,70 @@
+"""astroslam run"""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from astroslam_ros.cli import input_options as options
+
+
+def command(
+    source: options.Input,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The result folder.")],
+    mission: options.MissionFile = None,
+    camera: options.CameraFile = None,
+    preset: Annotated[
+        str, typer.Option(metavar="NAME", help="default, paper, vision-only or dynamics-only.")
+    ] = "default",
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Settings, above the preset's.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="One setting, as in backend.dynamics=false."
+        ),
+    ] = None,
+    map_path: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="PATH", help="Start in the map of an earlier result."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+    checks: Annotated[bool, typer.Option(help="Refuse likely slips of units or clocks.")] = True,
+    image_topic: options.ImageTopic = None,
+    camera_info_topic: options.CameraInfoTopic = None,
+    attitude_topic: options.AttitudeTopic = None,
+    gyro_topic: options.GyroTopic = None,
+    thrust_topic: options.ThrustTopic = None,
+    fixes_topic: options.FixesTopic = None,
+    truth_topic: options.TruthTopic = None,
+) -> None:
+    """Estimate the trajectory and the map from a sequence folder or a bag."""
+    # The matrices are small, so BLAS's threads only fight ours. It reads these as NumPy loads.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+
+    from astroslam_ros.cli.interrupts import StopRequest
+    from astroslam_ros.io.bags.topics import TopicChoice
+    from astroslam_ros.io.inputs import open_input
+    from astroslam_ros.io.results import load_map
+    from astroslam_ros.io.settings import load_settings
+
+    settings = load_settings(preset, config, overrides or ())
+    saved_map = load_map(map_path) if map_path else None
+    sensors = (attitude_topic, gyro_topic, thrust_topic, fixes_topic)
+    topics = TopicChoice(image_topic, camera_info_topic, *sensors, truth_topic)
+    recording = open_input(source, mission, camera, topics, checks)
+    for event in recording.events:
+        typer.echo(f"Warning: {event.message}", err=True)
+
+    # Bad input has been refused by now, without the wait for the solver's libraries.
+    from astroslam_ros.cli.offline_run import describe, navigate
+
+    with StopRequest() as stop:
+        result = navigate(recording, settings, output, saved_map, overwrite, stop)
+    typer.echo(describe(result))
+    early = f"Stopped by {stop.received.name}. " if stop.received else ""
+    typer.echo(f"{early}Wrote {typer.format_filename(output)}")
+    raise typer.Exit(stop.exit_status)

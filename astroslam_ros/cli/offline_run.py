@@ -1,0 +1,70 @@
+"""A recording through the navigator and into a result folder."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+
+from astroslam_ros.cli.interrupts import StopRequest
+from astroslam_ros.cli.progress_bar import progress_bar
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import AstroSlamError
+from astroslam_ros.core.measurements import Event
+from astroslam_ros.core.result import Result
+from astroslam_ros.core.settings import Settings
+from astroslam_ros.io import results
+from astroslam_ros.io.recording import Recording
+from astroslam_ros.io.summary import Provenance
+from astroslam_ros.io.truth import write_truth
+from astroslam_ros.navigator import Navigator
+
+
+def navigate(
+    recording: Recording,
+    settings: Settings,
+    output: Path | None = None,
+    saved_map: dict[str, Array] | None = None,
+    overwrite: bool = False,
+    stop: StopRequest | None = None,
+) -> Result:
+    """Run over a recording, or up to a request to stop. The result is saved in ``output``."""
+    # The navigator comes first: if it refuses the map, the output folder is left untouched.
+    navigator = Navigator(recording.mission, recording.camera, settings, saved_map)
+    # A sequence's truth stays where it is. A bag's is copied out, for `evaluate` to find.
+    truth = recording.truth() if output and recording.image_topic else None
+    if output:
+        results.prepare_output(output, overwrite, with_truth=truth is not None)
+    log = results.OnlineLog(output) if output else None
+    for event in recording.events:
+        navigator.note(event)
+    stop, last = stop or StopRequest(), None
+    with progress_bar("Navigating", recording.frame_count) as advance:
+        for last in navigator.run(stop.until_then(recording.measurements())):
+            if log:
+                log.append(last)
+            advance()
+    if last is None:
+        why = f"stopped by {stop.received.name}" if stop.received else "every image was refused"
+        raise AstroSlamError(f"{recording.path}: no estimate was made: {why}")
+    if stop.received:
+        navigator.note(Event(last.state.time_s, "interrupted", f"stopped by {stop.received.name}"))
+    result = navigator.result()
+    if output:
+        given = Provenance(
+            recording.mission, recording.camera, recording.path, recording.image_topic
+        )
+        results.write_result(output, result, given)
+        if truth is not None:
+            write_truth(output / "truth", truth, recording.shape())
+    return result
+
+
+def describe(result: Result) -> str:
+    """What a run came to, in a line or two."""
+    counts = (
+        f"{len(result.final.times_s)} images, {result.keyframes} keyframes, "
+        f"{len(result.landmarks_G)} landmarks, {result.loop_closures} loop closures"
+    )
+    kinds = Counter(event.kind for event in result.events)
+    events = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
+    return f"{counts}\nEvents, listed in summary.json: {events}" if events else counts
