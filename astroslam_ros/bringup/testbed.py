@@ -16,7 +16,7 @@ from astroslam_ros.testbed.planning import load_plan
 ARGUMENTS = (
     *lab.ARGUMENTS,
     Argument("camera", "", "The camera's calibration file."),
-    Argument("device", "", "The camera's serial number or address. With none, the first found."),
+    Argument("device", "", "The camera's serial number or address. With none, the only one."),
     Argument("start_camera", "true", "False if the camera's driver runs elsewhere."),
     Argument("vicon_address", "0.0.0.0", "The local address that VICON sends to."),
     Argument("vicon_port", str(DEFAULT_PORT), "The UDP port that VICON sends to."),

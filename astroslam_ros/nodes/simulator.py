@@ -122,7 +122,9 @@ class Simulator(Node):
     def _speak(self) -> None:
         lab = self._lab
         if lab.is_due(CLOCK_RATE_HZ):
-            self._ticks.publish(Clock(clock=to_stamp(lab.time_s)))
+            # The latest frame known to be answered: a clock ahead of it would read as lost frames.
+            answered_s = max(lab.time_s - 2 * self._period_s, 0.0)
+            self._ticks.publish(Clock(clock=to_stamp(answered_s)))
         if (w_rad_s := lab.gyro()) is not None:
             gyro = Imu(header=to_header(lab.time_s, "gyro"), angular_velocity=to_vector(w_rad_s))
             gyro.orientation_covariance[0] = gyro.linear_acceleration_covariance[0] = -1.0

@@ -37,5 +37,9 @@ class World(Section):
 
 
 def load_world(path: str | Path | None) -> World:
-    """A world file, or the default world when no path is given."""
-    return load_model(path, World) if path else World()
+    """A world file, or the default world when no path is given. A mesh lies beside the file."""
+    world = load_model(path, World) if path else World()
+    if not path or world.shape.mesh is None:
+        return world
+    mesh = Path(path).parent / world.shape.mesh.expanduser()
+    return world.model_copy(update={"shape": world.shape.model_copy(update={"mesh": mesh})})

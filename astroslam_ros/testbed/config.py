@@ -24,6 +24,7 @@ from astroslam_ros.core.schema import (
     Section,
     Vector3,
 )
+from astroslam_ros.testbed.devices.vicon_packet import NAME_BYTES
 
 LAB_CAMERA = Camera(1280, 1024, 14660.0, 14660.0, 639.5, 511.5, (-0.4, 0.0, 0.0, 0.0, 0.0), "lab")
 """A 5 degree lens on a Flea3. The distortion is a placeholder."""
@@ -47,6 +48,7 @@ def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
 Rotation = (
     Quaternion | Annotated[tuple[Vector3, Vector3, Vector3], AfterValidator(_nearly_a_rotation)]
 )
+ViconName = Annotated[str, Field(min_length=1, max_length=NAME_BYTES)]
 Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
 
 
@@ -89,7 +91,7 @@ def _corner_pods(arm_m: float = 0.3, force_n: float = 2.0) -> tuple[Thruster, ..
 class Platform(Section):
     """The vehicle. All but the camera's mount are placeholders."""
 
-    vicon_object: str = "platform"
+    vicon_object: ViconName = "platform"
     mass_kg: Positive = 150.0
     yaw_inertia_kg_m2: Positive = 15.0
     thrusters: Annotated[tuple[Thruster, ...], Field(min_length=4, max_length=MAX_THRUSTERS)] = (
@@ -129,7 +131,7 @@ class Asteroid(Section):
     """The sphere that must stay in view."""
     sun_direction: NonZeroVector3 = (0.25, 1.0, -0.35)
     """Toward the lamp, in I."""
-    vicon_object: str | None = None
+    vicon_object: ViconName | None = None
     """If given, the asteroid's true pose is tracked. If not, the arm's schedule is trusted."""
 
 
@@ -199,7 +201,9 @@ class Testbed(Section):
     sensors: Sensors = Sensors()
 
     @model_validator(mode="after")
-    def _timing_is_consistent(self) -> Testbed:
+    def _sections_agree(self) -> Testbed:
+        if self.platform.vicon_object == self.asteroid.vicon_object:
+            raise ValueError("the platform and the asteroid must be different VICON objects")
         for key in ("command_lifetime_s", "pose_age_s"):
             if getattr(self.limits, key) * self.sensors.vicon_rate_hz < 3:
                 raise ValueError(f"limits.{key} must span three VICON frames")

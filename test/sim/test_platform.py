@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from astroslam_ros.sim.lab import Lab
-from astroslam_ros.sim.world import World
+from astroslam_ros.sim.world import World, load_world
 from astroslam_ros.testbed.commands import Command
 from astroslam_ros.testbed.config import Testbed
 from astroslam_ros.testbed.devices.vicon_packet import parse
@@ -40,3 +40,8 @@ def test_the_devices_have_the_stated_noise():
     assert packet.frame == 600
     assert np.std(positions) == pytest.approx(1e-4, rel=0.1)
     assert np.std(rates[1::2]) == pytest.approx(1e-4 * np.sqrt(50), rel=0.1)
+
+
+def test_a_worlds_mesh_lies_beside_its_file(tmp_path):
+    (tmp_path / "world.yaml").write_text("shape: {mesh: rock.ply}")
+    assert load_world(tmp_path / "world.yaml").shape.mesh == tmp_path / "rock.ply"
