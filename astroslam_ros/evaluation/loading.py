@@ -17,6 +17,7 @@ from astroslam_ros.evaluation.scores import Scores, score
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.tracking import TrackingErrors, tracking_errors
 from astroslam_ros.io.results import read_result
+from astroslam_ros.io.summary import read_summary
 from astroslam_ros.io.tables import read_table
 from astroslam_ros.io.truth import read_shape, read_truth
 
@@ -28,19 +29,19 @@ def load_run(
     align: bool = False,
 ) -> Run:
     """A result, scored against the truth given, else against its own truth/ if it has one."""
-    result = read_result(folder)
+    result, summary = read_result(folder), read_summary(folder)
     if not np.isfinite(result.landmarks_G).all():
         raise InputError("a landmark is not a finite point", folder / "landmarks.ply")
     (name,), tracking = run_names([folder]), _read_tracking(folder / "tracking.csv")
     if truth_folder is None and not (folder / "truth").is_dir():
-        return Run(name, result, scores=Scores(tracking=tracking))
+        return Run(name, result, scores=Scores(tracking=tracking), summary=summary)
     truth_folder = truth_folder or folder / "truth"
     truth, surface = load_truth(truth_folder)
     try:
         scores = score(result, truth, surface, tolerance_s, align)
     except InputError as error:
         raise InputError(error.cause, folder, f"against {truth_folder}") from None
-    return Run(name, result, truth, surface, replace(scores, tracking=tracking))
+    return Run(name, result, truth, surface, replace(scores, tracking=tracking), summary)
 
 
 def load_truth(folder: Path) -> tuple[Trajectory, Surface | None]:

@@ -11,6 +11,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.evaluation.scores import Scores
 from astroslam_ros.evaluation.surface import Surface
+from astroslam_ros.io.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Run:
     truth: Trajectory | None = None
     surface: Surface | None = None
     scores: Scores = field(default_factory=Scores)
+    summary: Summary = field(default_factory=Summary)
 
     @property
     def start_s(self) -> float:

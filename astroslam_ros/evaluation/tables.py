@@ -120,7 +120,10 @@ def _navigation(name: str, final: TrajectoryErrors, online: TrajectoryErrors) ->
 def _landmarks(name: str, errors: LandmarkErrors) -> Table:
     distances = {"As estimated": errors.distances_m, "Shift removed": errors.shifted_distances_m}
     rows = [
-        [*_row(label, LENGTH, d_m), LENGTH.text(np.median(d_m)), _median_share(d_m, errors)]
+        [
+            *_row(label, LENGTH, d_m, columns=("rms", "mean", "worst", "median")),
+            _median_share(d_m, errors),
+        ]
         for label, d_m in distances.items()
     ]
     note = (
@@ -140,14 +143,19 @@ def _position_rows(*errors_L: Array) -> list[list[str]]:
     return [_row("Position", LENGTH, *errors_L), *axes]
 
 
-def _row(label: str, quantity: Quantity, *errors: Array | None) -> list[str]:
-    """The label with a unit, then RMS, mean and worst of each series in that unit."""
+def _row(
+    label: str,
+    quantity: Quantity,
+    *errors: Array | None,
+    columns: Sequence[str] = ("rms", "mean", "worst"),
+) -> list[str]:
+    """The label with a unit, then those statistics of each series in that unit."""
     found = [None if values is None else Statistics.of(values) for values in errors]
     unit = quantity.unit(max((each.rms for each in found if each), default=0.0))
     cells = [
         number(getattr(each, name) / unit.size) if each else ABSENT
         for each in found
-        for name in ("rms", "mean", "worst")
+        for name in columns
     ]
     return [unit.label(label), *cells]
 

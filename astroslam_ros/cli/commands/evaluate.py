@@ -31,7 +31,7 @@ def command(
     if run.truth is None and run.scores.tracking is None:
         raise InputError("no such folder: name the truth with --truth", result / "truth")
     for warning in run.warnings:
-        typer.echo(f"warning: {warning}", err=True)
+        typer.echo(f"Warning: {warning}", err=True)
     if as_json:
         print(json.dumps(run.scores.as_dict(), indent=2))
     else:

@@ -1,0 +1,129 @@
+"""What a 3D view shows, in G and apart from any plotting library."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.evaluation.report.chart import TRUTH_COLOUR, run_colour
+from astroslam_ros.evaluation.runs import Run, truths
+from astroslam_ros.evaluation.surface import Surface
+from astroslam_ros.evaluation.units import LENGTH, Unit
+
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Path:
+    """A trajectory."""
+
+    label: str
+    colour: str
+    points_G: Array
+    is_truth: bool = False
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Landmarks, each with a length to colour it by."""
+
+    points_G: Array
+    values_m: Array
+    label: str
+    limits_m: tuple[float, float]
+
+    @property
+    def unit(self) -> Unit:
+        """The unit of the colour bar."""
+        return LENGTH.unit(self.limits_m[1])
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Paths, landmarks and the true shape."""
+
+    name: str
+    """The stem of its exported files."""
+    title: str
+    paths: list[Path] = field(default_factory=list)
+    cloud: Cloud | None = None
+    mesh: tuple[Array, Array] | None = None
+    """Vertices and faces."""
+
+    @property
+    def box_G(self) -> Array:
+        """Two corners around all but stray landmarks, with no side much thinner than the rest."""
+        parts = [path.points_G for path in self.paths]
+        if self.mesh is not None:
+            parts.append(self.mesh[0])
+        if self.cloud is not None:
+            parts.append(np.percentile(self.cloud.points_G, [0.5, 99.5], axis=0))
+        points_G = np.vstack(parts)
+        low, high = points_G.min(axis=0), points_G.max(axis=0)
+        half = 0.54 * np.maximum(high - low, 0.4 * (high - low).max() or 1.0)
+        return np.array([(low + high) / 2 - half, (low + high) / 2 + half])
+
+    @property
+    def unit(self) -> Unit:
+        """The unit of the axes."""
+        return LENGTH.unit(float(np.abs(self.box_G).max()))
+
+
+def trajectory_scene(runs: Sequence[Run]) -> Scene:
+    """Every run's final trajectory and the truth, around the first run's map."""
+    paths = [
+        Path(run.name, run_colour(k), _thinned(run.result.final.r_SG_G))
+        for k, run in enumerate(runs)
+    ]
+    paths += [Path("truth", TRUTH_COLOUR, _thinned(path.r_SG_G), True) for _, path in truths(runs)]
+    first = runs[0]
+    mesh = _simplified(first.surface, cells=20)
+    return Scene("trajectory", "Trajectory in the body's frame", paths, _cloud(first, False), mesh)
+
+
+def map_scenes(runs: Sequence[Run]) -> list[Scene]:
+    """A close view of each run's landmarks. With a true shape, their common shift is removed."""
+    return [
+        Scene(
+            f"map_{k + 1}" if len(runs) > 1 else "map",
+            f"Map of {run.name}" + (", common shift removed" if run.scores.landmarks else ""),
+            cloud=cloud,
+            mesh=_simplified(run.surface, cells=70),
+        )
+        for k, run in enumerate(runs)
+        if (cloud := _cloud(run, shifted=True))
+    ]
+
+
+def _cloud(run: Run, shifted: bool) -> Cloud | None:
+    points_G, errors = run.result.landmarks_G, run.scores.landmarks
+    if not len(points_G):
+        return None
+    if errors is None:
+        radii_m = np.linalg.norm(points_G, axis=1)
+        low, high = np.percentile(radii_m, [2, 98])
+        return Cloud(_thinned(points_G), _thinned(radii_m), "Radius", (low, high))
+    points_G = errors.points_G - errors.shift_G if shifted else errors.points_G
+    values_m = errors.shifted_distances_m if shifted else errors.distances_m
+    limits_m = (0.0, float(np.percentile(values_m, 95)))
+    return Cloud(_thinned(points_G), _thinned(values_m), "Distance from surface", limits_m)
+
+
+def _thinned(rows: Array) -> Array:
+    return rows[:: -(-len(rows) // _MOST_POINTS)]
+
+
+def _simplified(surface: Surface | None, cells: int) -> tuple[Array, Array] | None:
+    """The mesh with the vertices in each cell of a grid merged, so that any shape draws quickly."""
+    if surface is None:
+        return None
+    vertices_G = surface.vertices_G
+    cell = np.floor(vertices_G * cells / np.ptp(vertices_G, axis=0).max()).astype(np.int64)
+    _, owners, counts = np.unique(cell, axis=0, return_inverse=True, return_counts=True)
+    owners = owners.reshape(-1)
+    merged_G = np.column_stack([np.bincount(owners, axis) / counts for axis in vertices_G.T])
+    faces = owners[surface.faces]
+    return merged_G, faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
