@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 OUT ?= out
+DEMO_DOMAIN ?= 42
 PYTEST_ARGS ?= -n 2 --dist worksteal
 BIN := $(VENV)/bin
 
@@ -21,7 +22,7 @@ $(VENV)/.packages: $(PINS) setup.py
 		"This needs Python 3.11 to 3.13: make setup PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_ARGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
-	$(BIN)/pip install --quiet --no-deps -r $(PINS)
+	$(BIN)/pip install --quiet --no-compile --no-deps -r $(PINS)
 	$(BIN)/pip install --quiet --no-deps -e .
 	@if pkg-config --exists gobject-introspection-1.0 cairo 2>/dev/null; then \
 		$(BIN)/pip install --quiet -r requirements/camera.txt \
@@ -43,8 +44,10 @@ test: lint
 	$(BIN)/python -m astroslam_ros.warm_up
 	$(BIN)/pytest $(PYTEST_ARGS)
 
+# The demo keeps to this machine and off domain 0, where a real platform might be listening.
 demo: setup
-	$(BIN)/astroslam up sim output:=$(OUT)
+	ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$(DEMO_DOMAIN) \
+		$(BIN)/astroslam up sim output:=$(OUT)
 	$(BIN)/astroslam evaluate $(OUT)
 	$(BIN)/astroslam report $(OUT)
 

@@ -48,7 +48,7 @@ setup(
     install_requires=[
         "gtsam>=4.3",
         "jinja2>=3.1",
-        "matplotlib>=3.6",
+        "matplotlib>=3.7",
         "numba>=0.60",
         "numpy>=1.26",
         "opencv-python-headless>=4.6",
@@ -57,7 +57,7 @@ setup(
         "pydantic>=2.7",
         "pyyaml>=6",
         "rich>=13",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9",
         "scipy>=1.11",
         "trimesh>=4",
         "typer>=0.15",

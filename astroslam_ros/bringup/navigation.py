@@ -6,7 +6,9 @@ from pathlib import Path
 
 from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.mission import load_mission
+from astroslam_ros.io.plausibility import check_mission
 from astroslam_ros.io.results import load_map, prepare_output
 from astroslam_ros.io.settings import load_settings
 
@@ -35,7 +37,7 @@ def nodes(
     overrides = arguments.entries("set")
     load_settings(arguments["preset"], arguments["config"], overrides)
     if arguments["mission"]:
-        load_mission(arguments["mission"])
+        load_checked_mission(arguments["mission"])
     saved_map = arguments["map"]
     if saved_map:
         load_map(saved_map)
@@ -49,6 +51,13 @@ def nodes(
             "backend", common | {"output": arguments["output"]} | (backend or {}), respawn=respawn
         ),
     ]
+
+
+def load_checked_mission(path: str) -> Mission:
+    """A mission file, refused if it shows a likely slip of units."""
+    mission = load_mission(path)
+    check_mission(mission, path)
+    return mission
 
 
 def _refuse_map_in_output(saved_map: str, output: str) -> None:

@@ -32,6 +32,6 @@ def nodes(arguments: Arguments) -> list[NodeSpec]:
             arguments,
             both={"sample_wait_s": 0.0, "mission_text": mission_text},
             frontend={**navigation.PACED},
-            backend={"input": arguments["input"]},
+            backend={"input": arguments["input"], "image_topic": recording.image_topic or ""},
         ),
     ]

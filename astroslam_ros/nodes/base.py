@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shutil
 import signal
 import sys
 import threading
@@ -19,6 +21,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
+from astroslam_ros.bringup.files import config_file
 from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.nodes.listener import Listener
 
@@ -27,6 +30,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 REPORT_PERIOD_S = 0.5
 LOG_PERIOD_S = 3.0
+SHARED_MEMORY_BYTES = 2**30
+"""Free in /dev/shm, for our DDS profile. A container often has too little."""
 
 # tf2_ros names its topics absolutely. These rules give each namespace a tree of its own, and
 # come last so that the user's own rules win.
@@ -131,7 +136,8 @@ class Node(rclpy.node.Node):
             else:
                 self.get_logger().warning(status.message)
 
-    def _live(self, signalled: Callable[[], bool]) -> None:
+    def spin(self, signalled: Callable[[], bool] = lambda: False) -> None:
+        """Call back until the end, then close, and raise the error that ended the node, if any."""
         executor = SingleThreadedExecutor()
         executor.add_node(self)
         try:
@@ -158,8 +164,8 @@ def run(make_node: Callable[[], Node]) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
     try:
-        _init_ros()
-        make_node()._live(lambda: bool(signals))
+        init_ros(sys.argv)
+        make_node().spin(lambda: bool(signals))
     except (AstroSlamError, OSError) as error:
         print(f"astroslam: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
@@ -168,10 +174,13 @@ def run(make_node: Callable[[], Node]) -> NoReturn:
     sys.exit(0)
 
 
-def _init_ros() -> None:
+def init_ros(arguments: list[str]) -> None:
+    """Start rclpy, with room in shared memory for whole images where the machine has it."""
+    if os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > SHARED_MEMORY_BYTES:
+        os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", str(config_file("fastdds.xml")))
     try:
         rclpy.init(
-            args=[*sys.argv, *DEFAULT_REMAPPINGS], signal_handler_options=SignalHandlerOptions.NO
+            args=[*arguments, *DEFAULT_REMAPPINGS], signal_handler_options=SignalHandlerOptions.NO
         )
     except RuntimeError as error:
         raise InputError(str(error), place="ROS arguments") from None

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from astroslam_msgs.msg import Progress
 
+from astroslam_ros.core.errors import AstroSlamError
 from astroslam_ros.nodes import topics
 from astroslam_ros.nodes.base import Node
 
@@ -39,6 +40,7 @@ class Pacer:
         self.lost_frames = 0
         self._node = node
         self._accounts: dict[str, _Account] = {}
+        self._twin_reports = 0
         self._changed = threading.Condition()
         node.create_subscription(Progress, topics.PROGRESS, self._on_progress, 20)
 
@@ -52,6 +54,10 @@ class Pacer:
     def caught_up(self) -> bool:
         """Both are ready, have every sample, and are done with every frame."""
         return self.ready and all(self._accounts[name].settled for name in NODES)
+
+    def instance(self, name: str) -> int | None:
+        """The number of the node's process, which a restart changes."""
+        return self._accounts[name].progress.instance if name in self._accounts else None
 
     def sent(self, samples: int = 0, frames: int = 0) -> None:
         """Count messages that are about to be published."""
@@ -71,7 +77,9 @@ class Pacer:
     def _on_progress(self, progress: Progress) -> None:
         with self._changed:
             account = self._accounts.get(progress.node)
-            if account is None or account.progress.instance != progress.instance:
+            if account is not None and progress.instance < account.progress.instance:
+                self._refuse_twins(progress.node)
+            elif account is None or progress.instance > account.progress.instance:
                 self._accounts[progress.node] = _Account(
                     progress, progress.samples, progress.frames
                 )
@@ -83,3 +91,10 @@ class Pacer:
                     self.lost_frames += max(account.frames - progress.frames, 0)
                     account.samples, account.frames = progress.samples, progress.frames
             self._changed.notify_all()
+
+    def _refuse_twins(self, name: str) -> None:
+        """A replaced node's last words may come late, but it does not go on talking."""
+        self._twin_reports += 1
+        if self._twin_reports > 3:
+            cause = f"two {name} nodes share these topics: give each run a namespace:= of its own"
+            self._node.finish(AstroSlamError(cause))

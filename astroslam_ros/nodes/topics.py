@@ -10,7 +10,7 @@ FIX = "fixes"
 FIRST_STATE = "astroslam/first_state"
 TRACKS = "astroslam/tracks"
 TRACKS_IMAGE = "astroslam/tracks_image"
-FRONTEND_EVENTS = "astroslam/frontend_events"
+NOTES = "astroslam/notes"
 GUIDE = "astroslam/guide"
 PROGRESS = "astroslam/progress"
 

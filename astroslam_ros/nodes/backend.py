@@ -1,0 +1,199 @@
+"""The backend node: tracks in; poses, the map and the result folder out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+
+from astroslam_msgs import msg
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.task import Future
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.measurements import Event, Sample
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.io.camera_info import camera_from_info
+from astroslam_ros.io.results import prepare_output
+from astroslam_ros.io.yaml_files import dump_model
+from astroslam_ros.nodes import navigation_messages as messages
+from astroslam_ros.nodes import topics
+from astroslam_ros.nodes.base import LATCHED, Status, run
+from astroslam_ros.nodes.conversions import from_stamp
+from astroslam_ros.nodes.inbox import Job
+from astroslam_ros.nodes.map_output import MapOutput
+from astroslam_ros.nodes.navigation import RECENT_S, Flight, NavigationNode
+from astroslam_ros.nodes.pose_output import PoseOutput
+from astroslam_ros.nodes.solver import Solver, SolverProcess
+from astroslam_ros.warm_up import warm_up_predictor
+
+RESTART_FRAMES = 1
+"""The frontend passes on no stale frame, so tracks from the past mean that time has jumped."""
+
+
+class BackendNode(NavigationNode):
+    """The executor publishes poses, while the worker waits for the solver's process."""
+
+    def __init__(self) -> None:
+        super().__init__("backend", RESTART_FRAMES)
+        self._output = self.parameter("output", "out", "The result folder; empty for none.")
+        overwrite = self.parameter("overwrite", False, "Delete an earlier result, not move it.")
+        source = (
+            self.parameter("input", "", "The sequence or bag being played, for the report."),
+            self.parameter("image_topic", "", "That bag's image topic."),
+        )
+        self._poses = PoseOutput(self)
+        self._map = MapOutput(self, lambda: self._solver.landmarks())
+        if self._output:
+            prepare_output(self._output, overwrite)
+        self._process = SolverProcess(Solver(self.settings, self.saved_map, self._output, source))
+        self._solver = self._process.solver
+        self._run_id = 0
+        self._estimate: Estimate | None = None
+        self._tracks_at_s = -math.inf
+        self._notes: deque[Event] = deque(maxlen=1000)
+        self._requests: deque[tuple[Callable[[], Trigger.Response], Future]] = deque()
+
+        self._guides = self.create_publisher(msg.Guide, topics.GUIDE, 20)
+        self._states = self.create_publisher(msg.Estimate, topics.STATE, 100)
+        self._missions = self.create_publisher(String, topics.MISSION, LATCHED)
+        self._tracks = self.listen(msg.Tracks, topics.TRACKS, self._on_tracks, 20)
+        self.create_subscription(msg.Event, topics.NOTES, self._on_note, 100)
+        self._offer("astroslam/save", self._save)
+        self._offer("astroslam/reset", self._reset)
+        self.start_worker(self.work)
+
+    def warm_up(self) -> None:
+        self._solver.warm_up()
+        warm_up_predictor()
+
+    def connected(self) -> bool:
+        return bool(
+            self._guides.get_subscription_count() and self.count_publishers(self._tracks.topic)
+        )
+
+    def begin(self, flight: Flight, job: Job) -> None:
+        mission = _starting_at(flight.mission, from_stamp(job.message.run_start))
+        camera = camera_from_info(job.message.camera, self._tracks.topic)
+        self._solver.begin(mission, camera)
+        self._poses.begin(mission)
+        self._map.begin(camera)
+        self._missions.publish(String(data=dump_model(mission)))
+        if self._run_id:
+            self.note(Event(job.time_s, "new_run", "the run before was saved, and this one begun"))
+        self._run_id, self._estimate = time.time_ns(), None
+
+    def process(self, job: Job, samples: list[Sample]) -> None:
+        if self._estimate is None:
+            for sample in [*samples, *self.inbox.waiting_samples()]:
+                self._poses.add(sample)
+        self._pass_notes()
+        tracks = messages.from_tracks(job.message)
+        guide = self._solver.update(samples, tracks, job.message.frontend_s)
+        answer = messages.to_guide(job.time_s, self._run_id, guide)
+        if guide is not None:
+            self._estimate = guide.estimate
+            self._states.publish(answer.estimate[0])
+        self._guides.publish(answer)
+        if guide is not None:
+            self._poses.correct(guide.estimate)
+            self._map.add(guide.estimate.state)
+            self.tell(guide.estimate.events)
+            for event in guide.estimate.events:
+                self.get_logger().info(f"{event.time_s:.3f} {event.kind}: {event.message}")
+
+    def ignore(self, job: Job) -> None:
+        self._guides.publish(messages.to_guide(job.time_s, self._run_id, None))
+
+    def note(self, event: Event) -> None:
+        self._notes.append(event)
+
+    def on_sample(self, sample: Sample) -> None:
+        if self.flight is not None:
+            self._poses.add(sample, until_s=self.flight.end_s)
+
+    def between_frames(self) -> None:
+        self._process.check()
+        self._map.publish()
+        while self._requests:
+            action, future = self._requests.popleft()
+            try:
+                future.set_result(action())
+            except OSError as error:
+                future.set_result(Trigger.Response(success=False, message=str(error)))
+
+    def status(self) -> Status:
+        problems = []
+        estimate = self._estimate
+        values: dict[str, object] = {"solver pid": self._process.pid}
+        if self.flight is not None and time.monotonic() > self._tracks_at_s + RECENT_S:
+            problems.append(self._tracks.waiting())
+        if estimate is not None:
+            sigma_m = math.sqrt(estimate.pose_covariance_G[:3, :3].trace())
+            values |= {"landmarks in use": estimate.tracked, "position sigma m": f"{sigma_m:.3g}"}
+            if not estimate.tracked:
+                problems.append("no landmark in use: coasting on the dynamics")
+        return self.summarise(problems, "navigating", values)
+
+    def close(self) -> None:
+        try:
+            while self.error is None and not self.inbox.empty:
+                self.step()
+            self._map.publish(now=True)
+            if (saved := self._save()).success:
+                self.get_logger().info(saved.message)
+        finally:
+            self._process.close()
+
+    def _save(self) -> Trigger.Response:
+        self._pass_notes()
+        if self._solver.save():
+            return Trigger.Response(success=True, message=f"the result is in {self._output}")
+        return Trigger.Response(success=False, message="there is no result to save")
+
+    def _reset(self) -> Trigger.Response:
+        saved = self._save()
+        self.end_run()
+        return Trigger.Response(success=True, message=f"{saved.message}; a new run follows")
+
+    def _pass_notes(self) -> None:
+        while self._run_id and self._notes:
+            self._solver.note(self._notes.popleft())
+
+    def _offer(self, service: str, action: Callable[[], Trigger.Response]) -> None:
+        """The worker does the work, and poses go on while the caller waits."""
+
+        async def serve(_: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+            future = Future()
+            self._requests.append((action, future))
+            return await future
+
+        group = MutuallyExclusiveCallbackGroup()
+        self.create_service(Trigger, service, serve, callback_group=group)
+
+    def _on_tracks(self, message: msg.Tracks) -> None:
+        self._tracks_at_s = time.monotonic()
+        self.inbox.add_frame(from_stamp(message.header.stamp), message)
+
+    def _on_note(self, message: msg.Event) -> None:
+        self.note(messages.from_event(message))
+
+
+def _starting_at(mission: Mission, time_s: float) -> Mission:
+    """A first state with no time is the first image's, also if this node has missed that image."""
+    if mission.initial_state.time is not None:
+        return mission
+    initial_state = mission.initial_state.model_copy(update={"time": time_s})
+    return mission.model_copy(update={"initial_state": initial_state})
+
+
+def main() -> None:
+    """Run the node."""
+    run(BackendNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,172 @@
+"""The frontend node: images in, tracks out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+
+from astroslam_msgs import msg
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.estimates import Guide
+from astroslam_ros.core.measurements import Event, Sample
+from astroslam_ros.frontend.frontend import Frontend
+from astroslam_ros.io import image_codec
+from astroslam_ros.io.calibration import load_camera
+from astroslam_ros.io.camera_info import camera_from_info
+from astroslam_ros.nodes import navigation_messages as messages
+from astroslam_ros.nodes import topics
+from astroslam_ros.nodes.base import REPORT_PERIOD_S, Status, run
+from astroslam_ros.nodes.conversions import CAMERA_FRAME, from_stamp, to_header, to_stamp
+from astroslam_ros.nodes.images import to_camera_info
+from astroslam_ros.nodes.inbox import Job
+from astroslam_ros.nodes.navigation import RECENT_S, Flight, NavigationNode
+from astroslam_ros.nodes.tracks_view import TracksView
+from astroslam_ros.warm_up import warm_up_frontend
+
+RESTART_FRAMES = 3
+"""So many frames from the past begin a new run. Fewer are stale, or swapped."""
+
+
+class FrontendNode(NavigationNode):
+    """Tracks each image with the backend's guide for the one before, as ``astroslam run`` does."""
+
+    def __init__(self) -> None:
+        super().__init__("frontend", RESTART_FRAMES)
+        wait_s = self.parameter("guide_wait_s", 5.0, "The longest wait for a guide; 0 is no limit.")
+        self._guide_wait_s = wait_s or math.inf
+        overlap = self.parameter(
+            "overlap", False, "Track while the backend solves: faster, but not repeatable."
+        )
+        self._unanswered_allowed = int(overlap)
+        self._unanswered: deque[float] = deque(maxlen=100)
+        self._sent_at_s = self._image_at_s = -math.inf
+        self._backend_silent = False
+        self._backends: set[bytes] = set()
+        self._backend_run: int | None = None
+        self._guide: Guide | None = None
+        self._tracked = 0
+        self._frontend: Frontend
+        self._camera_info: CameraInfo
+
+        self._tracks = self.create_publisher(msg.Tracks, topics.TRACKS, 20)
+        self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
+        self._view = TracksView(self)
+        self.create_subscription(msg.Guide, topics.GUIDE, self._on_guide, 20)
+        self._listen_to_camera()
+        self.every(REPORT_PERIOD_S / 2, self._watch_backend)
+        self.start_worker(self.work)
+
+    def warm_up(self) -> None:
+        warm_up_frontend(self.settings)
+
+    def may_take(self) -> bool:
+        if len(self._unanswered) > self._unanswered_allowed and not self._backend_silent:
+            self._backend_silent = time.monotonic() > self._sent_at_s + self._guide_wait_s
+            return False
+        return self._camera is not None
+
+    def answered(self) -> bool:
+        overdue = time.monotonic() > self._sent_at_s + self._guide_wait_s
+        return not self._unanswered or self._backend_silent or overdue
+
+    def connected(self) -> bool:
+        return bool(self._backends and self._tracks.get_subscription_count())
+
+    def begin(self, flight: Flight, job: Job) -> None:
+        assert self._camera is not None
+        # Ids are used up far slower than microseconds, so no earlier run or process had these.
+        first_id = time.time_ns() // 1000
+        self._frontend = Frontend(
+            flight.mission, self._camera, self.settings, self.saved_map, first_id
+        )
+        self._unanswered.clear()
+        self._guide = self._backend_run = None
+        self._camera_info = to_camera_info(to_header(job.time_s, CAMERA_FRAME), self._camera)
+
+    def process(self, job: Job, samples: list[Sample]) -> None:
+        started_s = time.perf_counter()
+        for sample in samples:
+            self._frontend.add(sample)
+        frame = image_codec.to_frame(job.message)
+        tracks = self._frontend.track(frame, self._guide)
+        message = messages.to_tracks(tracks)
+        message.camera, message.run_start = self._camera_info, to_stamp(job.run_start_s)
+        message.frontend_s = time.perf_counter() - started_s
+        if self._backends:
+            self._sent_at_s = time.monotonic()
+            self._unanswered.append(job.time_s)
+        self._tracks.publish(message)
+        self._tracked = len(tracks.ids)
+        self.tell(tracks.events)
+        self._view.show(frame, tracks, self._guide)
+
+    def note(self, event: Event) -> None:
+        self._notes.publish(messages.to_event(event))
+
+    def status(self) -> Status:
+        problems = []
+        if time.monotonic() > self._image_at_s + RECENT_S:
+            problems.append(self._images.waiting())
+        if self._camera is None:
+            problems.append(self._camera_problem or self._camera_infos.waiting())
+        if not self._backends or self._backend_silent:
+            problems.append(f"no answer from the backend on {topics.GUIDE}")
+        return self.summarise(problems, "tracking", {"tracks": self._tracked})
+
+    def _listen_to_camera(self) -> None:
+        path = self.parameter("camera", "", "A calibration file, in place of CameraInfo.")
+        self._camera = self._camera_from_file = load_camera(path) if path else None
+        self._camera_problem = ""
+        self._camera_infos = self.listen(CameraInfo, topics.CAMERA_INFO, self._on_camera_info)
+        if self.parameter("compressed", False, "Take CompressedImage from IMAGE/compressed."):
+            topic = f"{self.resolve_topic_name(topics.IMAGE)}/compressed"
+            self._images = self.listen(CompressedImage, topic, self._on_image)
+        else:
+            self._images = self.listen(Image, topics.IMAGE, self._on_image)
+
+    def _on_camera_info(self, message: CameraInfo) -> None:
+        if self._camera_from_file is not None:
+            return
+        try:
+            self._camera = camera_from_info(message, self._camera_infos.topic)
+        except InputError as error:
+            self._camera_problem = f"{error}; give a calibration file as the parameter camera"
+
+    def _on_image(self, message: Image | CompressedImage) -> None:
+        self._image_at_s = time.monotonic()
+        self.inbox.add_frame(from_stamp(message.header.stamp), message)
+
+    def _on_guide(self, message: msg.Guide) -> None:
+        time_s = from_stamp(message.header.stamp)
+        with self.inbox.changing():
+            if time_s not in self._unanswered:
+                return
+            self._guide, self._backend_silent = messages.from_guide(message), False
+            if self._backend_run not in (None, message.run):
+                self.end_run()  # the views that we remember are of a map that is gone
+            self._backend_run = message.run
+            while self._unanswered and self._unanswered.popleft() != time_s:
+                pass
+        self.publish_progress()
+
+    def _watch_backend(self) -> None:
+        """A new backend will not answer what its predecessor was sent, and a gone one nothing."""
+        publishers = self.get_publishers_info_by_topic(self.resolve_topic_name(topics.GUIDE))
+        backends = {bytes(publisher.endpoint_gid) for publisher in publishers}
+        with self.inbox.changing():
+            if backends - self._backends or not backends:
+                self._unanswered.clear()
+                self._backend_silent = False
+            self._backends = backends
+
+
+def main() -> None:
+    """Run the node."""
+    run(FrontendNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,220 @@
+"""What the frontend and backend nodes share: settings, samples, runs and progress."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from astroslam_msgs.msg import FirstState, Progress
+
+from astroslam_ros.bringup.navigation import load_checked_mission
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.measurements import Attitude, Event, Sample
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.io.mission import parse_mission
+from astroslam_ros.io.results import load_map
+from astroslam_ros.io.settings import load_settings
+from astroslam_ros.nodes import sample_messages, topics
+from astroslam_ros.nodes.base import LATCHED, OK, REPORT_PERIOD_S, WARN, Node, Status
+from astroslam_ros.nodes.conversions import from_stamp
+from astroslam_ros.nodes.first_state import mission_from
+from astroslam_ros.nodes.inbox import Inbox, Job
+
+POLL_S = 0.02
+RECENT_S = 3.0
+"""How long, by the wall clock, a fault stays in the status and a stream counts as alive."""
+RECENT_SAMPLES = 1000
+"""What a run gets of the samples from before its first frame."""
+
+
+@dataclass(frozen=True)
+class Flight:
+    """A mission, and the stretch of time for which it holds."""
+
+    mission: Mission
+    start_s: float = float("-inf")
+    end_s: float = float("inf")
+
+
+class NavigationNode(Node):
+    """Callbacks only fill the inbox. A worker calls ``begin`` and ``process``."""
+
+    def __init__(self, name: str, restart_frames: int) -> None:
+        super().__init__(name)
+        self._mission = self._read_mission()
+        self.settings = load_settings(
+            self.parameter("preset", "default", "default, paper, vision-only or dynamics-only."),
+            self.parameter("config", "", "A settings file, laid over the preset."),
+            self.parameter("set", list[str](), "Single settings, each as KEY=VALUE."),
+        )
+        map_path = self.parameter("map", "", "An earlier result or its map.npz, to start in.")
+        self.saved_map = load_map(map_path) if map_path else None
+        self.inbox = Inbox(
+            self.parameter("queue", 10, "The frames that may wait; beyond that the oldest go."),
+            self.parameter("sample_wait_s", 0.3, "How long a frame waits for attitude and gyro."),
+            restart_frames,
+        )
+        self.flight = self._first_flight()
+        self.warm = False
+        self._run: tuple[int, float] | None = None
+        self._recent: tuple[int, deque[Sample]] = (0, deque(maxlen=RECENT_SAMPLES))
+        self._heard_s: dict[type, float] = {}
+        self._event_counts: Counter[str] = Counter()
+        self._last_event = ""
+        self._sensors = {
+            kind: self.listen(message, topic, self._on_sample, sample_messages.DEPTH)
+            for kind, (message, topic) in sample_messages.TOPICS.items()
+        }
+        self._progress = Progress(node=name, instance=time.time_ns())
+        self._progress_lock = threading.Lock()
+        self._progress_publisher = self.create_publisher(Progress, topics.PROGRESS, 10)
+        self.every(REPORT_PERIOD_S, lambda: self.publish_progress(always=True))
+
+    def warm_up(self) -> None:
+        """Load and compile whatever would stall the first frame."""
+        raise NotImplementedError
+
+    def begin(self, flight: Flight, job: Job) -> None:
+        """Start a run, of which the job is the first frame."""
+        raise NotImplementedError
+
+    def process(self, job: Job, samples: list[Sample]) -> None:
+        """Work on a frame."""
+        raise NotImplementedError
+
+    def note(self, event: Event) -> None:
+        """Get an event into the result."""
+        raise NotImplementedError
+
+    def connected(self) -> bool:
+        """Whether messages reach the other node, and come back."""
+        raise NotImplementedError
+
+    def ignore(self, job: Job) -> None:
+        """Pass over a frame that belongs to no flight."""
+
+    def on_sample(self, sample: Sample) -> None:
+        """See a sample as it arrives, on the executor's thread."""
+
+    def between_frames(self) -> None:
+        """Do on the worker's thread what is not tied to a frame."""
+
+    def may_take(self) -> bool:
+        """Whether the next frame may be worked on."""
+        return True
+
+    def answered(self) -> bool:
+        """Whether nothing is owed for frames that were passed on."""
+        return True
+
+    def end_run(self) -> None:
+        """Have the next frame begin a run."""
+        self._run = None
+
+    def work(self) -> None:
+        """The worker."""
+        self.warm_up()
+        self.warm = True
+        while not self.stopping.is_set():
+            self.step()
+
+    def step(self) -> None:
+        """Work on the next frame, if one is due soon."""
+        self.between_frames()
+        job = self.inbox.take(POLL_S, self.may_take)
+        if job is not None:
+            self._dispatch(job)
+        for event in self.inbox.take_events():
+            self.tell([event])
+            self.note(event)
+        self.publish_progress()
+
+    def tell(self, events: Iterable[Event]) -> None:
+        """Show events on /diagnostics."""
+        for event in events:
+            self._event_counts[event.kind] += 1
+            self._last_event = f"{event.kind}: {event.message}"
+
+    def publish_progress(self, always: bool = False) -> None:
+        """Tell a source that waits how far this node has got."""
+        if not self._progress_publisher.get_subscription_count():
+            return
+        with self._progress_lock:
+            last = self._progress
+            # The counts are read first, so that "idle" is true of every frame counted.
+            now = Progress(
+                node=last.node,
+                instance=last.instance,
+                samples=self.inbox.samples,
+                frames=self.inbox.frames,
+                idle=self.inbox.idle and self.answered(),
+                ready=last.ready or (self.warm and self.connected()),
+            )
+            if always or now != last:
+                self._progress = now
+                self._progress_publisher.publish(now)
+
+    def summarise(self, problems: list[str], activity: str, values: dict[str, object]) -> Status:
+        """A status from a node's own problems, and from those that both can have."""
+        now_s = time.monotonic()
+        if now_s > self._heard_s.get(Attitude, -RECENT_S) + RECENT_S:
+            problems.append(self._sensors[Attitude].waiting())
+        if self.flight is None and not problems:
+            activity = f"ready; waiting for the first state on {topics.FIRST_STATE}"
+        if now_s < self.inbox.dropped_at_s + RECENT_S:
+            problems.append("overloaded: dropping the oldest frames")
+        if now_s < self.inbox.refused_at_s + RECENT_S:
+            problems.append("refusing frames whose stamp is not after the last")
+        words = problems if self.warm else ["warming up", *problems]
+        counts = {
+            "frames": self.inbox.frames,
+            "frames dropped": self.inbox.dropped,
+            "frames refused": self.inbox.refused,
+            "samples": self.inbox.samples,
+            "last event": self._last_event,
+            **{f"events: {kind}": count for kind, count in dict(self._event_counts).items()},
+        }
+        return Status(WARN if words else OK, "; ".join(words) or activity, counts | values)
+
+    def _read_mission(self) -> Mission | None:
+        path = self.parameter("mission", "", "The mission file.")
+        text = self.parameter("mission_text", "", "A mission file's content, in place of a file.")
+        if text:
+            return parse_mission(text, "parameter mission_text")
+        return load_checked_mission(path) if path else None
+
+    def _first_flight(self) -> Flight | None:
+        if self.parameter("wait_for_first_state", False, "Start each run from ground truth."):
+            self.create_subscription(FirstState, topics.FIRST_STATE, self._on_first_state, LATCHED)
+            return None
+        if self._mission is None:
+            raise InputError("give a mission file", place="parameter mission")
+        return Flight(self._mission)
+
+    def _on_first_state(self, message: FirstState) -> None:
+        start_s, end_s = from_stamp(message.header.stamp), from_stamp(message.end)
+        self.flight = Flight(mission_from(message, self._mission), start_s, end_s)
+
+    def _on_sample(self, message: Any) -> None:
+        sample = sample_messages.from_message(message)
+        self._heard_s[type(sample)] = time.monotonic()
+        self.inbox.add_sample(sample)
+        self.on_sample(sample)
+
+    def _dispatch(self, job: Job) -> None:
+        if self._recent[0] != job.run:
+            self._recent = (job.run, deque(maxlen=RECENT_SAMPLES))
+        recent, flight = self._recent[1], self.flight
+        if flight is None or not flight.start_s <= job.time_s <= flight.end_s:
+            self.ignore(job)
+        elif self._run != (job.run, flight.start_s):
+            self._run = (job.run, flight.start_s)
+            self.begin(flight, job)
+            self.process(job, [*recent, *job.samples])
+        else:
+            self.process(job, job.samples)
+        recent.extend(job.samples)

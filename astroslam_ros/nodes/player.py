@@ -1,0 +1,121 @@
+"""The player node: a sequence folder or a bag, as the topics that the devices would give."""
+
+from __future__ import annotations
+
+import time
+
+from astroslam_msgs import msg
+from rosgraph_msgs.msg import Clock
+
+from astroslam_ros.core.errors import AstroSlamError, InputError
+from astroslam_ros.core.measurements import Event, Frame, Measurement
+from astroslam_ros.io.bags.topics import STANDARD, TopicChoice
+from astroslam_ros.io.inputs import open_input
+from astroslam_ros.io.recording import Recording
+from astroslam_ros.nodes import sample_messages, topics
+from astroslam_ros.nodes.base import OK, WARN, Node, Status, run
+from astroslam_ros.nodes.conversions import to_stamp
+from astroslam_ros.nodes.navigation_messages import to_event
+from astroslam_ros.nodes.pacer import Pacer
+from astroslam_ros.nodes.source import Source
+
+BURST = sample_messages.DEPTH // 4
+"""The samples sent before waiting for the nodes, however far off the next image is."""
+
+
+class PlayerNode(Node):
+    """Sends an image once the nodes have its samples and have finished the image before."""
+
+    def __init__(self) -> None:
+        super().__init__("player")
+        self._rate = self.parameter("rate", 0.0, "At most this many times real time; 0: no limit.")
+        self._loops = self.parameter("loops", 1, "How often to play the input.")
+        waits = self.parameter("wait", True, "Wait for the frontend and backend; lose no frame.")
+        self._needs_recorder = self.parameter("wait_for_recorder", False, "Wait for it to listen.")
+        if self._rate < 0 or not (waits or self._rate):
+            raise InputError("must be 0 or more, and above 0 without wait", place="parameter rate")
+        self._recording = self._open()
+        self._pacer = Pacer(self) if waits else None
+        self._frames = self._unconfirmed = 0
+        self._started = False
+
+        self._source = Source(self, self._recording.camera)
+        self._clocks = self.create_publisher(Clock, "/clock", 10)
+        self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
+        self.start_worker(self._work)
+
+    def status(self) -> Status:
+        values = {"frames": self._frames, "of": self._loops * self._recording.frame_count}
+        if not self._started:
+            return Status(WARN, "waiting for its subscribers to be ready", values)
+        # In tenths, so that the log shows progress and is not flooded.
+        return Status(OK, f"playing: {10 * self._frames // values['of'] * 10} %", values)
+
+    def _open(self) -> Recording:
+        path = self.parameter("input", "", "The sequence folder or the bag.")
+        mission = self.parameter("mission", "", "The mission file, if the input has none.")
+        camera = self.parameter("camera", "", "A calibration file, in place of the input's.")
+        chosen = {
+            kind: self.parameter(f"{kind}_topic", "", f"The bag's {kind} topic.") or None
+            for kind in STANDARD
+        }
+        if not path:
+            raise InputError("give a sequence folder or a bag", place="parameter input")
+        return open_input(path, mission, camera, TopicChoice(**chosen))
+
+    def _work(self) -> None:
+        while not self._subscribers_ready():
+            if self.stopping.wait(0.05):
+                return
+        self._started = True
+        for event in self._recording.events:
+            self._notes.publish(to_event(event))
+        for _ in range(self._loops):
+            self._play()
+        self._catch_up()
+        if self._pacer is None:
+            self._source.flush()
+        elif self._pacer.lost_frames:
+            raise AstroSlamError(f"{self._pacer.lost_frames} images did not reach the frontend")
+        self.finish()
+
+    def _subscribers_ready(self) -> bool:
+        heard = self._source.heard_by(self._pacer is not None, self._needs_recorder)
+        return heard and (self._pacer is None or self._pacer.ready)
+
+    def _play(self) -> None:
+        origin: tuple[float, float] | None = None
+        for measurement in self._recording.measurements():
+            origin = origin or (time.monotonic(), measurement.time_s)
+            due_s = origin[0] + (measurement.time_s - origin[1]) / self._rate if self._rate else 0
+            if self.stopping.wait(max(due_s - time.monotonic(), 0)):
+                return
+            self._send(measurement)
+
+    def _send(self, measurement: Measurement) -> None:
+        if measurement.time_s >= 0:
+            self._clocks.publish(Clock(clock=to_stamp(measurement.time_s)))
+        is_frame = isinstance(measurement, Frame)
+        if is_frame or self._unconfirmed >= BURST:
+            self._catch_up()
+        self._frames += is_frame
+        self._unconfirmed += not is_frame
+        if self._pacer is not None:
+            self._pacer.sent(samples=int(not is_frame), frames=int(is_frame))
+        self._source.send(measurement)
+        if isinstance(measurement, Frame) and measurement.problem:
+            self._notes.publish(to_event(Event(measurement.time_s, "input", measurement.problem)))
+
+    def _catch_up(self) -> None:
+        self._unconfirmed = 0
+        if self._pacer is not None:
+            self._pacer.wait()
+
+
+def main() -> None:
+    """Run the node."""
+    run(PlayerNode)
+
+
+if __name__ == "__main__":
+    main()
