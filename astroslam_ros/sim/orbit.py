@@ -93,11 +93,14 @@ class Orbit:
                     dense_output=True,
                 )
                 y = piece.y[:, -1]
-                if not piece.success or np.linalg.norm(y[R]) < self._mission.body.radius:
+                if not piece.success or self._touches(piece.y[R]):
                     raise InputError(f"the spacecraft hits the body at {stop_s:.0f} s")
                 times_s += piece.sol.ts[1:].tolist()
                 pieces += piece.sol.interpolants
         return OdeSolution(times_s, pieces)
+
+    def _touches(self, path_I: Array) -> bool:
+        return bool(np.linalg.norm(path_I, axis=0).min() < self._mission.body.radius)
 
     def _noise_step_s(self, y: Array) -> float:
         range_m = float(np.linalg.norm(y[R]))

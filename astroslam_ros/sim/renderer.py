@@ -16,7 +16,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.sim.shape import Shape
 
 TILE_PX = 8
-EDGE_CONTRAST = 0.3
+EDGE_CONTRAST = 0.4
 """A pixel whose Laplacian exceeds this lies on the limb or a shadow's edge, and gets more rays."""
 SUBPIXELS = np.array([[-3, -1], [1, -3], [3, 1], [-1, 3]], np.float32) / 8
 LOMMEL_SEELIGER_SHARE = 0.6

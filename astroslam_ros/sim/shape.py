@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.schema import Positive, Section
+from astroslam_ros.io.mesh_files import load_mesh, mean_radius
 from astroslam_ros.sim.ellipsoid import sphere_mesh
 from astroslam_ros.sim.terrain import Amount, Terrain, cover, smooth_noise, smoothstep
 
@@ -70,8 +70,8 @@ def build_shape(settings: ShapeSettings, radius_m: float, spacing_m: float, seed
     seed = seed if settings.seed is None else settings.seed
     if settings.mesh is None:
         return _procedural(settings, radius_m, spacing_m / radius_m, seed)
-    base = _load_mesh(settings.mesh)
-    mesh_radius = math.sqrt(base.area / (4 * math.pi))
+    base = load_mesh(settings.mesh)
+    mesh_radius = mean_radius(base)
     if settings.mesh_unit_m is not None:
         radius_m = mesh_radius * settings.mesh_unit_m
     base.apply_scale(1 / mesh_radius)
@@ -123,22 +123,6 @@ def _repeat(vertices: Array, albedo: Array, directions: Array, kind: str) -> tup
         vertices + copied[:, None] * (vertices[twin] * half_turn - vertices),
         albedo + copied * (albedo[twin] - albedo),
     )
-
-
-def _load_mesh(path: Path) -> trimesh.Trimesh:
-    if not path.is_file():
-        raise InputError("no such mesh file", path)
-    try:
-        mesh = trimesh.load_mesh(path)
-    except Exception as error:  # Each of trimesh's parsers fails in its own way.
-        raise InputError(f"not a readable mesh ({error})", path) from error
-    if not isinstance(mesh, trimesh.Trimesh) or not mesh.area > 0:
-        raise InputError("the mesh has no triangles", path)
-    # Without its texture coordinates, the vertices along their seams merge.
-    mesh = trimesh.Trimesh(mesh.vertices, mesh.faces)
-    if mesh.volume < 0:
-        mesh.invert()
-    return mesh
 
 
 def _refined(

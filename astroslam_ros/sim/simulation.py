@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array, Image
+from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Frame, Measurement, Sample
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io.sequence import SequenceWriter
@@ -42,6 +43,8 @@ class Simulation:
         self._times_s = self._image_times_s()
         self._kept = np.flatnonzero(~faults.during(scenario.faults, "dropped", self._times_s))
         self.frame_count = len(self._kept)
+        if not self.frame_count:
+            raise InputError("every image is dropped", place="faults")
 
         last_s = float(self._times_s[-1])
         end_s = last_s + 2 / scenario.instruments.rate_hz

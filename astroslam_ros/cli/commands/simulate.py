@@ -1,9 +1,13 @@
-"""astroslam simulate"""
+"""``astroslam simulate``."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from astroslam_ros.cli.extras import require_extra
+from astroslam_ros.cli.input_options import Overwrite
+from astroslam_ros.cli.progress_bar import progress_bar
 
 
 def command(
@@ -16,22 +20,16 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change one key, as in lens.scale=0.5."),
     ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an earlier sequence, not move it aside.")
-    ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Render a sequence with truth, around a procedural asteroid or your own mesh."""
-    from rich.console import Console
-    from rich.progress import Progress
-
+    require_extra("sim", "embreex")
     from astroslam_ros.sim.scenario_files import load_scenario
     from astroslam_ros.sim.simulation import Simulation
 
     options = {"frames": frames, "rate_hz": rate, "seed": seed}
     given = [f"{key}={value}" for key, value in options.items() if value is not None]
     simulation = Simulation(load_scenario(scenario, [*(overrides or ()), *given]))
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Rendering", total=simulation.frame_count)
-        simulation.write(output, overwrite, on_frame=lambda: progress.advance(task))
+    with progress_bar("Rendering", simulation.frame_count) as advance:
+        simulation.write(output, overwrite, on_frame=advance)
     typer.echo(f"Wrote {simulation.frame_count} images and their truth to {output}")
