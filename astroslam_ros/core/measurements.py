@@ -79,5 +79,5 @@ class Tracks:
     revisit_pixels: Array = field(default_factory=lambda: np.empty((0, 2)))
     """Where those landmarks were in that view."""
     view: bytes = b""
-    """Set when the front end remembers this view: its appearance, for the saved map."""
+    """Set when the front end remembers the keyframe before this image: its record, for the map."""
     events: tuple[Event, ...] = ()

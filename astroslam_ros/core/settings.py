@@ -2,21 +2,81 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from astroslam_ros.core.schema import Section
+from pydantic import Field
+
+from astroslam_ros.core.schema import NonNegative, Positive, Section
+
+Share = Annotated[float, Field(gt=0, le=1)]
+
+
+class PatchSettings(Section):
+    """The default tracker: patches aligned through the local surface plane."""
+
+    features: Annotated[int, Field(ge=20, le=5000)] = 220
+    spacing_px: Annotated[int, Field(ge=2, le=200)] = 12
+    radius_px: Annotated[int, Field(ge=3, le=40)] = 9
+    min_correlation: Share = 0.6
+
+
+class OrbSettings(Section):
+    """The paper's tracker: ORB features matched from keyframe to keyframe."""
+
+    features: Annotated[int, Field(ge=20, le=20000)] = 1400
+    levels: Annotated[int, Field(ge=1, le=12)] = 8
+    ratio: Share = 0.85
+    epipolar_px: Positive = 1.5
+
+
+class LoopSettings(Section):
+    """Remembering views, and finding their landmarks again."""
+
+    enabled: bool = True
+    min_frames_apart: Annotated[int, Field(ge=1)] = 10
+    min_score: Share = 0.05
+    min_landmarks: Annotated[int, Field(ge=10)] = 25
+    view_spacing_deg: Positive = 20.0
+    reach_deg: Positive = 32.0
+    max_views: Annotated[int, Field(ge=1)] = 60
 
 
 class FrontendSettings(Section):
     """Images to tracks."""
 
     tracker: Literal["patch", "orb", "none"] = "patch"
+    keyframe_parallax_deg: Annotated[float, Field(gt=0, le=30)] = 3.3
+    lit_fraction: Share = 0.35
+    """Ground darker than this share of the brightest is left alone: its shadows move."""
+    patch: PatchSettings = PatchSettings()
+    orb: OrbSettings = OrbSettings()
+    loops: LoopSettings = LoopSettings()
+
+
+class TrackNoise(Section):
+    """The errors of a track, in pixels, as the view turns. The data can only raise them."""
+
+    white_px: Positive = 0.03
+    walk_px: NonNegative = 0.2
+    """After one radian; it grows with the root of the angle."""
+    slide_px: NonNegative = 0.2
+    """For each radian, in a direction of the track's own."""
+    drift_px: NonNegative = 0.1
+    """For each radian, shared by all tracks, so that it does not average out."""
 
 
 class BackendSettings(Section):
     """Tracks to estimates."""
 
     dynamics: bool = True
+    """Off: RelDyn ties only the keyframes that start the map, which sets its scale."""
+    star_tracker: Literal["always", "first"] = "always"
+    min_sightings: Annotated[int, Field(ge=2, le=10)] = 3
+    gate_sigmas: Positive = 5.0
+    detect_burns: bool = True
+    max_keyframes: Annotated[int, Field(ge=20)] = 180
+    """Beyond this, the oldest third are marginalised."""
+    track_noise: TrackNoise = TrackNoise()
 
 
 class Settings(Section):
@@ -29,8 +89,15 @@ class Settings(Section):
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
-    "paper": {"frontend": {"tracker": "orb"}},
-    "vision-only": {"backend": {"dynamics": False}},
+    "paper": {
+        "frontend": {"tracker": "orb"},
+        "backend": {
+            "star_tracker": "first",
+            "detect_burns": False,
+            "track_noise": {"white_px": 1.0, "walk_px": 0.0, "slide_px": 0.0, "drift_px": 0.0},
+        },
+    },
+    "vision-only": {"backend": {"dynamics": False, "detect_burns": False}},
     "dynamics-only": {"frontend": {"tracker": "none"}},
 }
 """Each preset, as its departures from the defaults."""

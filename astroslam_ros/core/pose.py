@@ -1,0 +1,82 @@
+"""The pose of a camera relative to the body, and finding it from known points (PnP)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.estimates import State
+from astroslam_ros.core.mission import Mount
+
+MIN_PNP_POINTS = 10
+
+
+@dataclass(frozen=True)
+class CameraPose:
+    """T_CG: takes points from G to the camera."""
+
+    R_CG: Array
+    r_GC_C: Array
+
+    @staticmethod
+    def of(state: State, mount: Mount) -> CameraPose:
+        """The pose of a mounted camera."""
+        R_CS = mount.R_SC.T
+        R_CG = R_CS @ state.R_GS.T
+        return CameraPose(R_CG, -R_CG @ state.r_SG_G - R_CS @ mount.r_CS_S)
+
+    @property
+    def toward_camera_G(self) -> Array:
+        """The unit vector from the body to the camera."""
+        return rotations.unit(-self.R_CG.T @ self.r_GC_C)
+
+    def to_camera(self, points_G: Array) -> Array:
+        """Points (N x 3) in C."""
+        points_C: Array = points_G @ self.R_CG.T + self.r_GC_C
+        return points_C
+
+    def to_body(self, points_C: Array) -> Array:
+        """Points (N x 3) in G."""
+        points_G: Array = (points_C - self.r_GC_C) @ self.R_CG
+        return points_G
+
+    def parallax_rad(self, other: CameraPose) -> float:
+        """The angle between two viewpoints, seen from the body."""
+        return math.acos(np.clip(self.toward_camera_G @ other.toward_camera_G, -1, 1))
+
+
+def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[CameraPose, Array] | None:
+    """The pose that puts points on their rays, and each point's miss in radians.
+
+    A narrow lens has a mirror solution, so this descends from a guess and trims outliers
+    rather than drawing minimal sets. None if there are too few points or no sound solution.
+    """
+    if len(points_G) < MIN_PNP_POINTS:
+        return None
+    scale_m = math.hypot(*guess.r_GC_C)
+    turn, shift = rotations.log(guess.R_CG).reshape(3, 1), guess.r_GC_C.reshape(3, 1) / scale_m
+    offsets = _offsets(guess, points_G, rays_C)
+    misses_rad = np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1)
+    for _ in range(3):
+        kept = misses_rad <= 3 * np.median(misses_rad)
+        if kept.sum() < 6:
+            return None
+        solved, turn, shift = cv2.solvePnP(
+            points_G[kept] / scale_m, rays_C[kept, :2].copy(), np.eye(3), None, turn, shift, True
+        )
+        if not (solved and np.isfinite(turn).all() and shift[2, 0] > 0):
+            return None
+        pose = CameraPose(rotations.exp(turn.ravel()), shift.ravel() * scale_m)
+        misses_rad = np.linalg.norm(_offsets(pose, points_G, rays_C), axis=1)
+    return pose, misses_rad
+
+
+def _offsets(pose: CameraPose, points_G: Array, rays_C: Array) -> Array:
+    points_C = pose.to_camera(points_G)
+    offsets: Array = points_C[:, :2] / points_C[:, 2:] - rays_C[:, :2]
+    return offsets

@@ -1,0 +1,66 @@
+"""The map a run leaves, from which a later run can start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.pose import CameraPose
+from astroslam_ros.core.settings import FrontendSettings
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class SavedMap:
+    """Landmarks, and the N remembered views from which they can be recognised."""
+
+    landmark_ids: Array
+    landmarks_G: Array
+    R_CG: Array
+    r_GC_C: Array
+    covariance: Array
+    """6N x 6N: each view's right perturbation of T_CG, rotation first, in radians and metres."""
+    view_bytes: Array
+    """uint8: the front end's record of each view, end to end."""
+    view_ends: Array
+    front_end: Array
+    """Text that names the camera and the tracker, which a later run must share."""
+
+    def to_arrays(self) -> dict[str, Array]:
+        """The content of map.npz."""
+        return {"map_format": np.array(FORMAT)} | vars(self)
+
+    @staticmethod
+    def from_arrays(arrays: Mapping[str, Array], front_end: str) -> SavedMap:
+        """Check the content of map.npz against the front end that is to use it."""
+        names = [field.name for field in fields(SavedMap)]
+        if missing := [name for name in ("map_format", *names) if name not in arrays]:
+            raise InputError(f"this is no saved map: it lacks {missing[0]}", "map")
+        if int(arrays["map_format"]) != FORMAT:
+            raise InputError(f"format {arrays['map_format']} needs a later release", "map")
+        if str(arrays["front_end"]) != front_end:
+            raise InputError(f"it was made with {arrays['front_end']}, not {front_end}", "map")
+        return SavedMap(*(arrays[name] for name in names))
+
+    def views(self) -> list[tuple[float, CameraPose, bytes]]:
+        """Each view's name (a time that no image can have), pose and record."""
+        records = np.split(self.view_bytes, self.view_ends[:-1])
+        return [
+            (-1e12 - n, CameraPose(self.R_CG[n], self.r_GC_C[n]), records[n].tobytes())
+            for n in range(len(self.view_ends))
+        ]
+
+
+def describe_front_end(camera: Camera, settings: FrontendSettings) -> str:
+    """What the remembered views depend on."""
+    patch = f" (radius {settings.patch.radius_px} px)" if settings.tracker == "patch" else ""
+    return (
+        f"the {settings.tracker} tracker{patch} and a {camera.width} x {camera.height} camera "
+        f"of focal length {camera.focal_px:.0f} px"
+    )

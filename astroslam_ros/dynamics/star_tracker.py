@@ -1,0 +1,156 @@
+"""The star tracker's samples: which to believe, and what they say of a given instant."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.mission import Noise
+from astroslam_ros.dynamics.gyro import GyroLog
+from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Turn
+
+GATE_SIGMAS = 6.0
+WILD_RAD = 2e-3
+"""Smaller disagreements are left to the graph's robust loss."""
+SLEW_RAD = 0.05
+"""With no gyro to tell a slew from a fault, a smaller jump is believed."""
+AVERAGED_SAMPLES = 12
+
+
+class Pointing(NamedTuple):
+    """An attitude at an instant, with its variance on each axis."""
+
+    time_s: float
+    R_IS: Array
+    variance_rad2: float
+
+
+class StarTrackerLog:
+    """Screens each sample against the gyro, and the gyro against the samples."""
+
+    def __init__(self, noise: Noise, gyro: GyroLog, patience_s: float) -> None:
+        """Samples that agree with one another for ``patience_s`` overrule all before them."""
+        self._noise = noise
+        self._gyro = gyro
+        self._patience_s = patience_s
+        self._accepted: list[Pointing] = []
+        self._dissenters: list[Pointing] = []
+        self._since_s = math.inf
+
+    def __len__(self) -> int:
+        return len(self._accepted)
+
+    @property
+    def last_time_s(self) -> float:
+        """The stamp of the newest believed sample."""
+        return self._accepted[-1].time_s if self._accepted else -math.inf
+
+    def add(self, time_s: float, R_IS: Array) -> str | None:
+        """Take a sample later than all before it. Returns the sensor at fault, if one is."""
+        sample = Pointing(time_s, R_IS, self._noise.attitude**2)
+        self._since_s = min(self._since_s, time_s)
+        fault = None
+        if self._accepted and not self._follows(self._accepted, sample):
+            if not (self._is_steady(self._accepted, sample) or self._outlasts(sample)):
+                return "attitude"
+            last = self._accepted[-1]
+            if turn := self._gyro.turn(last.time_s, time_s):
+                self._gyro.overrule(time_s, rotations.log((last.R_IS @ turn.R_S0S1).T @ R_IS))
+                fault = "gyro"
+        self._dissenters.clear()
+        self._accepted.append(sample)
+        return fault
+
+    def pointing(self, after_s: float, time_s: float, bias_S: Array) -> Pointing | None:
+        """The attitude at a time, from the samples in (after_s, time_s] alone."""
+        last = self._count_until(time_s)
+        first = max(self._count_until(after_s), last - AVERAGED_SAMPLES)
+        if first >= last:
+            return None
+        mean = self._accepted[first]
+        for sample in self._accepted[first + 1 : last]:
+            if (carried := self._carry(mean, sample.time_s, bias_S)) is None:
+                mean = sample
+                continue
+            gain = carried.variance_rad2 / (carried.variance_rad2 + sample.variance_rad2)
+            step = rotations.exp(gain * rotations.log(carried.R_IS.T @ sample.R_IS))
+            mean = Pointing(sample.time_s, carried.R_IS @ step, gain * sample.variance_rad2)
+        options = (self._carry(mean, time_s, bias_S), self._coast(self._accepted[:last], time_s))
+        return min(filter(None, options), key=lambda option: option.variance_rad2)
+
+    def steady_turn(self, start_s: float, end_s: float) -> Turn:
+        """A guess at the turn where no gyro measured it. It is given no weight."""
+        rate_S, _ = self._rate(self._accepted[: self._count_until(max(start_s, end_s))])
+        return Turn(rotations.exp(rate_S * (end_s - start_s)))
+
+    def forget(self, before_s: float) -> None:
+        """Drop what no question about later times needs."""
+        del self._accepted[: max(self._count_until(before_s) - AVERAGED_SAMPLES, 0)]
+
+    def _count_until(self, time_s: float) -> int:
+        return bisect.bisect_right(self._accepted, time_s, key=lambda sample: sample.time_s)
+
+    def _carry(self, start: Pointing, time_s: float, bias_S: Array) -> Pointing | None:
+        """Move an attitude to another time by the gyro."""
+        turn = self._gyro.turn(start.time_s, time_s)
+        if turn is None:
+            return None
+        drift_rad = self._noise.gyro_bias_sigma * (time_s - start.time_s)
+        R_IS = start.R_IS @ turn.R_S0S1
+        if bias_S.any():
+            R_IS = R_IS @ rotations.exp(turn.by_bias_s @ bias_S)
+        return Pointing(time_s, R_IS, start.variance_rad2 + turn.variance_rad2 + drift_rad**2)
+
+    def _rate(self, run: list[Pointing]) -> tuple[Array, float]:
+        """The rate over the end of a run of samples, and how far it may be off."""
+        if len(run) < 3:
+            return np.zeros(3), UNKNOWN_ANGLE_RAD / self._patience_s
+        a, b, c = run[-3:]
+        before_S = rotations.log(a.R_IS.T @ b.R_IS) / (b.time_s - a.time_s)
+        rate_S = rotations.log(b.R_IS.T @ c.R_IS) / (c.time_s - b.time_s)
+        noise_rad_s = 2 * self._noise.attitude / (c.time_s - b.time_s)
+        return rate_S, math.hypot(noise_rad_s, *(rate_S - before_S))
+
+    def _coast(self, run: list[Pointing], time_s: float) -> Pointing:
+        """Move the last of a run of samples to a later time at its own rate."""
+        last = run[-1]
+        span_s = time_s - last.time_s
+        rate_S, doubt_rad_s = self._rate(run)
+        R_IS = last.R_IS @ rotations.exp(rate_S * span_s)
+        return Pointing(time_s, R_IS, last.variance_rad2 + (doubt_rad_s * span_s) ** 2)
+
+    def _follows(self, run: list[Pointing], sample: Pointing) -> bool:
+        carried = self._carry(run[-1], sample.time_s, np.zeros(3))
+        if carried is not None and self._gyro.is_live(sample.time_s):
+            return _agree(carried, sample, WILD_RAD)
+        last = run[-1]
+        rate_S, _ = self._rate(run)
+        reach_rad = SLEW_RAD + 3 * math.hypot(*rate_S) * (sample.time_s - last.time_s)
+        return len(run) < 2 or _agree(last, sample, reach_rad)
+
+    def _is_steady(self, run: list[Pointing], sample: Pointing) -> bool:
+        """Whether the samples went on smoothly, so that the jump was the gyro's."""
+        if self._dissenters or len(run) < 3:
+            return False
+        return _agree(self._coast(run, sample.time_s), sample, 0.0)
+
+    def _outlasts(self, sample: Pointing) -> bool:
+        """Count a refused sample. True once such samples have agreed for long enough."""
+        if self._dissenters and not self._follows(self._dissenters, sample):
+            self._dissenters.clear()
+        self._dissenters.append(sample)
+        del self._dissenters[1:-3]
+        # Early on, the longer of the two runs wins: the first samples may be the wild ones.
+        patience_s = min(self._patience_s, self._accepted[-1].time_s - self._since_s)
+        long_enough = sample.time_s - self._dissenters[0].time_s > patience_s
+        return long_enough and len(self._dissenters) >= 3
+
+
+def _agree(a: Pointing, b: Pointing, allowance_rad: float) -> bool:
+    gate_rad = allowance_rad + GATE_SIGMAS * math.sqrt(a.variance_rad2 + b.variance_rad2)
+    return rotations.angle_between(a.R_IS, b.R_IS) < gate_rad
