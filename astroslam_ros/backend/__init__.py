@@ -1,0 +1,1 @@
+"""Tracks to estimates: the factor graph and the map."""

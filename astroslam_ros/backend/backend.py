@@ -1,0 +1,239 @@
+"""The back end: tracks and samples in, estimates out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from astroslam_ros.backend.first_guess import FirstGuess
+from astroslam_ros.backend.history import History, Step
+from astroslam_ros.backend.learned import learned
+from astroslam_ros.backend.smoother import Smoother
+from astroslam_ros.backend.solver import SolverError
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.estimates import (
+    BODY_ATTITUDE,
+    GYRO_BIAS,
+    POSITION,
+    SPIN,
+    STATE_SIZE,
+    VELOCITY,
+    Estimate,
+    Guide,
+    Landmarks,
+)
+from astroslam_ros.core.measurements import Event, Sample, Tracks
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.result import Result
+from astroslam_ros.core.saved_map import SavedMap, describe_front_end
+from astroslam_ros.core.settings import Settings
+from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Inputs
+from astroslam_ros.dynamics.predictor import Predictor, point
+from astroslam_ros.dynamics.smoothability import smoothability_warning
+from astroslam_ros.dynamics.star_tracker import Pointing
+
+BLIND_KEYFRAME_RAD = 0.08
+"""With no tracks, a keyframe is added whenever the view should have turned this far."""
+FIX_GATE_CHI2 = 50.0
+
+
+class Backend:
+    """Solves at keyframes, and coasts from the last one to every other image."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        camera: Camera,
+        settings: Settings,
+        saved_map: Mapping[str, Array] | None = None,
+    ) -> None:
+        self._settings = settings
+        self._predictor = Predictor(mission)
+        self._dynamics, self._sensors = self._predictor.dynamics, self._predictor.sensors
+        self._events = self._sensors.events
+        self._smoother = Smoother(self._dynamics, camera, settings, self._events)
+        self._graph = self._smoother.graph
+        self._first_guess = FirstGuess(mission, camera, settings.backend, self._events)
+        self._history = History()
+        self._front_end = describe_front_end(camera, settings.frontend)
+        self._reported: list[Event] = []
+        self._base: Estimate | None = None
+        self._last_time_s = -math.inf
+        self._is_lost = False
+        self._doubted_fix = False
+        self._meridian_is_open = bool(saved_map) and mission.body.attitude is None
+        if saved_map:
+            saved = SavedMap.from_arrays(saved_map, self._front_end)
+            self._smoother.anchors.load(saved, self._graph)
+            points_G = zip(saved.landmark_ids.tolist(), saved.landmarks_G, strict=True)
+            self._smoother.mapper.points_G.update(points_G)
+
+    def add(self, sample: Sample) -> None:
+        """Take an attitude, gyro, thrust or fix sample."""
+        self._sensors.add(sample)
+
+    def note(self, event: Event) -> None:
+        """Put an event from elsewhere on the record."""
+        self._events.add(event)
+
+    def update(self, tracks: Tracks, frontend_s: float = 0.0) -> Guide | None:
+        """Process an image's tracks. None if its stamp is not after the last image's."""
+        started, time_s = time.perf_counter(), tracks.time_s
+        self._events.add(*tracks.events)
+        if not self._last_time_s < time_s < math.inf:
+            self._events.fault(time_s, "frame_refused", "its stamp is not after the last image's")
+            return None
+        self._events.clear(time_s, "frame_refused")
+        self._last_time_s = time_s
+        self._sensors.advance(time_s)
+        if tracks.view:
+            self._smoother.remember(tracks.view)
+
+        estimate, step = self._estimate(tracks)
+        self._report_tracking(tracks, estimate)
+        estimate = replace(estimate, events=self._events.take())
+        self._reported += estimate.events
+        self._history.add(estimate, step, (frontend_s, time.perf_counter() - started))
+        if step.inputs is None and estimate.state.time_s == self._smoother.sighted_at_s:
+            return Guide(estimate, self._smoother.mapper.in_view, self._smoother.rejected_ids)
+        return Guide(estimate, Landmarks())
+
+    def landmarks(self) -> Landmarks:
+        """The map, each point as it was last triangulated."""
+        return self._smoother.mapper.landmarks()
+
+    def result(self) -> Result:
+        """The run so far, smoothed. Asking does not change what follows."""
+        events, smoother = self._events.copy(), self._smoother
+        latest = self._base or self._dynamics.prior(0.0)
+        saved_map = {}
+        if self._graph.times_s:
+            smoother, latest = smoother.finished(events, latest)
+        if smoother.anchors.keyframes and self._graph.times_s:
+            try:
+                saved = smoother.anchors.save(
+                    smoother.graph, smoother.mapper.landmarks(), self._front_end
+                )
+                saved_map = saved.to_arrays()
+            except SolverError as error:
+                events.fault(self._last_time_s, "solver", f"the map was not saved: {error}")
+        return Result(
+            final=self._history.final(smoother.graph),
+            online=self._history.online(),
+            landmarks_G=smoother.mapper.landmarks().points_G,
+            timing_s=np.array(self._history.timing_s).reshape(-1, 2),
+            keyframes=len(self._graph.times_s),
+            loop_closures=smoother.loop_closures,
+            learned=learned(latest),
+            events=(*self._reported, *events.take()),
+            settings=self._settings.model_dump(mode="json"),
+            track_samples=dict(self._history.track_samples),
+            saved_map=saved_map,
+        )
+
+    def _estimate(self, tracks: Tracks) -> tuple[Estimate, Step]:
+        """Coast from the last keyframe, and make this image the next if it should be."""
+        time_s, graph = tracks.time_s, self._graph
+        base = self._base = self._base or self._prior(time_s)
+        inputs = self._sensors.inputs(base.state, time_s)
+        pointing = self._pointing(base, time_s)
+        slack = self._slack(base, inputs)
+        coasted = self._dynamics.advance(base, inputs)
+        coasted.covariance[:STATE_SIZE, :STATE_SIZE] += slack
+        predicted = point(coasted, pointing)
+        if not len(tracks.ids):
+            predicted = replace(predicted, tracked=0)
+
+        if graph.times_s:
+            waited_rad = (time_s - base.state.time_s) / self._dynamics.time_scale_s
+            is_due = waited_rad >= BLIND_KEYFRAME_RAD * (0.25 if self._sensors.has_fixes else 1)
+            if not (
+                tracks.keyframe or (is_due and (self._sensors.has_fixes or not len(tracks.ids)))
+            ):
+                return predicted, Step(graph.newest, inputs, pointing)
+            graph.extend(predicted.state, inputs, slack)
+        elif pointing is None:
+            self._events.fault(time_s, "no_attitude", "there is no attitude yet, so images wait")
+            return predicted, Step(0, inputs)
+        else:
+            self._start(replace(coasted, state=replace(coasted.state, R_IS=pointing.R_IS)))
+            predicted = replace(predicted, state=graph.state(0))
+
+        if pointing:
+            graph.add_pointing(pointing)
+        self._add_fixes(predicted)
+        if tracks.keyframe and (
+            pose := self._first_guess.pose(
+                tracks, self._smoother.mapper.in_view, base, predicted, inputs
+            )
+        ):
+            self._smoother.observe(tracks, pose)
+            self._history.sample(tracks)
+        self._base = self._smoother.solve() or replace(predicted, tracked=0)
+        self._sensors.forget(time_s)
+        return self._base, Step(graph.newest)
+
+    def _prior(self, first_time_s: float) -> Estimate:
+        if warning := smoothability_warning(self._dynamics):
+            self._events.add(Event(first_time_s, "noise_warning", warning))
+        prior = self._dynamics.prior(first_time_s)
+        if self._meridian_is_open:
+            # The saved map defines G, and the pole alone does not say how it lies.
+            prior.covariance[BODY_ATTITUDE, BODY_ATTITUDE] = UNKNOWN_ANGLE_RAD**2 * np.eye(3)
+        return prior
+
+    def _start(self, prior: Estimate) -> None:
+        """Begin the graph. The images that came before it are reached by coasting back."""
+        self._events.clear(prior.state.time_s, "no_attitude")
+        self._graph.start(prior)
+        times_s = self._history.times_s
+        self._history.steps = [Step(0, self._sensors.inputs(prior.state, at)) for at in times_s]
+
+    def _pointing(self, base: Estimate, time_s: float) -> Pointing | None:
+        if not self._graph.times_s:
+            return self._sensors.star_tracker.pointing(-math.inf, time_s, np.zeros(3))
+        if self._settings.backend.star_tracker == "first":
+            return None
+        bias_S = base.parameters[GYRO_BIAS]
+        return self._sensors.star_tracker.pointing(base.state.time_s, time_s, bias_S)
+
+    def _slack(self, base: Estimate, inputs: Inputs) -> Array:
+        """With the dynamics off, so much noise that a link only steadies the solver."""
+        sigmas = np.zeros(STATE_SIZE)
+        if not self._settings.backend.dynamics and self._smoother.mapper.points_G:
+            time_scale_s = self._dynamics.time_scale_s
+            share = 0.3 * math.sqrt((inputs.end_time_s - base.state.time_s) / time_scale_s)
+            range_m = math.hypot(*base.state.r_I)
+            sigmas[BODY_ATTITUDE], sigmas[SPIN] = share, share / time_scale_s
+            sigmas[POSITION], sigmas[VELOCITY] = share * range_m, share * range_m / time_scale_s
+        return np.diag(sigmas**2)
+
+    def _add_fixes(self, predicted: Estimate) -> None:
+        """Refuse a fix far from the estimate, unless the one before was far from it too."""
+        for fix in self._sensors.take_fixes():
+            inputs = self._sensors.inputs(predicted.state, fix.time_s)
+            then = self._dynamics.advance(predicted, inputs)
+            miss_I = fix.r_I - then.state.r_I
+            spread = then.covariance[POSITION, POSITION] + fix.sigma_m**2 * np.eye(3)
+            doubted = bool(miss_I @ np.linalg.solve(spread, miss_I) > FIX_GATE_CHI2)
+            if doubted and not self._doubted_fix:
+                message = f"it lies {math.hypot(*miss_I):.3g} m from the estimate"
+                self._events.add(Event(fix.time_s, "fix_rejected", message))
+            else:
+                self._graph.add_fix(fix, inputs)
+            self._doubted_fix = doubted
+
+    def _report_tracking(self, tracks: Tracks, estimate: Estimate) -> None:
+        if self._is_lost and estimate.tracked:
+            self._events.add(
+                Event(tracks.time_s, "found", f"tracking {estimate.tracked} landmarks")
+            )
+        is_lost = not estimate.tracked and bool(self._smoother.mapper.tracked or self._is_lost)
+        if is_lost and not self._is_lost:
+            self._events.add(Event(tracks.time_s, "lost", "no landmarks: coasting on the dynamics"))
+        self._is_lost = is_lost

@@ -1,0 +1,60 @@
+"""Where a new keyframe starts: PnP on the landmarks in view, or the motion model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.estimates import ATTITUDE, SPIN, Estimate, Landmarks
+from astroslam_ros.core.events import EventQueue
+from astroslam_ros.core.measurements import Event, Tracks
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.pose import CameraPose, solve_pnp
+from astroslam_ros.core.settings import BackendSettings
+from astroslam_ros.dynamics.model import Inputs
+
+PNP_MISS_PX = 3.0
+TURN_GATE_RAD = math.radians(1.5)
+"""Allowed beyond six sigmas between the turn an image shows and the predicted one."""
+MAX_REFUSALS = 2
+"""After this many in a row, it is the prediction that is wrong."""
+
+
+class FirstGuess:
+    """Also refuses an image that shows the body at another time than its stamp's."""
+
+    def __init__(
+        self, mission: Mission, camera: Camera, settings: BackendSettings, events: EventQueue
+    ) -> None:
+        self._mount = mission.spacecraft.camera_mount
+        self._camera = camera
+        self._has_dynamics = settings.dynamics
+        self._events = events
+        self._refusals = 0
+
+    def pose(
+        self, tracks: Tracks, known: Landmarks, base: Estimate, predicted: Estimate, inputs: Inputs
+    ) -> CameraPose | None:
+        """The pose at which to gate and linearise an image's sightings. None to leave them out."""
+        expected = CameraPose.of(predicted.state, self._mount)
+        _, seen, rows = np.intersect1d(tracks.ids, known.ids, return_indices=True)
+        solved = solve_pnp(known.points_G[rows], self._camera.rays(tracks.pixels[seen]), expected)
+        if solved is None or np.median(solved[1]) * self._camera.focal_px > PNP_MISS_PX:
+            return expected
+
+        span_s = predicted.state.time_s - base.state.time_s
+        pointing_rad2 = min(
+            inputs.turn.variance_rad2, predicted.covariance[ATTITUDE, ATTITUDE].trace()
+        )
+        sigma_rad = math.sqrt(base.covariance[SPIN, SPIN].trace() * span_s**2 + pointing_rad2)
+        surprise_rad = rotations.angle_between(solved[0].R_CG, expected.R_CG)
+        is_odd = self._has_dynamics and surprise_rad > TURN_GATE_RAD + 6 * sigma_rad
+        self._refusals = self._refusals + 1 if is_odd else 0
+        if 0 < self._refusals <= MAX_REFUSALS:
+            message = f"the body is turned {math.degrees(surprise_rad):.1f} degrees from where it should be"
+            self._events.add(Event(tracks.time_s, "frame_rejected", message))
+            return None
+        return solved[0]

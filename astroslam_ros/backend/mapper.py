@@ -1,0 +1,192 @@
+"""Keeps the tracks, gates them, and keeps their factors in the solver up to date."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Hashable, Iterable, Mapping
+
+import gtsam
+import numpy as np
+
+from astroslam_ros.backend.projection import Fit, Projection
+from astroslam_ros.backend.solver import Solver
+from astroslam_ros.backend.tracks import MAX_SIGHTINGS, Bundle, Track
+from astroslam_ros.backend.variables import Chart, pose_key
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.estimates import Landmarks
+from astroslam_ros.core.settings import BackendSettings
+
+LIVE = "live tracks"
+BATCH_KEYFRAMES = 6
+"""Tracks that have ended move into a factor of their own this often."""
+MIN_PARALLAX_RAD = math.radians(2)
+MIN_STEP_RAD = 0.01
+STALE_RAD = 0.01
+"""A batch is linearised again when its poses have moved by this angle, or share of the range."""
+
+
+class Mapper:
+    """One factor holds the tracks that still grow; batches hold those that have ended."""
+
+    def __init__(self, chart: Chart, settings: BackendSettings, focal_px: float) -> None:
+        self.noise_level = 1.0
+        """The tracks' variance, as a multiple of the settings'."""
+        self.in_view = Landmarks()
+        self.tracked = 0
+        """The landmarks that the newest sightings added to."""
+        self.points_G: dict[int, Array] = {}
+        self._chart = chart
+        self._settings = settings
+        self._projection = Projection(chart, settings.track_noise, focal_px)
+        self._live: dict[int, Track] = {}
+        self._ended: list[Track] = []
+        self._batches: dict[Hashable, Fit] = {}
+        self._keyframes = 0
+        self._packed: tuple[list[Track], Bundle] = ([], Bundle.of([]))
+
+    def copy(self) -> Mapper:
+        """A mapper that can be refined, but not extended, without touching this one."""
+        twin = copy.copy(self)
+        twin.points_G, twin._batches = dict(self.points_G), dict(self._batches)
+        return twin
+
+    def extend(self, keyframe: int, ids: Array, rays_C: Array, step_rad: float) -> None:
+        """Add a keyframe's sightings. Tracks that it lacks end."""
+        before, self._live = self._live, {}
+        for track_id, ray_C in zip(ids.tolist(), rays_C.tolist(), strict=True):
+            track = before.pop(track_id, None) or Track(track_id)
+            if len(track.keyframes) >= MAX_SIGHTINGS:
+                self._ended.append(track)
+                track = track.sequel()
+            track.add(keyframe, ray_C, max(step_rad, MIN_STEP_RAD))
+            self._live[track_id] = track
+        self._ended += filter(self._is_landmark, before.values())
+        self._keyframes += 1
+        self._pack()
+
+    def revisit(self, anchor: int, ids: Array, rays_C: Array, step_rad: float) -> None:
+        """Give tracks that began at the last keyframe their sighting from a remembered view."""
+        for track_id, ray_C in zip(ids.tolist(), rays_C.tolist(), strict=True):
+            new = self._live.get(track_id)
+            if new is not None and len(new.keyframes) == 1:
+                track = self._live[track_id] = Track(track_id, is_loop=True)
+                track.add(anchor, ray_C, 0.0)
+                track.add(new.keyframes[0], new.sightings[0], step_rad)
+
+    def gate(self, solver: Solver, moved: Mapping[int, gtsam.Pose3]) -> Array:
+        """End the tracks whose newest sighting misfits, and return their ids."""
+        tracks, bundle = self._packed
+        fit = self._fit(bundle, solver, moved)
+        limits = self._settings.gate_sigmas**2 / 2 * np.maximum(fit.typical, self.noise_level)
+        rejected = []
+        for row in np.flatnonzero(~((fit.last_misfits < limits) & (fit.misfits < limits))):
+            track = tracks[row]
+            if self._live.get(track.id) is track:
+                rejected.append(self._live.pop(track.id).id)
+                track.drop_last()
+                self._ended += filter(self._is_landmark, [track])
+                if not self._is_landmark(track) and not track.is_loop:
+                    self.points_G.pop(track.id, None)
+        if rejected:
+            self._pack()
+        return np.array(rejected, np.int64)
+
+    def stage(self, solver: Solver, moved: Mapping[int, gtsam.Pose3]) -> float:
+        """Linearise the live tracks. Returns how far they are from fitting, about 1 when they do."""
+        fit = self._fit(self._packed[1], solver, moved)
+        solver.put(LIVE, self._projection.factor(fit, self.noise_level))
+        return float(fit.typical.max(initial=0.0)) / self.noise_level
+
+    def absorb(self, solver: Solver) -> None:
+        """After a solve: place the landmarks, and learn how noisy the tracks are."""
+        young = [
+            t for t in self._live.values() if len(t.keyframes) > 1 and not self._is_landmark(t)
+        ]
+        fit = self._fit(self._packed[1], solver)
+        self._place(fit)
+        sound = np.isfinite(fit.misfits)
+        if sound.sum() >= 20:
+            level = max(float(np.median(fit.misfits[sound])), 1.0)
+            self.noise_level += 0.25 * (min(level, 4 * self.noise_level) - self.noise_level)
+        seen = sound & np.isin(fit.bundle.ids, list(self._live))
+        ids, points = fit.bundle.ids[seen], fit.points[seen]
+        self.tracked = len(set(ids.tolist()))
+        # Two sightings make no landmark, but their depth helps the front end find the third.
+        fit = self._fit(Bundle.of([t for t in young if _has_parallax(t)]), solver)
+        seen = np.isfinite(fit.misfits) & (fit.misfits < 9 * fit.typical)
+        ids, first = np.unique(np.append(ids, fit.bundle.ids[seen]), return_index=True)
+        points = np.concatenate([points, fit.points[seen]])[first]
+        self.in_view = Landmarks(ids, points * self._chart.length_m)
+
+    def retire(self, solver: Solver) -> None:
+        """Now and then, move ended tracks into a batch. ``stage`` must follow."""
+        if self._ended and self._keyframes % BATCH_KEYFRAMES == 0:
+            self._stage_batch(solver, ("tracks", self._keyframes), Bundle.of(self._ended))
+            self._ended = []
+            self._pack()
+
+    def refresh(self, solver: Solver, most: int | None, stale_rad: float = STALE_RAD) -> None:
+        """Linearise again the batches whose poses have moved the farthest."""
+        moves = [(self._move_rad(fit, solver), name) for name, fit in self._batches.items()]
+        for move_rad, name in sorted(moves, key=lambda move: -move[0])[:most]:
+            if move_rad >= stale_rad:
+                self._stage_batch(solver, name, self._batches[name].bundle)
+
+    def place_all(self, solver: Solver) -> None:
+        """Triangulate every landmark whose poses are still in the graph."""
+        for bundle in (*(fit.bundle for fit in self._batches.values()), self._packed[1]):
+            self._place(self._fit(bundle, solver))
+
+    def landmarks(self) -> Landmarks:
+        """The map, each point as it was last triangulated."""
+        points_G = np.array(list(self.points_G.values())).reshape(-1, 3)
+        return Landmarks(np.array(list(self.points_G), np.int64), points_G)
+
+    def keyframes_in_use(self) -> set[int]:
+        """The keyframes that tracks outside the batches were seen from."""
+        return {k for track in (*self._live.values(), *self._ended) for k in track.keyframes}
+
+    def forget(self, names: Iterable[Hashable]) -> None:
+        """Drop the batches that the solver has marginalised."""
+        for name in names:
+            self._batches.pop(name, None)
+
+    def abandon(self, solver: Solver) -> None:
+        """Throw away every track that is not in a batch."""
+        self._live, self._ended, self.in_view = {}, [], Landmarks()
+        self._pack()
+        solver.put(LIVE, None)
+
+    def _is_landmark(self, track: Track) -> bool:
+        return len(track.keyframes) >= self._settings.min_sightings and _has_parallax(track)
+
+    def _pack(self) -> None:
+        tracks = self._ended + list(filter(self._is_landmark, self._live.values()))
+        self._packed = tracks, Bundle.of(tracks)
+
+    def _fit(self, bundle: Bundle, solver: Solver, moved: Mapping[int, gtsam.Pose3] = {}) -> Fit:
+        poses = {k: solver.values.atPose3(pose_key(k)) for k in bundle.keyframes.tolist()}
+        return self._projection.fit(bundle, poses | dict(moved))
+
+    def _stage_batch(self, solver: Solver, name: Hashable, bundle: Bundle) -> None:
+        fit = self._batches[name] = self._fit(bundle, solver)
+        solver.put(name, self._projection.factor(fit, self.noise_level))
+
+    def _place(self, fit: Fit) -> None:
+        good = fit.misfits < 9 * fit.typical
+        points_G = fit.points[good] * self._chart.length_m
+        self.points_G.update(zip(fit.bundle.ids[good].tolist(), points_G, strict=True))
+
+    @staticmethod
+    def _move_rad(fit: Fit, solver: Solver) -> float:
+        moves = []
+        for row in (0, -1):
+            now = solver.values.atPose3(pose_key(int(fit.bundle.keyframes[row])))
+            move = np.abs(fit.poses[row].localCoordinates(now))
+            moves += [move[:3].max(), move[3:].max() / abs(fit.T_CG[row, 2, 3])]
+        return float(max(moves))
+
+
+def _has_parallax(track: Track) -> bool:
+    return track.sightings[-1][2] >= MIN_PARALLAX_RAD

@@ -1,0 +1,116 @@
+"""The projection factors of many landmarks, as one factor on the poses that saw them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import gtsam
+import numpy as np
+from scipy.linalg import lapack
+
+from astroslam_ros.backend.factors import custom_factor
+from astroslam_ros.backend.structure import normal_equations, triangulate
+from astroslam_ros.backend.tracks import Bundle
+from astroslam_ros.backend.variables import DRIFT, DRIFT_SIZE, Chart, pose_key
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.settings import TrackNoise
+
+MAX_REACH_RADII = 4.0
+STUDENT_DEGREES = 3.0
+"""A track weighs half when it misfits by this many times the median."""
+DRIFT_SHAPE = np.array([1.0, 1.0, 1.0, 10.0, 10.0, 10.0, 1.0])
+"""The drift's turn, shift and swell, relative to ``drift_px`` at one radius from the centre."""
+PASSING_DRIFT = 1.0
+"""The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A bundle's landmarks, triangulated from some poses."""
+
+    bundle: Bundle
+    poses: list[gtsam.Pose3]
+    T_CG: Array
+    points: Array
+    """In body radii."""
+    misfits: Array
+    """Chi-square per degree of freedom. Infinite for a point that cannot be on the body."""
+    last_misfits: Array
+    typical: Array
+    """The median misfit among each track's like: a loop's tracks share its misclosure."""
+
+
+class Projection:
+    """Weighs tracks by a model of their errors, and eliminates their landmarks."""
+
+    def __init__(self, chart: Chart, noise: TrackNoise, focal_px: float) -> None:
+        self._chart = chart
+        self._variances = (
+            np.array([noise.white_px, noise.walk_px, noise.slide_px]) / focal_px
+        ) ** 2
+        self._drift_rad = noise.drift_px / focal_px
+
+    def fit(self, bundle: Bundle, poses: Mapping[int, gtsam.Pose3]) -> Fit:
+        """Triangulate."""
+        used = [poses[keyframe] for keyframe in bundle.keyframes.tolist()]
+        T_CG = self._chart.T_CS @ np.array([pose.matrix() for pose in used]).reshape(-1, 4, 4)
+        points, misfits, last_misfits = triangulate(T_CG, *self._sightings(bundle))
+        sound = np.isfinite(misfits) & (np.linalg.norm(points, axis=1) < MAX_REACH_RADII)
+        misfits[~sound] = np.inf
+        groups, typical = bundle.groups, np.ones(len(points))
+        for group in np.unique(groups[sound]):
+            typical[groups == group] = max(np.median(misfits[sound & (groups == group)]), 1.0)
+        return Fit(bundle, used, T_CG, points, misfits, last_misfits, typical)
+
+    def factor(self, fit: Fit, noise_level: float) -> gtsam.NonlinearFactor | None:
+        """What the fit says of its poses, linearised at them. None if it says nothing."""
+        sound = np.isfinite(fit.misfits)
+        if not sound.any():
+            return None
+        weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
+        bundle = fit.bundle
+        H, E = normal_equations(
+            fit.T_CG, *self._sightings(bundle), fit.points, weights, bundle.loops
+        )
+        H = np.triu(H) + np.triu(H, 1).T - E.T @ E
+
+        # Scale the shared errors to sigmas, then marginalise those that are this bundle's own.
+        first = 6 * len(fit.poses)
+        range_radii = np.median(fit.T_CG[:, 2, 3])
+        sigmas = self._drift_rad * range_radii * np.sqrt(noise_level) * DRIFT_SHAPE
+        scales = np.concatenate([np.ones(first), sigmas, sigmas, [1.0]])
+        H *= np.outer(scales, scales)
+        own = slice(first, first + 2 * DRIFT_SIZE)
+        prior = np.diag(np.repeat([PASSING_DRIFT**-2, 1.0], DRIFT_SIZE))
+        H -= H[:, own] @ np.linalg.solve(H[own, own] + prior, H[own])
+        kept = first + DRIFT_SIZE
+
+        values = gtsam.Values()
+        keys = [pose_key(keyframe) for keyframe in bundle.keyframes.tolist()]
+        for key, pose in zip(keys, fit.poses, strict=True):
+            values.insert(key, pose)
+        values.insert(DRIFT, np.zeros(DRIFT_SIZE))
+        return linear_factor([*keys, DRIFT], values, *_square_root(H[:kept, :kept], H[:kept, -1]))
+
+    def _sightings(self, bundle: Bundle) -> tuple[Array, Array, Array, Array, Array]:
+        return bundle.starts, bundle.rows, bundle.rays, bundle.ages_rad, self._variances
+
+
+def linear_factor(keys: list[int], at: gtsam.Values, A: Array, b: Array) -> gtsam.NonlinearFactor:
+    """The factor |A d - b|^2 on the departure d from some values. All but the drift are poses."""
+    ends = np.cumsum([DRIFT_SIZE if key == DRIFT else 6 for key in keys])
+    blocks = np.split(np.asfortranarray(A), ends[:-1], axis=1)
+    # Python has no constructor for a linear factor on many keys, but can linearise into one.
+    jacobian = custom_factor(keys, len(b), lambda _: (-b, blocks)).linearize(at)
+    return gtsam.LinearContainerFactor(gtsam.HessianFactor(jacobian), at)
+
+
+def _square_root(H: Array, g: Array) -> tuple[Array, Array]:
+    """A and b with A^T A = H and A^T b = g. H is singular: images fix no origin and no scale."""
+    factor, pivots, rank, _ = lapack.dpstrf(H, tol=1e-11 * H.diagonal().max())
+    order = pivots - 1
+    R = np.triu(factor[: max(rank, 1)])
+    A = np.empty_like(R)
+    A[:, order] = R
+    return A, lapack.dtrtrs(R[:, : len(R)], g[order[: len(R)]], trans=1)[0]

@@ -1,0 +1,174 @@
+"""Adds a keyframe's tracks to the graph, and solves."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+
+import gtsam
+import numpy as np
+
+from astroslam_ros.backend.anchors import Anchor, Anchors
+from astroslam_ros.backend.burns import BurnWatch
+from astroslam_ros.backend.graph import KeyframeGraph
+from astroslam_ros.backend.mapper import Mapper
+from astroslam_ros.backend.solver import SolverError
+from astroslam_ros.core import rotations
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.events import EventQueue
+from astroslam_ros.core.measurements import Event, Tracks
+from astroslam_ros.core.pose import CameraPose, solve_pnp
+from astroslam_ros.core.settings import Settings
+from astroslam_ros.dynamics.model import Dynamics
+
+MAX_ITERATIONS = 5
+SETTLED_MISFIT = 3.0
+"""Tracks that misfit by more than this were linearised too far from the solution."""
+LOOP_STEP_RAD = 0.05
+"""Finding a landmark again is as noisy as following it this far, beside the change of view."""
+JOIN_RAD = 0.05
+"""A first sight of a saved map that needs a larger turn of G is applied, not solved for."""
+
+
+class Smoother:
+    """The graph, the map, the remembered views and the watch for burns, kept in step."""
+
+    def __init__(
+        self, dynamics: Dynamics, camera: Camera, settings: Settings, events: EventQueue
+    ) -> None:
+        self.graph = KeyframeGraph(dynamics)
+        self.mapper = Mapper(self.graph.chart, settings.backend, camera.focal_px)
+        self.anchors = Anchors(settings.frontend.loops.max_views)
+        self.loop_closures = 0
+        self.rejected_ids = np.empty(0, np.int64)
+        self._burns = BurnWatch() if settings.backend.detect_burns else None
+        self._camera = camera
+        self._settings = settings.backend
+        self._events = events
+        self._seen_from: int | None = None
+        self._moved: dict[int, gtsam.Pose3] = {}
+        self._joined = False
+
+    @property
+    def sighted_at_s(self) -> float | None:
+        """The stamp of the last image whose sightings were taken."""
+        return None if self._seen_from is None else self.graph.times_s[self._seen_from]
+
+    def observe(self, tracks: Tracks, pose: CameraPose) -> None:
+        """Add the newest keyframe's sightings, as seen from about this pose."""
+        graph, keyframe = self.graph, self.graph.newest
+        step_rad = 0.0
+        if self._seen_from is not None and self._seen_from >= graph.oldest:
+            step_rad = graph.camera_pose(self._seen_from).parallax_rad(pose)
+        self._seen_from = keyframe
+        self._moved = {keyframe: graph.chart.pose_value(pose)}
+        self.mapper.extend(keyframe, tracks.ids, self._camera.rays(tracks.pixels), step_rad)
+        if tracks.revisit_time_s is not None:
+            self._close_loop(tracks, tracks.revisit_time_s)
+        self.rejected_ids = self.mapper.gate(graph.solver, self._moved)
+        self.mapper.retire(graph.solver)
+
+    def remember(self, record: bytes) -> None:
+        """Keep the newest keyframe for loops, if its sightings were taken."""
+        if self._seen_from == self.graph.newest:
+            self.anchors.add(self.graph.times_s[-1], Anchor(self.graph.newest, record))
+
+    def solve(self) -> Estimate | None:
+        """The estimate at the newest keyframe, or None if the solver failed."""
+        time_s, sighted = self.graph.times_s[-1], bool(self._moved)
+        try:
+            self._thin()
+            self.mapper.refresh(self.graph.solver, most=1)
+            estimate = self._converge(sighted)
+            if self._burns and (event := self._burns.check(self.graph, estimate)):
+                self._events.add(event)
+                self._polish(MAX_ITERATIONS // 2)
+                estimate = self._converge(sighted)
+                self._burns.rebase(estimate)
+        except SolverError as error:
+            self._events.fault(
+                time_s, "solver", f"the update failed, so its tracks are dropped: {error}"
+            )
+            self.mapper.abandon(self.graph.solver)
+            return None
+        self._events.clear(time_s, "solver")
+        return estimate
+
+    def finished(self, events: EventQueue, latest: Estimate) -> tuple[Smoother, Estimate]:
+        """A copy solved to convergence, and its newest keyframe. This one can go on as before."""
+        twin = copy.copy(self)
+        twin.graph, twin.mapper = self.graph.copy(), self.mapper.copy()
+        try:
+            if self._burns and (event := self._burns.copy().conclude(twin.graph, latest)):
+                events.add(event)
+            twin._polish(2)
+            latest = twin.graph.estimate()
+        except SolverError as error:
+            events.fault(latest.state.time_s, "solver", f"the last refinement failed: {error}")
+        twin.mapper.place_all(twin.graph.solver)
+        return twin, latest
+
+    def _converge(self, sighted: bool) -> Estimate:
+        solver, moved, self._moved = self.graph.solver, self._moved, {}
+        for _ in range(MAX_ITERATIONS):
+            misfit = self.mapper.stage(solver, moved) if sighted else 0.0
+            solver.update()
+            moved = {}
+            if misfit < SETTLED_MISFIT:
+                break
+        if sighted:
+            self.mapper.absorb(solver)
+        return replace(self.graph.estimate(), tracked=self.mapper.tracked if sighted else 0)
+
+    def _polish(self, rounds: int) -> None:
+        """Linearise every projection factor again, and solve."""
+        solver = self.graph.solver
+        for _ in range(rounds):
+            self.mapper.refresh(solver, most=None, stale_rad=0.0)
+            self.mapper.stage(solver, {})
+            solver.update()
+
+    def _thin(self) -> None:
+        graph, most = self.graph, self._settings.max_keyframes
+        if graph.newest - graph.oldest >= most:
+            self.mapper.place_all(graph.solver)
+            needed = self.mapper.keyframes_in_use().union(self.anchors.keyframes)
+            self.mapper.forget(graph.thin(graph.oldest + most // 3, needed))
+
+    def _close_loop(self, tracks: Tracks, view_time_s: float) -> None:
+        anchor = self.anchors.use(view_time_s)
+        if anchor is None:
+            return
+        if anchor < 0 and not self._joined:
+            self._join_saved_map(tracks)
+        old, new = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
+        step_rad = LOOP_STEP_RAD + 2 * old.parallax_rad(new)
+        rays_C = self._camera.rays(tracks.revisit_pixels)
+        self.mapper.revisit(anchor, tracks.revisit_ids, rays_C, step_rad)
+        self.loop_closures += 1
+        source = "the saved map" if anchor < 0 else f"{tracks.time_s - view_time_s:.0f} s before"
+        message = f"{len(tracks.revisit_ids)} landmarks found again from {source}"
+        self._events.add(Event(tracks.time_s, "loop_closure", message))
+
+    def _join_saved_map(self, tracks: Tracks) -> None:
+        """Turn this run's G onto the saved map's, which may have another prime meridian."""
+        self._joined = True
+        graph, points_G = self.graph, self.mapper.points_G
+        rows = [
+            n
+            for n, i in enumerate(tracks.ids.tolist())
+            if i in points_G and i in tracks.revisit_ids
+        ]
+        known_G = np.array([points_G[i] for i in tracks.ids[rows].tolist()]).reshape(-1, 3)
+        own = graph.camera_pose(graph.newest)
+        guess = graph.camera_pose(self.anchors.keyframes[-1])
+        solved = solve_pnp(known_G, self._camera.rays(tracks.pixels[rows]), guess)
+        R_new_old = (solved[0] if solved else guess).R_CG.T @ own.R_CG
+        if math.hypot(*rotations.log(R_new_old)) > JOIN_RAD and not graph.oldest:
+            graph.redefine_body_frame(R_new_old)
+            seen_from = graph.chart.camera_pose(self._moved[graph.newest])
+            turned = CameraPose(seen_from.R_CG @ R_new_old.T, seen_from.r_GC_C)
+            self._moved = {graph.newest: graph.chart.pose_value(turned)}
+            self.mapper.refresh(graph.solver, most=None, stale_rad=0.0)

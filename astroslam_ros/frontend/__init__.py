@@ -1,0 +1,1 @@
+"""Images to tracks, and recognising places seen before."""

@@ -1,0 +1,142 @@
+"""Loop closure: pick a remembered view, find its landmarks, and check the geometry."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.pose import CameraPose, solve_pnp
+from astroslam_ros.core.settings import LoopSettings
+from astroslam_ros.frontend.atlas import Place
+from astroslam_ros.frontend.orb_matcher import match_descriptors
+from astroslam_ros.frontend.picture import Picture
+from astroslam_ros.frontend.view import Features, Matcher, View
+from astroslam_ros.frontend.words import Signature
+
+AWAY_RAD = 1.5
+"""The viewpoint must travel this far before seeing a place again counts as a loop."""
+INLIER_PX = 2.0
+MIN_FOUND_SHARE = 0.25
+"""Of the place's landmarks. A patch of look-alike ground gives fewer."""
+ATTITUDE_GATE_RAD = math.radians(3)
+"""Allowed beyond five sigmas between the recognised attitude and the predicted one."""
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A picture, and what the estimator believes about where it was taken."""
+
+    picture: Picture
+    pose: CameraPose
+    attitude_sigma_rad: float
+    sun_G: Array
+    frame: int
+    travelled_rad: float
+
+    @cached_property
+    def signature(self) -> Signature:
+        """Found only if it is needed."""
+        return Signature.of(self.picture)
+
+
+class LoopFinder:
+    """Keeps a bounded number of places, and forgets the one longest unused."""
+
+    def __init__(self, camera: Camera, matcher: Matcher, settings: LoopSettings) -> None:
+        self.places: list[Place] = []
+        self._camera = camera
+        self._matcher = matcher
+        self._settings = settings
+
+    def remember(self, view: View, now: Sighting) -> Place | None:
+        """Keep a view, unless one much like it is kept already."""
+        spacing_rad = math.radians(self._settings.view_spacing_deg)
+        if any(place.unlikeness_rad(now.pose, now.sun_G) < spacing_rad for place in self.places):
+            return None
+        signature = now.signature
+        place = Place(view, signature, signature.bag(), now.sun_G, now.attitude_sigma_rad)
+        place.frame, place.travelled_rad = now.frame, now.travelled_rad
+        self.places = [*self.places, place][-self._settings.max_views :]
+        return place
+
+    def find(self, now: Sighting) -> tuple[View, Features] | None:
+        """A remembered view that this picture shows again, and its landmarks as they look now."""
+        for place, guess in self._candidates(now):
+            if found := self._verify(place, guess, now):
+                place.travelled_rad = now.travelled_rad
+                place.distance_rad = place.unlikeness_rad(now.pose, now.sun_G)
+                self.places = [*(other for other in self.places if other is not place), place]
+                return place.view, found
+        return None
+
+    def _candidates(self, now: Sighting) -> Iterator[tuple[Place, CameraPose]]:
+        """Places with a guess at the pose: first by the predicted pose, then by appearance."""
+        reach_rad = math.radians(self._settings.reach_deg)
+        in_reach = []
+        for place in self.places:
+            distance_rad = place.unlikeness_rad(now.pose, now.sun_G)
+            been_away = now.travelled_rad - place.travelled_rad > AWAY_RAD
+            much_nearer = distance_rad < place.distance_rad / 2 and place.distance_rad > 0.1
+            if (
+                now.frame - place.frame >= self._settings.min_frames_apart
+                and distance_rad < reach_rad + _doubt_rad(place, now)
+            ):
+                in_reach.append((distance_rad, been_away or much_nearer, place))
+        in_reach.sort(key=lambda entry: entry[0])
+        if not in_reach or not in_reach[0][1]:
+            return
+        if in_reach[0][0] < reach_rad:
+            yield in_reach[0][2], now.pose
+        bag = now.signature.bag()
+        scored = [(place.bag.score(bag), place) for _, is_due, place in in_reach if is_due]
+        for score, place in sorted(scored, key=lambda entry: -entry[0])[:2]:
+            if score >= self._settings.min_score and (guess := self._place_by_orb(place, now)):
+                yield place, guess
+
+    def _place_by_orb(self, place: Place, now: Sighting) -> CameraPose | None:
+        """The place's pose, rolled, scaled and shifted as its ORB features are in the picture."""
+        old, new = match_descriptors(place.signature.descriptors, now.signature.descriptors, 0.85)
+        if len(old) < 8:
+            return None
+        similarity, inliers = cv2.estimateAffinePartial2D(
+            place.signature.pixels[old], now.signature.pixels[new], ransacReprojThreshold=10.0
+        )
+        if similarity is None or inliers.sum() < 8:
+            return None
+        view = place.view
+        pixels = view.features.pixels @ similarity[:, :2].T + similarity[:, 2]
+        roll = rotations.exp([0.0, 0.0, math.atan2(similarity[1, 0], similarity[0, 0])])
+        scale = max(math.hypot(*similarity[:, 0]), 0.1)
+        rolled = CameraPose(roll @ view.pose.R_CG, roll @ view.pose.r_GC_C / scale)
+        solved = solve_pnp(view.points_G(self._camera), self._camera.rays(pixels), rolled)
+        return solved[0] if solved else None
+
+    def _verify(self, place: Place, pose: CameraPose, now: Sighting) -> Features | None:
+        """The landmarks found, if many fit one rigid pose that the estimator could believe."""
+        view = place.view
+        points_G = view.points_G(self._camera)
+        for search in (True, False):
+            found = self._matcher.match(view, now.picture, pose, search)
+            found = found[view.mapped[view.rows_of(found.ids)]]
+            rays_C = self._camera.rays(found.pixels)
+            solved = solve_pnp(points_G[view.rows_of(found.ids)], rays_C, pose)
+            if solved is None:
+                return None
+            pose, misses_rad = solved
+        found = found[misses_rad * self._camera.focal_px < INLIER_PX]
+        enough = max(self._settings.min_landmarks, MIN_FOUND_SHARE * np.sum(view.mapped))
+        surprise_rad = rotations.angle_between(pose.R_CG, now.pose.R_CG)
+        believable = surprise_rad < ATTITUDE_GATE_RAD + _doubt_rad(place, now)
+        return found if len(found) >= enough and believable else None
+
+
+def _doubt_rad(place: Place, now: Sighting) -> float:
+    return 5 * math.hypot(place.attitude_sigma_rad, now.attitude_sigma_rad)

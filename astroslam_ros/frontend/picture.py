@@ -1,0 +1,105 @@
+"""An image made ready for tracking. Nothing here needs a pose, so it can be done ahead."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from astroslam_ros.core.arrays import Array, Image
+
+MARGIN_PX = 16
+WHITE = 180.0
+"""The level to which bright ground is scaled, whatever the gain and the bit depth."""
+LIMB_CLEARANCE_PX = 5
+"""At half size."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The part of an image that holds the body."""
+
+    corner_px: Array
+    """Where the top left pixel of the part lies in the image."""
+    grey: Array
+    """float32, with the black level and the gain taken out."""
+    detail: Array
+    """float32: the finest texture, at equal contrast everywhere."""
+    coarse: Array
+    """uint8, half size: broader texture, for searching."""
+    usable: Array
+    """uint8, half size: 1 on lit ground that is clear of the limb and of large shadows."""
+
+    def is_usable(self, pixels: Array) -> Array:
+        """Which pixels of the image lie on usable ground."""
+        at = np.nan_to_num(to_coarse(pixels, self.corner_px), nan=-1.0).round()
+        inside = np.all((at >= 0) & (at < self.usable.shape[::-1]), axis=1)
+        columns, rows = np.where(inside[:, None], at, 0).astype(int).T
+        usable: Array = inside & (self.usable[rows, columns] > 0)
+        return usable
+
+    @property
+    def centre_px(self) -> Array:
+        """The middle of the usable ground."""
+        moments = cv2.moments(self.usable, True)
+        middle = np.array([moments["m10"], moments["m01"]]) / moments["m00"]
+        return from_coarse(middle, self.corner_px)
+
+
+def to_coarse(pixels: Array, corner_px: Array) -> Array:
+    """Image pixels as coordinates in a half-size part."""
+    coarse: Array = (pixels - corner_px - 0.5) / 2
+    return coarse
+
+
+def from_coarse(coarse: Array, corner_px: Array) -> Array:
+    """Coordinates in a half-size part as image pixels."""
+    pixels: Array = 2.0 * coarse + 0.5 + corner_px
+    return pixels
+
+
+def prepare(image: Image, lit_fraction: float) -> Picture | None:
+    """Cut out and normalise the body. None if the image shows none."""
+    # The median removes stars and hot pixels.
+    small = cv2.medianBlur(np.ascontiguousarray(image[2::4, 2::4]), 5).astype(np.float32)
+    black = float(np.percentile(small[::2, ::2], 2))
+    contrast = float(small.max()) - black
+    noise = np.median(np.abs(image[::16, :-1:16].astype(np.float32) - image[::16, 1::16]))
+    if contrast < 4 * max(noise, 1.0):
+        return None
+    white = float(np.percentile(small[small > black + 0.15 * contrast][::3], 90)) - black
+    x, y, width, height = cv2.boundingRect((small > black + lit_fraction * white).view(np.uint8))
+    left, top = max(4 * x - MARGIN_PX, 0), max(4 * y - MARGIN_PX, 0)
+    part = image[top : 4 * (y + height) + MARGIN_PX, left : 4 * (x + width) + MARGIN_PX]
+    grey = part[: len(part) // 2 * 2, : part.shape[1] // 2 * 2].astype(np.float32)
+    grey -= black
+    grey *= WHITE / white
+
+    half = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    shading = _blur(half, 2.5)
+    lit = (shading > lit_fraction * WHITE).view(np.uint8)
+    disc = cv2.getStructuringElement(cv2.MORPH_RECT, (2 * LIMB_CLEARANCE_PX - 1,) * 2)
+    usable = cv2.erode(lit, disc, borderValue=(0,))
+    if not usable.any():
+        return None
+    coarse = cv2.addWeighted(_equalise(half - shading, 2.5, 1.0), 40, half, 0, 128, dtype=cv2.CV_8U)
+    detail = _equalise(_blur(grey, 0.6) - _blur(grey, 1.5), 1.5, 0.5)
+    return Picture(np.array([left, top], float), grey, detail, coarse, usable)
+
+
+def _blur(image: Array, sigma_px: float) -> Array:
+    side = 2 * round(2.7 * sigma_px) + 1
+    return cv2.GaussianBlur(image, (side, side), sigma_px)
+
+
+def _equalise(band: Array, sigma_px: float, floor: float) -> Array:
+    """Divide a band of texture by its local strength.
+
+    Shadow edges are the strongest texture and slide as the body turns under the Sun. At equal
+    contrast they no longer outvote the fine texture, which stays where it is.
+    """
+    strength = cv2.sqrt(_blur(band * band, sigma_px))
+    strength += floor
+    band /= strength
+    return band

@@ -1,0 +1,90 @@
+"""A keyframe's features, with all it takes to find them in another image."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.pose import CameraPose
+from astroslam_ros.frontend.picture import Picture
+
+
+@dataclass(frozen=True)
+class Features:
+    """Rows that describe features in one image."""
+
+    ids: Array
+    pixels: Array
+    looks: Array
+    """What a matcher knows them by: patches or descriptors."""
+    slopes: Array
+    """N x 2: how the ground's depth grows across the image, in pixels a pixel."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: Array | slice) -> Features:
+        return Features(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: Features) -> Features:
+        names = [field.name for field in fields(self)]
+        return Features(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+
+@dataclass
+class View:
+    """A keyframe. Its pose and depths are first guesses until the back end has answered."""
+
+    time_s: float
+    features: Features
+    corner_px: Array
+    coarse: Array
+    centre_px: Array
+    pose: CameraPose
+    depths_m: Array
+    mapped: Array
+    """Which depths come from a landmark, and not from the neighbours."""
+
+    def points_G(self, camera: Camera) -> Array:
+        """Where the features are on the body."""
+        return self.pose.to_body(camera.rays(self.features.pixels) * self.depths_m[:, None])
+
+    def rows_of(self, ids: Array) -> Array:
+        """The rows that hold these ids."""
+        order = np.argsort(self.features.ids)
+        rows: Array = order[np.searchsorted(self.features.ids, ids, sorter=order)]
+        return rows
+
+    def to_bytes(self, **extras: Array) -> bytes:
+        """The view and any further arrays, as an .npz file."""
+        arrays = vars(self.features) | vars(self.pose) | vars(self) | extras
+        del arrays["features"], arrays["pose"]
+        stream = io.BytesIO()
+        np.savez(stream, **arrays)
+        return stream.getvalue()
+
+    @staticmethod
+    def from_bytes(data: bytes) -> tuple[View, dict[str, Array]]:
+        """The inverse of ``to_bytes``."""
+        arrays = dict(np.load(io.BytesIO(data), allow_pickle=False))
+        for name, kind in (("features", Features), ("pose", CameraPose)):
+            arrays[name] = kind(*(arrays.pop(field.name) for field in fields(kind)))
+        return View(*(arrays.pop(field.name) for field in fields(View))), arrays
+
+
+class Matcher(Protocol):
+    """A way to pick features and to find them again."""
+
+    def detect(self, picture: Picture, allowed: Array, taken: Features | None) -> Features:
+        """New features where ``allowed`` (as ``picture.usable``), with ids counting from zero."""
+
+    def match(self, view: View, picture: Picture, pose: CameraPose, search: bool) -> Features:
+        """Those of a view's features found in a picture taken from about this pose.
+
+        With ``search`` off the pose is good to a pixel or so.
+        """
