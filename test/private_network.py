@@ -9,6 +9,7 @@ import sys
 from conftest import require
 
 _INSIDE = "ASTROSLAM_TEST_IN_PRIVATE_NETWORK"
+_PLAIN_PYTEST = {"PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
 UNSHARE = ["unshare", "--map-root-user", "--net"]
 IP = shutil.which("ip", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/sbin")
 
@@ -32,7 +33,7 @@ def in_private_network(test):
         this = f"{request.path}::{request.node.name}"
         inner = subprocess.run(
             [*UNSHARE, sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", this],
-            env={**os.environ, _INSIDE: "1", "PYTEST_ADDOPTS": ""},
+            env={**os.environ, _INSIDE: "1", **_PLAIN_PYTEST},
             capture_output=True,
             text=True,
         )
@@ -42,3 +43,21 @@ def in_private_network(test):
 
     outer.__doc__ = test.__doc__
     return outer
+
+
+def second_host(ros, here, there):
+    """A further namespace, joined to this one by a veth pair whose end here is ``link0``.
+
+    It has a /dev/shm of its own, so DDS must use the link. Returns the prefix of a command on it.
+    """
+    assert os.environ.get(_INSIDE), "only for a test in a private network"
+    script = "mount -t tmpfs none /dev/shm && echo ready && exec sleep infinity"
+    holder = ros.run(["unshare", "--net", "--mount", "sh", "-c", script])
+    ros.wait(lambda: "ready" in holder.output)
+    host = ["nsenter", f"--target={holder.pid}", "--net", "--mount", f"--wd={os.getcwd()}"]
+    ip(f"link add link0 type veth peer name link1 netns {holder.pid}")
+    for prefix, link, address in (((), "link0", here), (host, "link1", there)):
+        ip(f"address add {address}/24 dev {link}", prefix)
+        ip(f"link set {link} up", prefix)
+        ip("link set lo up", prefix)
+    return host

@@ -79,7 +79,11 @@ def test_absent_lossy_unplugged_and_back(ros, tmp_path):
 
 
 @in_private_network
-def test_a_misfit_calibration_and_a_killed_driver(ros, tmp_path):
+def test_bad_calibrations_and_a_killed_driver(ros, tmp_path):
+    node = ros.start("flir_camera", device=ADDRESS, calibration=tmp_path / "absent.yaml")
+    assert node.finish() == 2
+    assert "absent.yaml" in node.output
+
     save_camera(tmp_path / "camera.yaml", Camera(1280, 1024, 7000, 7000, 640, 512))
     camera = FakeCamera()
     images = ros.collect(Image, "camera/image_raw")
@@ -99,10 +103,3 @@ def test_a_misfit_calibration_and_a_killed_driver(ros, tmp_path):
     assert ros.wait_status("flir_camera", "not calibrated").level == WARN
     ros.wait(lambda: images[-1].encoding == "mono16")
     assert (images[-1].width, images[-1].step) == (64, 128)
-
-
-@in_private_network
-def test_a_missing_calibration_file_is_refused(ros, tmp_path):
-    node = ros.start("flir_camera", device=ADDRESS, calibration=tmp_path / "absent.yaml")
-    assert node.finish() == 2
-    assert "absent.yaml" in node.output
