@@ -11,7 +11,7 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
@@ -45,9 +45,16 @@ def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
-Rotation = (
-    Quaternion | Annotated[tuple[Vector3, Vector3, Vector3], AfterValidator(_nearly_a_rotation)]
-)
+def _rotation_form(value: object) -> str:
+    """Picks the branch, so that a bad matrix is not blamed for being a short quaternion."""
+    return "rows" if isinstance(value, list | tuple) and len(value) == 3 else "quaternion"
+
+
+_Rows = Annotated[tuple[Vector3, Vector3, Vector3], AfterValidator(_nearly_a_rotation)]
+Rotation = Annotated[
+    Annotated[Quaternion, Tag("quaternion")] | Annotated[_Rows, Tag("rows")],
+    Discriminator(_rotation_form),
+]
 ViconName = Annotated[str, Field(min_length=1, max_length=NAME_BYTES)]
 Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
 
@@ -204,6 +211,8 @@ class Testbed(Section):
     def _sections_agree(self) -> Testbed:
         if self.platform.vicon_object == self.asteroid.vicon_object:
             raise ValueError("the platform and the asteroid must be different VICON objects")
+        if self.asteroid.max_radius_m < self.asteroid.radius_m:
+            raise ValueError("asteroid.max_radius_m must be at least asteroid.radius_m")
         for key in ("command_lifetime_s", "pose_age_s"):
             if getattr(self.limits, key) * self.sensors.vicon_rate_hz < 3:
                 raise ValueError(f"limits.{key} must span three VICON frames")

@@ -23,6 +23,8 @@ from astroslam_ros.testbed.motion import Motion, about_z, yaw_of
 
 KNOT_SPACING_S = 0.25
 OFF_PLANE_M = 5e-3
+UNSCALED_M_S = 1.0
+"""No air-bearing platform is this fast, and such an orbit would take long to integrate."""
 
 
 class Leg:
@@ -145,6 +147,10 @@ def _free_fall(testbed: Testbed) -> tuple[Array, Array]:
         cause = "the platform cannot climb: the orbit must be level with the asteroid's centre"
         raise InputError(cause, place="orbit")
     radius_m = testbed.asteroid.max_radius_m
+    circular_m_s = math.sqrt(orbit.gm_m3_s2 / max(math.hypot(*r_I), radius_m))
+    if (speed_m_s := max(math.hypot(*orbit.velocity_m_s), circular_m_s)) > UNSCALED_M_S:
+        cause = f"the speed would be {speed_m_s:.3g} m/s: is the orbit scaled to the arena?"
+        raise InputError(cause, place="orbit")
 
     def rates(time_s: float, state: Array) -> Array:
         range_m = math.hypot(*state[:2])

@@ -8,7 +8,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.testbed.config import LAB_CAMERA, Platform, Testbed
 from astroslam_ros.testbed.plan import Plan
-from astroslam_ros.testbed.planning import checked_plan, choose_scale, scaled_testbed
+from astroslam_ros.testbed.planning import checked_plan, choose_scale, load_plan, scaled_testbed
 
 REAL = Mission(
     body={
@@ -103,6 +103,7 @@ def test_a_hover_can_be_scaled():
         ({"platform": {"thrusters": Platform().thrusters[:5]}}, "every direction"),
         ({"platform": {"camera_rotation": (0.0, 0.0, 0.0, 1.0)}}, "from view"),
         ({"asteroid": {"max_radius_m": 0.099}}, "does not fit in the camera's view"),
+        ({"orbit": {"gm_m3_s2": 4.892}}, "scaled to the arena"),
         ({"orbit": {"position_m": (3.1, -1.0, -1.0)}}, "cannot climb"),
         ({"orbit": {"velocity_m_s": (0.0, -0.04, 0.0)}}, "hits the asteroid"),
     ],
@@ -115,3 +116,20 @@ def test_refuses(content, cause):
 def test_the_view_is_that_of_the_given_camera():
     with pytest.raises(InputError, match="does not fit"):
         checked_plan(Testbed(), replace(LAB_CAMERA, cx=200.0))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("platform: {camera_rotation: [[1, 0, 0], [0, 1, 0], [0, 0, -1]]}", "rotation matrix"),
+        ("platform: {camera_rotation: [1, 1, 1, 1]}", "length 1"),
+        ("arena: {x_m: [3, 1]}", "lower bound"),
+        ("asteroid: {vicon_object: platform}", "different VICON objects"),
+        ("asteroid: {radius_m: 0.2}", "at least"),
+        ("limits: {command_lifetime_s: 0.01}", "three VICON frames"),
+    ],
+)
+def test_a_slip_in_the_file_is_named(tmp_path, text, cause):
+    (tmp_path / "lab.yaml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_plan(tmp_path / "lab.yaml")

@@ -1,6 +1,5 @@
 """``astroslam plan``."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +9,10 @@ from astroslam_ros.core.errors import InputError
 
 
 def _above_zero(option: typer.CallbackParam, value: float | None) -> float | None:
-    if value is not None and not 0 < value < math.inf:
-        raise InputError(f"expected a number above zero, not {value:g}", place=option.opts[0])
+    if value is not None and not 1e-9 < value < 1e9:
+        raise InputError(
+            f"expected a number above zero and under 1e9, not {value:g}", place=option.opts[0]
+        )
     return value
 
 
