@@ -23,6 +23,7 @@ from astroslam_ros.sim.scenario import Burn, Flight
 
 SUN_GM = 1.32712440041e20
 HOLD_DAMPING = 0.7
+MAX_STEPS = 200_000
 NOISE_STEP_RAD = math.radians(4)
 """White noise is held while the body, or the line of sight if that is faster, turns this far."""
 
@@ -67,6 +68,8 @@ class Orbit:
         q_IG = Rotation.from_matrix(self._mission.initial_R_IG).as_quat()
         y = np.r_[[*initial.position, *initial.velocity] * 2, self._mission.initial_w_G, q_IG]
         step_s = self._noise_step_s(y)
+        if end_s - first_s > MAX_STEPS * min(step_s, self._flight.shuttle_leg_s or step_s):
+            raise InputError(f"the flight takes more than {MAX_STEPS} steps of the integrator")
         densities = self._flight.disturbance * np.array(
             [noise.acceleration, noise.spin_acceleration]
         )

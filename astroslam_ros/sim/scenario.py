@@ -126,9 +126,11 @@ class Scenario(Section):
             raise ValueError("mission.initial_state.position is inside mission.body.radius")
         if self.body_frame == "pole" and not self.mission.initial_w_G.any():
             raise ValueError("a body that does not spin has no pole to define body_frame")
-        if self.frames / self.rate_hz * self.instruments.rate_hz > MAX_SAMPLES:
+        fixes = self.instruments.fixes
+        fastest_hz = max(self.instruments.rate_hz, 1 / fixes.interval_s if fixes else 0.0)
+        if self.frames / self.rate_hz * fastest_hz > MAX_SAMPLES:
             raise ValueError(
-                f"more than {MAX_SAMPLES} star-tracker samples: lower frames or instruments.rate_hz"
+                f"more than {MAX_SAMPLES} samples: lower frames, or the instruments' rate"
             )
         return self
 

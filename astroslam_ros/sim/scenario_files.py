@@ -23,12 +23,11 @@ def load_scenario(name: str | Path, overrides: Iterable[str] = ()) -> Scenario:
         raise InputError(f"not a scenario file, nor one of {', '.join(BUILT_IN)}", name)
     document = load_yaml(path)
     data = _on_its_base(document.data, path)
-    mesh = validate(Document(data, document.root), Scenario, path).shape.mesh
-    if mesh is not None:
-        data["shape"]["mesh"] = str(path.parent / mesh.expanduser())
+    _anchor_mesh(data, validate(Document(data, document.root), Scenario, path), path.parent)
     for override in overrides:
         data = merged(data, parse_override(override))
-    return validate(Document(data), Scenario, "--set")
+    _anchor_mesh(data, validate(Document(data), Scenario, "--set"), Path())
+    return Scenario.model_validate(data)
 
 
 def _on_its_base(data: Any, path: Path) -> Any:
@@ -39,3 +38,9 @@ def _on_its_base(data: Any, path: Path) -> Any:
     if base not in BUILT_IN:
         raise InputError(f"choose from {', '.join(BUILT_IN)}, not {quoted(base)}", path, "base")
     return merged(load_yaml(BUILT_IN[base]).data, data)
+
+
+def _anchor_mesh(data: Any, scenario: Scenario, folder: Path) -> None:
+    """Makes the mesh's path absolute, so that the scenario can be saved anywhere."""
+    if scenario.shape.mesh is not None:
+        data["shape"]["mesh"] = str((folder / scenario.shape.mesh.expanduser()).absolute())

@@ -65,6 +65,11 @@ def test_the_lab_platform_shuttles_within_millimetres_of_its_arc():
     assert 0.001 < errors_m.max() < 0.006
 
 
+def test_an_endless_flight_is_refused():
+    with pytest.raises(InputError, match="steps of the integrator"):
+        fly("lab", [1e9])
+
+
 def test_a_crash_is_reported():
     with pytest.raises(InputError, match="hits the body"):
         fly("bennu", [1e6], CALM, "mission.initial_state.velocity=[0.9, -0.5, -0.28]")

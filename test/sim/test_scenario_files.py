@@ -21,7 +21,7 @@ def test_a_file_builds_on_a_base_and_finds_its_mesh_beside_it(tmp_path):
         ("base: lab\nfaults: [{kind: gremlin}]", r"faults\[0\].kind"),
         ("base: lab\nmission: {body: {sun_direction: null}}", "needs sun_direction"),
         ("base: lab\nmission: {body: {radius: 45}}", "inside"),
-        ("base: lab\nrate_hz: 1.0e-6", "star-tracker samples"),
+        ("base: lab\nrate_hz: 1.0e-6", "more than 2000000 samples"),
         ("base: lab\nshape: {mesh: a.ply, look_alike: patch}", "procedural"),
         ("frames: 3", "required"),
     ],

@@ -9,6 +9,7 @@ import trimesh
 from pds_archive import Archive
 
 from astroslam_ros.core import rotations
+from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude
 from astroslam_ros.io.archives.importer import Options, import_archive
@@ -158,6 +159,9 @@ def test_overrides_and_a_given_calibration(archive, products, run, tmp_path):
     save_camera(tmp_path / "camera.yaml", archive.recording.camera)
     with pytest.raises(InputError, match="not for images of 256 x 256"):
         run(products, camera=tmp_path / "camera.yaml")
+    given = Camera(256, 256, 2680.0, 2681.0, 127.0, 128.0)
+    save_camera(tmp_path / "camera.yaml", given)
+    assert run(products, camera=tmp_path / "camera.yaml").camera == given
 
 
 def test_shapes_arrive_in_metres(products, run, tmp_path):
