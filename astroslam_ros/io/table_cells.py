@@ -24,50 +24,45 @@ _TIME_EXPONENTS = {
     **dict.fromkeys(["us", "\u00b5s", "\u03bcs"], -6),
     "ns": -9,
 }
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _DAY_FIRST_OR_MONTH_FIRST = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d{2,4}\b.*")
 
 _LATEST_SECONDS = 1e11
 
 
 class Numbers:
-    """Reads the numbers of one table, which must agree on their decimal mark."""
+    """Reads the numbers of one table, and sees that its points and commas leave no doubt."""
 
     def __init__(self, delimiter: str) -> None:
         self._semicolons = delimiter == ";"
-        self._marks: set[str] = set()
-        self._comma_is_decimal = False
-        self._doubtful = ""
+        self._decimal_marks: set[str] = set()
+        self._doubtful: dict[str, str] = {}
+        """For each mark, a cell such as 1,234 in which it might separate thousands."""
 
     def normalise(self, cell: str) -> str:
         """A number as Python writes it."""
         text = cell.strip().replace("\u2212", "-")
-        commas = text.count(",")
-        if commas > 1 or text.count(".") > 1 or (commas and "." in text):
-            raise ValueError(f"{quoted(cell)} is not a number (remove any thousands separators)")
         plain = text.replace(",", ".")
         if not _is_number(plain):
-            raise ValueError(f"{quoted(cell)} is not a number" if text else "the cell is empty")
-        if commas:
-            self._note_comma(text)
-        elif "." in text:
-            self._marks.add(".")
-        if len(self._marks) > 1:
-            raise ValueError(f"{quoted(cell)}: the table mixes decimal points and decimal commas")
+            hint = " (remove any thousands separators)" if plain.count(".") > 1 else ""
+            raise ValueError(
+                f"{quoted(cell)} is not a number{hint}" if text else "the cell is empty"
+            )
+        if "." in plain:
+            mark = "," if "," in text else "."
+            if _MAYBE_THOUSANDS.fullmatch(plain):
+                self._doubtful.setdefault(mark, text)
+            else:
+                self._decimal_marks.add(mark)
         return plain
 
     def finish(self) -> None:
-        """Refuse a table whose every comma could as well separate thousands."""
-        if self._doubtful and not (self._comma_is_decimal or self._semicolons):
-            cause = "could hold a decimal comma or a thousands separator: use a decimal point"
-            raise ValueError(f"{quoted(self._doubtful)} {cause}")
-
-    def _note_comma(self, text: str) -> None:
-        self._marks.add(",")
-        if _MAYBE_THOUSANDS.fullmatch(text):
-            self._doubtful = text
-        else:
-            self._comma_is_decimal = True
+        """Refuse a table in which a mark could as well separate thousands."""
+        mixed = len(self._decimal_marks | set(self._doubtful)) > 1
+        for mark, cell in self._doubtful.items():
+            if mixed or not (mark == "." or mark in self._decimal_marks or self._semicolons):
+                cause = "could hold a decimal mark or a thousands separator"
+                raise ValueError(f"{quoted(cell)} {cause}: use decimal points throughout")
 
 
 def si_factor(unit: str) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from astroslam_ros.io import atomic, limits, table_cells
 from astroslam_ros.io.table_header import Header, find_header, split_row
 from astroslam_ros.io.text import quoted, read_text
 from astroslam_ros.io.times import format_time
+
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|NV\b|##+[,;\t]|[A-Z/0]+[!?])")
 
 
 @dataclass(frozen=True)
@@ -140,10 +143,10 @@ class _RowParser:
         return Table(times_s, self._names, values, self._labels, self._lines)
 
     def _is_comment(self, line: str, cells: list[str]) -> bool:
-        """A leading text column may hold a name that starts with #."""
+        """A file's name may start with # too, and a spreadsheet's error does."""
         starts_with_text = self._header.columns.get(self._label or "") == 0
         is_row = starts_with_text and len(cells) == len(self._header.cells)
-        return line.lstrip().startswith("#") and not is_row
+        return line.lstrip().startswith("#") and not (is_row or _SPREADSHEET_ERROR.match(line))
 
     def _add_values(self, cells: list[str]) -> None:
         if not self._finite and not "".join(cells).strip():

@@ -61,6 +61,14 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode()
     except UnicodeDecodeError:
+        # Line by line, since an editor can leave one line of another encoding in a UTF-8 file.
+        return "\n".join(_decode_line(line) for line in content.split(b"\n"))
+
+
+def _decode_line(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
         # Keys and numbers are ASCII in every code page. The escapes keep the original bytes, so
         # that a file name can be tried in other code pages.
         return content.decode(FALLBACK_CODE_PAGE, errors="surrogateescape")

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io import atomic, limits
 from astroslam_ros.io.text import nearest, quoted, read_text
-from astroslam_ros.io.yaml_syntax import Document, parse_yaml
+from astroslam_ros.io.yaml_syntax import SCALARS, Document, parse_yaml
 
 Model = TypeVar("Model", bound=BaseModel)
 Keys = tuple[str | int, ...]
@@ -68,10 +68,14 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_representer(list, _Dumper.represent_list)
+# So that text which we would read as a number, such as 1e5, is quoted.
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(rf"(?:{SCALARS['float']})\Z"), None
+)
 
 
 def _validate_leniently(data: dict[str, Any], model: type[Model]) -> Model:
-    """A name may look like a number (433), and a section may have every key commented out."""
+    """A name may be a number (433), a version may be quoted, and a section may be left empty."""
     try:
         return model.model_validate(data)
     except ValidationError as failure:
@@ -79,6 +83,8 @@ def _validate_leniently(data: dict[str, Any], model: type[Model]) -> Model:
             keys, value = _keys_of(error, data), error["input"]
             if error["type"] == "string_type" and type(value) in (int, float):
                 _at(data, keys[:-1])[keys[-1]] = str(value)
+            elif error["type"] == "literal_error" and str(value).isdecimal():
+                _at(data, keys[:-1])[keys[-1]] = int(value)
             elif error["type"] == "model_type" and value is None:
                 _at(data, keys[:-1])[keys[-1]] = {}
     return model.model_validate(data)

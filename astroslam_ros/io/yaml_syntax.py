@@ -22,7 +22,7 @@ _TYPOGRAPHY = str.maketrans(
     | {chr(escape): "\ufffd" for escape in range(0xDC80, 0xDD00)}
 )
 _MAP_TAG = "tag:yaml.org,2002:map"
-_SCALARS = {
+SCALARS = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
     "int": r"[-+]?(0|[1-9][0-9]{0,30})",
@@ -78,7 +78,7 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-for _name, _pattern in _SCALARS.items():
+for _name, _pattern in SCALARS.items():
     _Loader.add_implicit_resolver(
         f"tag:yaml.org,2002:{_name}", re.compile(rf"(?:{_pattern})\Z"), None
     )
