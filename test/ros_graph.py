@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from astroslam_ros.bringup.command_line import node_command
 from astroslam_ros.bringup.description import NodeSpec
 
-PATIENCE_S = 240.0
+PATIENCE_S = float(os.environ.get("ASTROSLAM_TEST_PATIENCE_S", 240))
 """Only a failing test waits this long."""
 
 

@@ -30,12 +30,15 @@ class PlayerNode(Node):
         super().__init__("player")
         self._rate = self.parameter("rate", 0.0, "At most this many times real time; 0: no limit.")
         self._loops = self.parameter("loops", 1, "How often to play the input.")
-        waits = self.parameter("wait", True, "Wait for the frontend and backend; lose no frame.")
+        self._paced = self.parameter("paced", True, "Wait for the nodes at each frame; lose none.")
+        self._needs_nodes = self._paced | self.parameter(
+            "wait_for_nodes", True, "Start only when the frontend and backend are ready."
+        )
         self._needs_recorder = self.parameter("wait_for_recorder", False, "Wait for it to listen.")
-        if self._rate < 0 or not (waits or self._rate):
-            raise InputError("must be 0 or more, and above 0 without wait", place="parameter rate")
+        if self._rate < 0 or not (self._paced or self._rate):
+            raise InputError("must be 0 or more, and above 0 unless paced", place="parameter rate")
         self._recording = self._open()
-        self._pacer = Pacer(self) if waits else None
+        self._pacer = Pacer(self)
         self._frames = self._unconfirmed = 0
         self._started = False
 
@@ -73,15 +76,15 @@ class PlayerNode(Node):
         for _ in range(self._loops):
             self._play()
         self._catch_up()
-        if self._pacer is None:
+        if not self._paced:
             self._source.flush()
         elif self._pacer.lost_frames:
             raise AstroSlamError(f"{self._pacer.lost_frames} images did not reach the frontend")
         self.finish()
 
     def _subscribers_ready(self) -> bool:
-        heard = self._source.heard_by(self._pacer is not None, self._needs_recorder)
-        return heard and (self._pacer is None or self._pacer.ready)
+        heard = self._source.heard_by(self._needs_nodes, self._needs_recorder)
+        return heard and (self._pacer.ready or not self._needs_nodes)
 
     def _play(self) -> None:
         origin: tuple[float, float] | None = None
@@ -100,15 +103,14 @@ class PlayerNode(Node):
             self._catch_up()
         self._frames += is_frame
         self._unconfirmed += not is_frame
-        if self._pacer is not None:
-            self._pacer.sent(samples=int(not is_frame), frames=int(is_frame))
+        self._pacer.sent(samples=int(not is_frame), frames=int(is_frame))
         self._source.send(measurement)
         if isinstance(measurement, Frame) and measurement.problem:
             self._notes.publish(to_event(Event(measurement.time_s, "input", measurement.problem)))
 
     def _catch_up(self) -> None:
         self._unconfirmed = 0
-        if self._pacer is not None:
+        if self._paced:
             self._pacer.wait()
 
 
