@@ -17,7 +17,8 @@ WARNING = "input"
 """The kind of every event about the input itself."""
 
 _ANOTHER_EPOCH_S = 1e8
-_LONGEST_USUAL_STEP_S = 1e6
+_LONGEST_USUAL_STEP_S = 5e6
+_FEWEST_TO_JUDGE = 5
 
 
 @dataclass(frozen=True)
@@ -84,18 +85,40 @@ def stamp_order(times_s: Array, source: str | PathLike[str], events: list[Event]
             time_s = float(np.clip(stamps_s[0], sorted_s[0], sorted_s[-1]))
             events.append(Event(time_s, WARNING, f"{source}: {what}: {len(stamps_s)}"))
 
+    times_s, later_s = np.split(times_s, [_first_pass(times_s)])
     stray = _strays(times_s)
     kept = np.flatnonzero(~stray)
     order = kept[np.argsort(times_s[kept], kind="stable")]
     kept_s, sorted_s = times_s[kept], times_s[order]
     steps_s = np.diff(sorted_s)
-    if len(steps_s) > 1 and np.median(steps_s) > _LONGEST_USUAL_STEP_S:
+    if len(steps_s) >= _FEWEST_TO_JUDGE and np.median(steps_s) > _LONGEST_USUAL_STEP_S:
         cause = f"stamps {np.median(steps_s):.3g} apart are not seconds"
         raise InputError(f"{cause}: name the column time_ms, time_us or time_ns", source, "time")
+    warn(later_s, "time starts again, and only the first pass is used; stamps left out")
     warn(times_s[stray], "stamps far from all others, left out")
     warn(kept_s[1:][np.diff(kept_s) < 0], "stamps out of order, now sorted")
     warn(sorted_s[1:][steps_s == 0], "stamps that repeat")
     return order
+
+
+def _first_pass(times_s: Array) -> int:
+    """How many rows come before time starts again, as when a loop or a restart was recorded.
+
+    Sorting would interleave the two passes. Unlike a few late or stale rows, a second pass goes
+    steadily over the time already covered.
+    """
+    steps_s = np.diff(times_s)
+    covered_s = np.maximum.accumulate(times_s)[:-1] - times_s[0]
+    for last in np.flatnonzero(-steps_s > covered_s / 2)[:_FEWEST_TO_JUDGE].tolist():
+        again_s = times_s[last + 1 :]
+        caught_up = np.flatnonzero(again_s >= times_s[last])
+        again_s = again_s[: caught_up[0] + 1] if len(caught_up) else again_s
+        if min(last + 1, len(again_s)) < _FEWEST_TO_JUDGE or again_s.max() <= times_s[0]:
+            continue
+        both_s = np.concatenate([steps_s[:last], np.diff(again_s)])
+        if np.mean(both_s > 0) > 0.9 and np.diff(again_s).max() < -steps_s[last] / 3:
+            return int(last + 1)
+    return len(times_s)
 
 
 def _strays(times_s: Array) -> Array:
@@ -103,7 +126,7 @@ def _strays(times_s: Array) -> Array:
     ranked_s, tenth = np.sort(times_s), max(1, len(times_s) // 10)
     first_s, last_s = ranked_s[tenth], ranked_s[-1 - tenth]
     reach_s = 2 * (last_s - first_s)
-    if len(times_s) < 5 or not reach_s:
+    if len(times_s) < _FEWEST_TO_JUDGE or not reach_s:
         return np.zeros(len(times_s), bool)
     distance_s = np.maximum(first_s - times_s, times_s - last_s)
     bulk = np.flatnonzero(distance_s <= 0)

@@ -18,6 +18,7 @@ from astroslam_ros.io.bags.writer import BagWriter
 from astroslam_ros.io.camera_info import info_fields
 from astroslam_ros.io.ply import Mesh
 
+_TRUE_BODY = "true_asteroid"
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)
 _ZERO = (0.0, 0.0, 0.0)
 _NOT_MEASURED = np.array([-1.0, *[0.0] * 8])
@@ -53,11 +54,12 @@ class Composer:
         """Add one true pose, and the velocity and spin with it."""
         time_s = truth.times_s[row]
         pose = self._pose(truth.r_SG_G[row], truth.q_GS[row], np.zeros(36))
-        still = self._geometry("TwistWithCovariance", [self._twist(_ZERO, _ZERO), np.zeros(36)])
-        self._write("truth", messages.ODOMETRY, time_s, "asteroid", "truth_spacecraft", pose, still)
+        unknown = np.diag(_NOT_MEASURED[:6]).ravel()
+        still = self._geometry("TwistWithCovariance", [self._twist(_ZERO, _ZERO), unknown])
+        self._write("truth", messages.ODOMETRY, time_s, _TRUE_BODY, "true_spacecraft", pose, still)
         if truth.v_G is not None and truth.w_G is not None:
             rates = self._twist(truth.v_G[row], truth.w_G[row])
-            self._write(topics.TRUTH_RATES, messages.TWIST, time_s, "asteroid", rates)
+            self._write(topics.TRUTH_RATES, messages.TWIST, time_s, _TRUE_BODY, rates)
 
     def add_shape(self, shape: Mesh, time_s: float) -> None:
         """Add the true shape."""
