@@ -37,7 +37,9 @@ class ViconBridge(Node):
         self._frame_id = self.parameter(
             "frame_id", conversions.INERTIAL_FRAME, "The name of VICON's world frame."
         )
-        self._stream = ViconStream(self._make_clock(), self._names)
+        # A simulator pauses its stream whenever it waits for a slow node.
+        silence_s = 15.0 if self.get_parameter("use_sim_time").value else 1.0
+        self._stream = ViconStream(self._make_clock(), self._names, silence_s)
         self._outputs: dict[str, Any] = {}
         self._bind_failure = ""
         self.start_worker(self._receive)

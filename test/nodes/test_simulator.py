@@ -7,6 +7,7 @@ import pytest
 from astroslam_msgs.msg import FirstState, ThrusterCommand, TrackerStatus
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo
+from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from astroslam_ros.bringup.sim import free_port
@@ -47,19 +48,30 @@ def loop(ros, tmp_path):
 
 
 def test_a_killed_bridge_closes_the_valves_and_its_return_does_not_open_them(ros, loop):
-    bridge, simulator = loop.bridge(), loop.simulator(rate=1.0, patience_s=8.0)
-    ros.wait(lambda: loop.first_states, "the orbit")
-    bridge.stop(signal.SIGKILL)
-    assert simulator.finish() == 1
-    assert "stale pose" in simulator.output.splitlines()[-1]
-    last, (start, *_) = loop.statuses[-1], loop.first_states
-    ended = ros.wait(lambda: loop.first_states[1:], "navigation to be ended")[-1]
-    assert (ended.header, ended.end) == (start.header, last.header.stamp)
-
     commands = ros.collect(ThrusterCommand, "tracker/thrusters")
-    loop.bridge(), loop.simulator(fly=False)
-    ros.wait(lambda: len({from_stamp(c.pose_stamp) for c in list(commands)}) > 30, "fresh poses")
-    assert not any(command.armed or any(command.open) for command in list(commands))
+    bridge, simulator = loop.bridge(), loop.simulator(fly=False, rate=1.0, patience_s=8.0)
+    ros.wait(lambda: commands and from_stamp(commands[-1].pose_stamp), "a first pose")
+    ros.wait(lambda: ros.call(Trigger, "tracker/arm").success, "arming")
+    start = ros.wait(lambda: loop.first_states, "the orbit")[0]
+    bridge.stop(signal.SIGKILL)
+    ros.wait(lambda: "stale pose" in loop.statuses[-1].reason, "the tracker to notice")
+    ended = ros.wait(lambda: loop.first_states[1:], "navigation to be ended")[-1]
+    assert (ended.header, ended.end) == (start.header, loop.statuses[-1].header.stamp)
+
+    def since_the_outage():
+        return [c for c in list(commands) if from_stamp(c.header.stamp) >= from_stamp(ended.end)]
+
+    loop.bridge()
+    ros.wait(lambda: len({from_stamp(c.pose_stamp) for c in since_the_outage()}) > 30, "poses")
+    assert not any(command.armed or any(command.open) for command in since_the_outage())
+
+    # A flight that ends early is a failure of the simulation that flew it.
+    assert simulator.stop() == 0
+    simulator = loop.simulator(rate=1.0)
+    ros.wait(lambda: commands[-1].armed, "another flight")
+    assert ros.call(Trigger, "tracker/stop").success
+    assert simulator.finish() == 1
+    assert "stop requested" in simulator.output.splitlines()[-1]
 
 
 def test_a_restarted_simulator_ends_one_flight_and_flies_another(ros, loop):
