@@ -11,6 +11,7 @@ import rich.console
 import rich.table
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.result import Trajectory
 from astroslam_ros.evaluation.landmarks import LandmarkErrors
 from astroslam_ros.evaluation.orbit_frame import AXES
 from astroslam_ros.evaluation.runs import Run
@@ -72,6 +73,8 @@ def comparison(runs: Sequence[Run]) -> Table:
             "Position errors, with no alignment. "
             "Radial is of the final estimate, NEES of the online one."
         )
+    if "Last sigma" in header:
+        notes.append("Last sigma: the RMS position error that the last online estimate expects.")
     if "Map error" in header:
         notes.append(
             "Map error: median distance from the true surface over the body's radius, "
@@ -90,6 +93,7 @@ def _headline(run: Run) -> dict[str, str]:
         "Radial mean": LENGTH.text(radial.mean) if radial else ABSENT,
         "Radial worst": LENGTH.text(radial.worst) if radial else ABSENT,
         "NEES": _nees(online),
+        "Last sigma": ABSENT if final else _last_sigma(run.result.online),
         "Landmarks": str(len(run.result.landmarks_G)),
         "Map error": _median_share(landmarks.shifted_distances_m, landmarks)
         if landmarks
@@ -164,6 +168,12 @@ def _nees(errors: TrajectoryErrors | None) -> str:
     if errors is None or errors.position_nees is None:
         return ABSENT
     return number(float(np.nanmean(errors.position_nees)))
+
+
+def _last_sigma(online: Trajectory) -> str:
+    covariances = online.pose_covariance_G
+    variance_m2 = 0.0 if covariances is None else float(np.trace(covariances[-1, :3, :3]))
+    return LENGTH.text(variance_m2**0.5) if variance_m2 > 0 else ABSENT
 
 
 def _median_share(distances_m: Array, errors: LandmarkErrors) -> str:

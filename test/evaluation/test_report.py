@@ -15,6 +15,7 @@ from astroslam_ros.evaluation.loading import load_run, run_names
 from astroslam_ros.evaluation.report import contents, details, frames, page, printed
 from astroslam_ros.evaluation.report.chart import Panel, Series
 from astroslam_ros.evaluation.runs import Run
+from astroslam_ros.evaluation.tables import comparison
 from astroslam_ros.evaluation.units import LENGTH, TIME
 
 
@@ -38,6 +39,7 @@ def test_without_truth_the_estimates_and_their_revisions_remain(orbit):
     figures = figures_of(Run("out", orbit.result()))
     expected = {"trajectory", "map", "revision", "pose", "rates", "frames", "timeline", "timing"}
     assert set(figures) == expected
+    assert comparison([Run("out", orbit.result())]).rows == [["out", "7.00 m", "256", "1"]]
     assert_allclose(figures["revision"].columns["Position"][2].series[-1].y, 6, atol=0.01)
 
 
@@ -81,7 +83,7 @@ def test_runs_side_by_side_share_one_truth_and_show_where_their_settings_differ(
 def test_constants_come_with_their_sigmas_and_units(orbit):
     rows = dict(details.constants_table([Run("out", orbit.result())]).rows)
     assert rows["gm"] == "10.8 ± 0.25 m³/s²"
-    assert rows["spin"].splitlines()[2] == "82.5059 ± 0.021 deg/h"
+    assert rows["spin"].splitlines()[2] == "82.506 ± 0.021 deg/h"
 
 
 def test_folders_of_one_name_are_told_apart():
@@ -99,10 +101,18 @@ def test_a_long_curve_is_thinned_without_losing_its_peaks():
     assert (len(drawn) < 4000, drawn.max(), drawn.min()) == (True, 9, -7)
 
 
-def test_a_wide_first_sigma_is_cut_off_but_no_error_is():
+def test_wide_bands_are_cut_off_but_no_error_is():
     x = np.arange(50.0)
-    band = Series("", "", x, np.r_[1000.0, np.ones(49)], "band")
-    assert 30 < Panel("", [band, Series("", "", x, np.r_[np.ones(49), -30.0])]).limit < 40
+    bands = [Series("", "", x, y, "band") for y in (np.r_[1e4, np.ones(49)], np.full(50, 1e5))]
+    panel = Panel("", [*bands, Series("", "", x, np.r_[np.ones(49), -30.0])], LENGTH)
+    assert (30 < panel.limit < 40, panel.unit.symbol) == (True, "m")
+
+
+def test_maps_of_one_body_share_a_colour_scale(orbit, tmp_path):
+    swollen = orbit.save(tmp_path / "b", landmarks_G=1.1 * orbit.mesh.vertices)
+    figures = figures_of(load_run(orbit.save(tmp_path / "a")), load_run(swollen))
+    assert figures["map_1"].cloud.limits_m == figures["map_2"].cloud.limits_m
+    assert figures["map_1"].cloud.limits_m[1] > 20
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

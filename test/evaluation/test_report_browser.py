@@ -98,6 +98,16 @@ def test_the_3d_view_shows_the_trajectory_and_turns(browser):
     assert orange_pixels().sum() > 200
 
 
+def test_the_wheel_scrolls_the_page_over_a_3d_view_and_zooms_it_with_ctrl(browser):
+    plot = show(browser, "trajectory")
+    scrolls_page = """
+        const wheel = {deltaY: 50, ctrlKey: arguments[1], bubbles: true, cancelable: true};
+        return arguments[0].querySelector("canvas").dispatchEvent(new WheelEvent("wheel", wheel));
+    """
+    assert browser.execute_script(scrolls_page, plot, False)
+    assert not browser.execute_script(scrolls_page, plot, True)
+
+
 def test_every_plot_draws_with_no_error_and_no_request(browser):
     plots = browser.find_elements("css selector", ".plot")
     names = [plot.get_attribute("data-name") for plot in plots]

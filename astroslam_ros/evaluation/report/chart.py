@@ -54,16 +54,21 @@ class Panel:
     @property
     def unit(self) -> Unit:
         """The unit of y. On a logarithmic axis it suits the typical value, not the largest."""
-        return self.quantity.unit(_size((s.y for s in self.series), 50 if self.log else 100))
+        size = self.limit or _size((s.y for s in self.series), 50 if self.log else 100)
+        return self.quantity.unit(size)
 
     @property
     def limit(self) -> float | None:
-        """How far y may reach either way, where a wide first sigma would flatten all the rest."""
-        reach = [_size([s.y], 100) for s in self.series]
-        wanted = [
-            2 * _size([s.y], 80) if s.style == "band" else _size([s.y], 100) for s in self.series
-        ]
-        return 1.1 * max(wanted) if reach and max(reach) > 1.1 * max(wanted) > 0 else None
+        """Where to cut off bands so wide that they would flatten the rest.
+
+        Every curve stays in view, and so does the narrowest band, but for its widest stretch.
+        """
+        bands = [s.y for s in self.series if s.style == "band"]
+        curves = [s.y for s in self.series if s.style != "band"]
+        if not bands:
+            return None
+        limit = 1.2 * max(_size(curves, 100), 2 * min(_size([y], 80) for y in bands))
+        return limit if _size(bands, 100) > limit > 0 else None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,7 +35,7 @@ def cost_table(runs: Sequence[Run]) -> Table:
 def constants_table(runs: Sequence[Run]) -> Table:
     """What each run takes the constants of the dynamics to be, at its end."""
     columns = [_constants(run.result.learned) for run in runs]
-    note = "With one sigma. A constant that has none was held fixed."
+    note = "As at the end of the run. After ± comes one sigma."
     return Table("Constants of the dynamics", *_side_by_side(runs, columns), [note], len(runs) + 1)
 
 
@@ -103,7 +104,13 @@ def _constant(key: str, value: Any, sigma: Any) -> str:
         return str(value)
     size = float(np.abs(values).max(initial=0.0))
     unit = RATE.unit(size) if key in _RATES else _UNITS.get(key, Unit("", 1.0))
-    return "\n".join(
-        f"{v:.6g}{f' ± {s:.2g}' if s > 0 else ''} {unit.symbol}".rstrip()
-        for v, s in zip(values.ravel() / unit.size, sigmas.ravel() / unit.size, strict=True)
-    )
+    pairs = zip(values.ravel() / unit.size, sigmas.ravel() / unit.size, strict=True)
+    return "\n".join(f"{_plus_minus(*pair)} {unit.symbol}".rstrip() for pair in pairs)
+
+
+def _plus_minus(value: float, sigma: float) -> str:
+    """The value to the second digit of its sigma."""
+    if not 0 < sigma < math.inf:
+        return f"{value:.6g}"
+    decimals = 1 - math.floor(math.log10(sigma))
+    return f"{round(value, decimals) + 0.0:.10g} ± {round(sigma, decimals):g}"

@@ -14,7 +14,7 @@ from astroslam_ros.evaluation.units import ANGLE, LENGTH, RATE, SPEED
 
 _ORBIT_AXES = ("Radial", "Along-track", "Cross-track")
 _BODY_AXES = ("About x", "About y", "About z")
-_BANDS = "Bands are the estimator's own 3 sigma, where the result has a covariance."
+_BANDS = "Bands are the estimator's own 3 sigma, if it gave one; very wide ones are cut off."
 
 _KINDS = {
     "position": ("position_L", "position_sigma_L", _ORBIT_AXES, LENGTH),

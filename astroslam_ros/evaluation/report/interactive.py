@@ -148,7 +148,7 @@ def _scene(scene: Scene) -> go.Figure:
         }
         for name, ends in zip("xyz", (box_G.T / unit.size).tolist(), strict=True)
     }
-    sides = 1.5 * rotations.unit(box_G[1] - box_G[0])
+    sides = 1.6 * rotations.unit(box_G[1] - box_G[0])
     view = {"aspectratio": dict(zip("xyz", sides, strict=True)), "dragmode": "turntable"}
     camera = {"eye": {"x": 1.35, "y": -1.35, "z": 0.8}, "center": {"z": -0.12}}
     margin = {"l": 0, "r": 0, "t": 25, "b": 0}

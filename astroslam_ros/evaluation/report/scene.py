@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -86,6 +86,11 @@ def trajectory_scene(runs: Sequence[Run]) -> Scene:
 
 def map_scenes(runs: Sequence[Run]) -> list[Scene]:
     """A close view of each run's landmarks. With a true shape, their common shift is removed."""
+    clouds = [_cloud(run, shifted=True) for run in runs]
+    if len(truths(runs)) == 1 and all(run.surface for run in runs):
+        # Maps of one body are there to be compared, so a colour means the same in each.
+        limits_m = (0.0, max((cloud.limits_m[1] for cloud in clouds if cloud), default=0.0))
+        clouds = [cloud and replace(cloud, limits_m=limits_m) for cloud in clouds]
     return [
         Scene(
             f"map_{k + 1}" if len(runs) > 1 else "map",
@@ -93,8 +98,8 @@ def map_scenes(runs: Sequence[Run]) -> list[Scene]:
             cloud=cloud,
             mesh=_simplified(run.surface, cells=70),
         )
-        for k, run in enumerate(runs)
-        if (cloud := _cloud(run, shifted=True))
+        for k, (run, cloud) in enumerate(zip(runs, clouds, strict=True))
+        if cloud
     ]
 
 
