@@ -13,13 +13,13 @@ from scipy.spatial import ConvexHull
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
+from astroslam_ros.sim.shading import shade
 from astroslam_ros.sim.shape import Shape
 
 TILE_PX = 8
 EDGE_CONTRAST = 0.4
 """A pixel whose Laplacian exceeds this lies on the limb or a shadow's edge, and gets more rays."""
 SUBPIXELS = np.array([[-3, -1], [1, -3], [3, 1], [-1, 3]], np.float32) / 8
-LOMMEL_SEELIGER_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -95,32 +95,29 @@ class Renderer:
     def _trace(self, origin: Array, rays: Array, sun: Array) -> tuple[Array, Array]:
         """The brightness along each ray, and whether it meets the shape."""
         found = self._scene.run(np.tile(origin, (len(rays), 1)), rays, output=1)
-        meets = found["primID"] >= 0
-        hit = np.flatnonzero(meets)
-        rays = rays.take(hit, axis=0)
-        u, v = found["u"][hit], found["v"][hit]
-        corners = self._surface.take(self._faces.take(found["primID"][hit], axis=0), axis=0)
-        surface = np.einsum("nk,nkj->nj", np.column_stack([1 - u - v, u, v]), corners)
-        normals = surface[:, :3] / _lengths(surface[:, :3])[:, None]
+        hits = (found["primID"], found["u"], found["v"], found["tfar"])
+        facing, unshadowed, points = shade(
+            hits, origin, rays, sun, self._faces, self._surface, self._shadow_lift
+        )
+        brightness = np.zeros(len(rays), np.float32)
+        brightness[facing] = unshadowed * self._lit(points, sun)
+        return brightness, found["primID"] >= 0
 
-        points = origin + found["tfar"][hit, None] * rays + self._shadow_lift * normals
-        lit = self._scene.run(points, np.tile(sun, (len(hit), 1)), query="OCCLUDED") < 0
-        cos_emission = -np.einsum("ni,ni->n", normals, rays) / _lengths(rays)
-        brightness = np.zeros(len(meets), np.float32)
-        brightness[hit] = lit * surface[:, 3] * lunar_lambert(normals @ sun, cos_emission)
-        return brightness, meets
+    def _lit(self, points: Array, sun: Array) -> Array:
+        """Which points see the light. Consecutive ones are neighbours in the image.
 
+        No shadow is finer than the mesh, so a point between two that agree needs no ray.
+        """
+        lit = np.empty(len(points), bool)
+        lit[::2] = self._sees(points[::2], sun)
+        lit[1::2] = lit[:-1:2]
+        unsure = 1 + 2 * np.flatnonzero(lit[:-2:2] != lit[2::2])
+        lit[unsure] = self._sees(points[unsure], sun)
+        return lit
 
-def lunar_lambert(cos_incidence: Array, cos_emission: Array) -> Array:
-    """The reflectance of regolith: a blend of the Lommel-Seeliger and Lambert laws."""
-    mu_0 = np.maximum(cos_incidence, 0.0)
-    # Interpolated normals can face away at the limb, where the law would jump.
-    mu = np.maximum(cos_emission, 0.05)
-    share = LOMMEL_SEELIGER_SHARE
-    reflectance: Array = share * 2 * mu_0 / (mu_0 + mu) + (1 - share) * mu_0
-    return reflectance
-
-
-def _lengths(vectors: Array) -> Array:
-    lengths: Array = np.sqrt(np.einsum("ni,ni->n", vectors, vectors))
-    return lengths
+    def _sees(self, points: Array, sun: Array) -> Array:
+        directions = np.tile(sun, (len(points), 1))
+        clear: Array = (
+            self._scene.run(np.ascontiguousarray(points), directions, query="OCCLUDED") < 0
+        )
+        return clear
