@@ -22,6 +22,7 @@ from astroslam_ros.io.times import format_time
 
 _GRAVITATIONAL_CONSTANT = 6.674e-11
 _NEAREST_TO_THE_SUN_M = 3e9
+_FASTEST_M_S = 1e6
 _LARGEST_MOCK_RADIUS_M = 5.0
 _LARGEST_FAST_ROTATOR_M = 200.0
 _DENSITIES_KG_M3 = (1.0, 1e7)
@@ -30,6 +31,7 @@ _LARGEST_ATTITUDE_NOISE_RAD = 0.5
 _DAY_S = 86400.0
 
 
+@np.errstate(all="ignore")  # An absurd value may overflow on the way to its refusal.
 def check(recording: Recording) -> list[Event]:
     """Raise InputError for the first thing that cannot be right, or return warnings."""
     attitude = _sound_attitude(recording)
@@ -58,6 +60,9 @@ def _mission_slips(mission: Mission) -> Iterator[tuple[str, str]]:
     if range_m < body.radius / 2:
         cause = f"{range_m:.4g} m is inside a body of radius {body.radius:g} m"
         yield "initial_state.position", f"{cause}: is it in kilometres?"
+    speed_m_s = math.hypot(*mission.initial_state.velocity)
+    if speed_m_s > _FASTEST_M_S:
+        yield "initial_state.velocity", f"{speed_m_s:.4g} m/s is faster than any flyby"
     sun_m = math.hypot(*body.heliocentric_position or [math.inf])
     if sun_m < _NEAREST_TO_THE_SUN_M:
         cause = f"{sun_m:.4g} m is at the Sun: is it in kilometres or au?"
@@ -127,8 +132,7 @@ def _sound_attitude(recording: Recording) -> Stream:
     if stream is None:
         cause = "no attitude topic (QuaternionStamped, or Imu with an orientation)"
         raise InputError(f"{cause}: a run needs the star tracker", recording.path)
-    with np.errstate(over="ignore"):
-        sound = np.abs(np.linalg.norm(stream.values, axis=1) - 1) < 0.1
+    sound = np.abs(np.linalg.norm(stream.values, axis=1) - 1) < 0.1
     if not sound.any():
         cause = "no quaternion has length 1" if len(sound) else "there is no sample"
         raise InputError(cause, stream.source, "qx, qy, qz, qw")

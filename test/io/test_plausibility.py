@@ -31,6 +31,7 @@ def turned_away(sample):
         ({"initial_state": {"position": POSITION / 1000}}, "initial_state.position: .*kilometres"),
         ({"initial_state": {"position": -POSITION}}, "initial_state.position: .*reversed"),
         ({"initial_state": {"time": 0.0}}, "initial_state.time: .*not on the clock"),
+        ({"initial_state": {"velocity": [0, 1e300, 0]}}, "initial_state.velocity: .*faster"),
         ({"body": {"radius": 0.25}}, "body.radius: .*kilometres"),
         ({"body": {"gm": 5e-9}}, "body.gm: .*kilometres"),
         ({"body": {"gm": 7e10}}, "body.gm: .*a mass"),

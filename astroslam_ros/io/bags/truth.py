@@ -19,7 +19,8 @@ def truth_at(times_s: Array, poses: Topic | None, rates: Topic | None) -> Trajec
     if poses is None:
         return None
     rows = poses.rows[:, :7]
-    sound = np.isfinite(rows).all(axis=1) & (np.abs(np.linalg.norm(rows[:, 3:], axis=1) - 1) < 1e-2)
+    lengths = np.hypot.reduce(rows[:, 3:], axis=1)
+    sound = np.isfinite(rows).all(axis=1) & (np.abs(lengths - 1) < 1e-2)
     known_s, first = np.unique(poses.times_s[sound], return_index=True)
     rows = rows[sound][first]
     longest_gap_s = _LONGEST_GAP_STEPS * np.median(np.diff(known_s)) if len(known_s) > 1 else 0

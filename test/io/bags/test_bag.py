@@ -84,6 +84,19 @@ def test_a_bag_cut_short_gives_what_it_holds(tmp_path, storage, compression):
     assert any("cut short" in event.message for event in recording.events)
 
 
+def test_the_chunk_that_a_ros1_recorder_had_open_is_read(tmp_path, pairs):
+    file = storage_file(tmp_path, pairs, "ROS1")
+    content = bytearray(file.read_bytes())
+    # The chunk's length follows its header, and is still zero. No index follows the chunk.
+    start = content.index(b"size=", content.index(b"compression=none")) + len(b"size=") + 4
+    length = int.from_bytes(content[start : start + 4], "little")
+    content[start : start + 4] = bytes(4)
+    file.write_bytes(content[: start + 4 + length])
+    recording = open_input(file)
+    assert_same(recording.measurements(), measurements())
+    assert "cut short" in recording.events[0].message
+
+
 def test_a_writer_that_never_closes_leaves_all_it_flushed(tmp_path):
     with BagWriter(tmp_path / "live") as writer:
         writer.write_mission(small_sequence.mission(), 0)
