@@ -15,7 +15,10 @@ PINS := requirements/wheels.txt
 endif
 
 .PHONY: setup test lint demo pins
+
+# The warm-up fills Numba's cache, so that no node or test has to compile.
 setup: $(VENV)/.messages
+	$(BIN)/python -m astroslam_ros.warm_up
 
 $(VENV)/.packages: $(PINS) setup.py
 	@$(PYTHON) -c 'import sys; v = sys.version_info[:2]; (3, 11) <= v <= (3, 13) or sys.exit(\
@@ -37,11 +40,9 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
-# Warming up first lets every test process load the compiled code rather than compile it.
 test: lint
-	$(BIN)/python -m astroslam_ros.warm_up
 	$(BIN)/pytest $(PYTEST_ARGS)
 
 # The demo keeps to this machine and off domain 0, where a real platform might be listening.

@@ -32,6 +32,7 @@ def nodes(
     frontend: dict[str, object] | None = None,
     backend: dict[str, object] | None = None,
     respawn: bool = False,
+    with_truth: bool = False,
 ) -> list[NodeSpec]:
     """The two nodes, with further parameters. Call it last: it readies the output folder."""
     overrides = arguments.entries("set")
@@ -42,7 +43,7 @@ def nodes(
     if saved_map:
         load_map(saved_map)
         _refuse_map_in_output(saved_map, arguments["output"])
-    prepare_output(arguments["output"], arguments.flag("overwrite"))
+    prepare_output(arguments["output"], arguments.flag("overwrite"), with_truth)
     shared = {name: arguments[name] for name in ("mission", "preset", "config", "map")}
     common = {**shared, "set": overrides, **(both or {})}
     return [

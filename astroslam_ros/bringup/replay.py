@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from astroslam_ros.bringup import navigation
 from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
 from astroslam_ros.io.bags.topics import STANDARD, TopicChoice
 from astroslam_ros.io.inputs import open_input
+from astroslam_ros.io.truth import write_truth
 
 ARGUMENTS = (
     Argument("input", None, "The sequence folder or the bag."),
@@ -26,12 +29,16 @@ def nodes(arguments: Arguments) -> list[NodeSpec]:
     choice = TopicChoice(**{kind: arguments[f"{kind}_topic"] or None for kind in STANDARD})
     recording = open_input(files["input"], files["mission"], files["camera"], choice)
     mission_text = recording.mission.model_dump_json(exclude_none=True)
-    return [
-        NodeSpec("player", {**files, **chosen, "rate": arguments.number("rate")}),
-        *navigation.nodes(
-            arguments,
-            both={"sample_wait_s": 0.0, "mission_text": mission_text},
-            frontend={**navigation.PACED},
-            backend={"input": arguments["input"], "image_topic": recording.image_topic or ""},
-        ),
-    ]
+    player = NodeSpec("player", {**files, **chosen, "rate": arguments.number("rate")})
+    # As with `astroslam run`, a bag's truth is copied out for `evaluate` to find.
+    truth = recording.truth() if recording.image_topic else None
+    navigators = navigation.nodes(
+        arguments,
+        both={"sample_wait_s": 0.0, "mission_text": mission_text},
+        frontend={**navigation.PACED},
+        backend={"input": arguments["input"], "image_topic": recording.image_topic or ""},
+        with_truth=truth is not None,
+    )
+    if truth is not None:
+        write_truth(Path(arguments["output"], "truth"), truth, recording.shape())
+    return [player, *navigators]

@@ -1,12 +1,11 @@
-"""A launch list as a description for ``ros2 launch``. Needs a ROS install's launch packages."""
+"""A launch list as a description for ``ros2 launch``. Needs a ROS install's launch package."""
 
 from __future__ import annotations
 
 import signal
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
 from astroslam_ros.bringup.processes import Process, declared_arguments, environment, processes
 from astroslam_ros.bringup.supervisor import SAVING_TIME_S
@@ -18,7 +17,7 @@ def launch_description(name: str) -> LaunchDescription:
     """The same arguments and processes as ``astroslam up NAME``."""
     arguments = declared_arguments(name)
 
-    def start(context: LaunchContext) -> list[Node]:
+    def start(context: LaunchContext) -> list[ExecuteProcess]:
         given = {each.name: context.launch_configurations[each.name] for each in arguments}
         return [_action(process, environment(name)) for process in processes(name, given)]
 
@@ -29,7 +28,7 @@ def launch_description(name: str) -> LaunchDescription:
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
-def _action(process: Process, variables: dict[str, str], restarted: int = 0) -> Node:
+def _action(process: Process, variables: dict[str, str], restarted: int = 0) -> ExecuteProcess:
     def on_exit(event: Any, context: LaunchContext) -> Any:
         status = event.returncode
         if not process.essential or (context.is_shutdown and status == -signal.SIGINT):
@@ -41,10 +40,9 @@ def _action(process: Process, variables: dict[str, str], restarted: int = 0) -> 
             raise AstroSlamError(f"{process.name} ended with status {status}")
         return None if context.is_shutdown else Shutdown(reason=f"{process.name} has ended")
 
-    return Node(
-        executable=process.command[0],
-        arguments=process.command[1:],
-        exec_name=process.name,
+    return ExecuteProcess(
+        cmd=process.command,
+        name=process.name,
         additional_env=variables,
         output="screen",
         on_exit=on_exit,

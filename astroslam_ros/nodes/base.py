@@ -17,6 +17,7 @@ import rclpy.node
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -29,7 +30,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 REPORT_PERIOD_S = 0.5
-LOG_PERIOD_S = 3.0
+LOG_PERIOD_S = 4.0
 SHARED_MEMORY_BYTES = 2**30
 """Free in /dev/shm, for our DDS profile. A container often has too little."""
 
@@ -81,6 +82,19 @@ class Node(rclpy.node.Node):
         except TypeError as error:
             raise InputError(str(error), place=f"parameter {name}") from None
         return typed
+
+    # rclpy's default handlers of QoS events double what the executor spends on each message.
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """As rclpy's, without those handlers."""
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(*arguments, **options)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        """As rclpy's, without those handlers. For a sensor, use ``listen``."""
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        options.setdefault("event_callbacks", quiet)
+        return super().create_subscription(*arguments, **options)
 
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 10

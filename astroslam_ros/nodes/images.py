@@ -27,8 +27,9 @@ except ImportError:
 def to_image(header: Header, pixels: Array | None) -> Image:
     """A grey or BGR image. None gives an empty one, which keeps a lost frame's stamp."""
     if _bridge is not None and pixels is not None:
-        encoding = f"{'mono' if pixels.ndim == 2 else 'bgr'}{8 * pixels.itemsize}"
-        return _bridge.cv2_to_imgmsg(pixels, encoding, header)
+        message = _bridge.cv2_to_imgmsg(pixels, header=header)
+        message.encoding = f"{'mono' if pixels.ndim == 2 else 'bgr'}{8 * pixels.itemsize}"
+        return message
     fields = image_codec.encode(pixels)
     fields["data"] = array.array("B", fields["data"])
     return Image(header=header, **fields)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -20,11 +19,7 @@ class Listener:
         self._node = node
         self._kind = kind
         self._subscribe = lambda reliability: node.create_subscription(
-            kind,
-            topic,
-            callback,
-            QoSProfile(depth=depth, reliability=reliability),
-            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            kind, topic, callback, QoSProfile(depth=depth, reliability=reliability)
         )
         self._subscription = self._subscribe(ReliabilityPolicy.RELIABLE)
 

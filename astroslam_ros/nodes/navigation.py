@@ -15,6 +15,7 @@ from astroslam_ros.bringup.navigation import load_checked_mission
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.dynamics.model import Dynamics
 from astroslam_ros.io.mission import parse_mission
 from astroslam_ros.io.results import load_map
 from astroslam_ros.io.settings import load_settings
@@ -29,6 +30,8 @@ RECENT_S = 3.0
 """How long, by the wall clock, a fault stays in the status and a stream counts as alive."""
 RECENT_SAMPLES = 1000
 """What a run gets of the samples from before its first frame."""
+REACH = 1000.0
+"""From the first state to the first frame, in the dynamics' time scale: about a radian of spin."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class NavigationNode(Node):
         self._recent: tuple[int, deque[Sample]] = (0, deque(maxlen=RECENT_SAMPLES))
         self._heard_s: dict[type, float] = {}
         self._event_counts: Counter[str] = Counter()
-        self._last_event = ""
+        self._last_event = self._clock_problem = ""
         self._sensors = {
             kind: self.listen(message, topic, self._on_sample, sample_messages.DEPTH)
             for kind, (message, topic) in sample_messages.TOPICS.items()
@@ -163,6 +166,8 @@ class NavigationNode(Node):
         now_s = time.monotonic()
         if now_s > self._heard_s.get(Attitude, -RECENT_S) + RECENT_S:
             problems.append(self._sensors[Attitude].waiting())
+        if self._clock_problem:
+            problems.append(self._clock_problem)
         if self.flight is None and not problems:
             activity = f"ready; waiting for the first state on {topics.FIRST_STATE}"
         if now_s < self.inbox.dropped_at_s + RECENT_S:
@@ -209,7 +214,8 @@ class NavigationNode(Node):
         if self._recent[0] != job.run:
             self._recent = (job.run, deque(maxlen=RECENT_SAMPLES))
         recent, flight = self._recent[1], self.flight
-        if flight is None or not flight.start_s <= job.time_s <= flight.end_s:
+        in_flight = flight is not None and flight.start_s <= job.time_s <= flight.end_s
+        if flight is None or not in_flight or self._is_out_of_reach(flight, job):
             self.ignore(job)
         elif self._run != (job.run, flight.start_s):
             self._run = (job.run, flight.start_s)
@@ -218,3 +224,13 @@ class NavigationNode(Node):
         else:
             self.process(job, job.samples)
         recent.extend(job.samples)
+
+    def _is_out_of_reach(self, flight: Flight, job: Job) -> bool:
+        """Whether a run would begin absurdly far from its first state, as by another clock."""
+        first_s, self._clock_problem = flight.mission.initial_state.time, ""
+        if first_s is None or self._run == (job.run, flight.start_s):
+            return False
+        if abs(job.time_s - first_s) > REACH * Dynamics(flight.mission).time_scale_s:
+            cause = f"their stamps are far from the mission's initial_state.time, {first_s:.0f}"
+            self._clock_problem = f"ignoring images: {cause}"
+        return bool(self._clock_problem)

@@ -44,7 +44,7 @@ def test_the_common_arguments_reach_every_node(tmp_path):
         assert process.command[-2:] == ["--params-file", str(file)]
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("launch_ros"), reason="needs a full ROS install")
+@pytest.mark.skipif(not importlib.util.find_spec("ros2launch"), reason="needs a full ROS install")
 @pytest.mark.parametrize("name", LISTS)
 def test_a_launch_file_declares_the_arguments_of_its_list(name):
     module = runpy.run_path(Path(__file__).parents[2] / "launch" / f"{name}.launch.py")

@@ -82,13 +82,14 @@ def test_bad_stamps_and_bad_images_cost_only_their_own_frames(rig):
     assert [path.name for path in rig.output.parent.iterdir()] == ["out"]
 
 
-def test_stamps_that_are_all_zero_are_named(rig):
+def test_stamps_by_another_clock_or_all_zero_are_named(rig):
     rig.start()
+    rig.play([[replace(each, time_s=each.time_s - 1e8) for each in rig.steps[0]]])
+    rig.ros.wait_status("frontend", "stamps are far from the mission's initial_state.time")
+    assert not rig.estimates
     rig.play([[replace(each, time_s=0.0) for each in step] for step in rig.steps[:6]])
     rig.ros.wait(lambda: rig.value("frontend", "frames refused") == "5", "the count")
-    assert "stamp is not after the last" in rig.frontend.output + rig.value(
-        "frontend", "last event"
-    )
+    assert "stamp is not after the last" in rig.value("frontend", "last event")
     assert list(rig.result().online.times_s) == [0.0]
 
 
