@@ -51,7 +51,7 @@ def number(value: float) -> str:
 
 def _metric(per: str) -> Quantity:
     sizes = {"µm": 1e-6, "mm": 1e-3, "m": 1.0, "km": 1e3}
-    least = {"mm": 0.1, "km": 2.0}
+    least = {"mm": 0.01, "km": 2.0}
     return Quantity(tuple(Unit(s + per, size, least.get(s, 1.0)) for s, size in sizes.items()))
 
 

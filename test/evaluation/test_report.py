@@ -1,7 +1,6 @@
 """What the report holds. How it behaves in a browser is in test_report_browser.py."""
 
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -17,6 +16,7 @@ from astroslam_ros.evaluation.report.chart import Panel, Series
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.tables import comparison
 from astroslam_ros.evaluation.units import LENGTH, TIME
+from astroslam_ros.io.summary import Summary
 
 
 def figures_of(*runs):
@@ -130,16 +130,18 @@ def test_tracks_are_drawn_on_their_features(dtype):
     )
 
 
-def test_images_come_from_the_recorded_input_and_may_be_gone(orbit, tmp_path):
-    sequence = tmp_path / "sequence"
+@pytest.mark.parametrize("live", [False, True])
+def test_images_come_from_the_input_or_the_recording_and_may_be_gone(orbit, tmp_path, live):
+    sequence = tmp_path / ("bag" if live else "sequence")
     sequence.mkdir()
     cv2.imwrite(str(sequence / "a.png"), np.full((120, 120), 77, np.uint8))
     (sequence / "images.csv").write_text(f"time,file\n{orbit.start_s},a.png\n")
-    run = Run("out", orbit.result())
-    run = replace(run, summary=run.summary.model_copy(update={"input": str(sequence)}))
-    assert frames.find_images(run, None)[orbit.start_s][0, 0] == 77
+    run = Run("out", orbit.result(), summary=Summary(input=None if live else str(sequence)))
+    assert frames.find_images(run, tmp_path, None)[orbit.start_s][0, 0] == 77
     shutil.rmtree(sequence)
-    assert "--input" in frames.gallery("frames", run, frames.find_images(run, None)).caption
+    assert (
+        "--input" in frames.gallery("frames", run, frames.find_images(run, tmp_path, None)).caption
+    )
 
 
 def test_figures_export_as_pdf_and_png(astroslam, orbit, tmp_path):

@@ -54,7 +54,7 @@ def command(
         replace(load_run(folder, its_truth, tolerance_s), name=name)
         for folder, its_truth, name in zip(results, truths, run_names(results), strict=True)
     ]
-    images = [frames.find_images(*each) for each in zip(runs, sources, strict=True)]
+    images = [frames.find_images(*each) for each in zip(runs, results, sources, strict=True)]
     sections = contents.sections(runs, images)
     write_text(output, page.render(runs, sections))
     if figures:

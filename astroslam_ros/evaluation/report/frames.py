@@ -47,14 +47,14 @@ def _picture_times_s(run: Run) -> list[float]:
     return [times_s[round(row)] for row in rows]
 
 
-def find_images(run: Run, source: Path | None) -> dict[float, Image]:
-    """The images to show, from a sequence or bag, else from the input that the result names."""
+def find_images(run: Run, folder: Path, source: Path | None) -> dict[float, Image]:
+    """The images to show, from a source, else from the run's input or the bag it recorded."""
     times_s = _picture_times_s(run)
-    recorded, topic = run.summary.input, run.summary.image_topic
+    recorded, topic = run.summary.input or folder / "bag", run.summary.image_topic
     if source is not None:
         return frames_at(source, times_s, topic)
     try:
-        return frames_at(recorded, times_s, topic) if recorded and times_s else {}
+        return frames_at(recorded, times_s, topic) if times_s else {}
     except (InputError, OSError):
         return {}  # Results travel without their inputs. The gallery's caption says what to do.
 
