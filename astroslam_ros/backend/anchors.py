@@ -9,7 +9,7 @@ import numpy as np
 
 from astroslam_ros.backend.factors import whitener
 from astroslam_ros.backend.graph import KeyframeGraph
-from astroslam_ros.backend.projection import linear_factor
+from astroslam_ros.backend.linear import LinearFactor
 from astroslam_ros.backend.variables import pose_key
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import Landmarks
@@ -61,7 +61,7 @@ class Anchors:
         if keys:
             W = whitener(saved.covariance / _units(graph, len(keys)))
             graph.solver.insert(values)
-            graph.solver.put("saved map", linear_factor(keys, values, W, np.zeros(len(W))))
+            graph.solver.put("saved map", LinearFactor(keys, values, W, np.zeros(len(W))))
 
     def save(self, graph: KeyframeGraph, landmarks: Landmarks, front_end: str) -> SavedMap:
         """The map as it stands."""

@@ -99,7 +99,7 @@ class Backend:
         estimate = replace(estimate, events=self._events.take())
         self._reported += estimate.events
         self._history.add(estimate, step, (frontend_s, time.perf_counter() - started))
-        if step.inputs is None and estimate.state.time_s == self._smoother.sighted_at_s:
+        if self._smoother.has_sighted(time_s):
             return Guide(estimate, self._smoother.mapper.in_view, self._smoother.rejected_ids)
         return Guide(estimate, Landmarks())
 

@@ -86,6 +86,8 @@ class Factors:
         scales[VELOCITY] = chart.length_m / chart.time_s
         sigmas = np.sqrt(np.diag(prior.covariance)[:STATE_SIZE])
         sigmas[ATTITUDE] = 0.0
+        # Attitudes are tied to the world by the star tracker alone.
+        scales[np.r_[BODY_ATTITUDE, POSITION]] *= max(1.0, dynamics.mission.noise.attitude / 2e-4)
         self._floor = np.diag((FLOOR * scales) ** 2 + (FLOOR_OF_PRIOR * sigmas) ** 2)
 
     def reldyn(self, link: Link) -> gtsam.CustomFactor:

@@ -146,6 +146,7 @@ class KeyframeGraph:
         self.times_s.append(state.time_s)
         self.chart.insert(values, self.newest, state)
         self.solver.insert(values)
+        self.solver.set_root([*state_keys(self.newest), PARAMETERS, DRIFT])
 
     def _set_prior(self, prior: Estimate) -> None:
         self._prior = prior

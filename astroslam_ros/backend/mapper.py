@@ -51,6 +51,11 @@ class Mapper:
         twin.points_G, twin._batches = dict(self.points_G), dict(self._batches)
         return twin
 
+    def end(self, ids: Array) -> None:
+        """End some tracks, so that the next sightings of their landmarks begin new ones."""
+        tracks = [self._live.pop(track_id) for track_id in ids.tolist() if track_id in self._live]
+        self._ended += filter(self._is_landmark, tracks)
+
     def extend(self, keyframe: int, ids: Array, rays_C: Array, step_rad: float) -> None:
         """Add a keyframe's sightings. Tracks that it lacks end."""
         before, self._live = self._live, {}
@@ -69,7 +74,7 @@ class Mapper:
         """Give tracks that began at the last keyframe their sighting from a remembered view."""
         for track_id, ray_C in zip(ids.tolist(), rays_C.tolist(), strict=True):
             new = self._live.get(track_id)
-            if new is not None and len(new.keyframes) == 1:
+            if new is not None:
                 track = self._live[track_id] = Track(track_id, is_loop=True)
                 track.add(anchor, ray_C, 0.0)
                 track.add(new.keyframes[0], new.sightings[0], step_rad)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import gtsam
 import numpy as np
-from scipy.linalg import lapack
 
-from astroslam_ros.backend.factors import custom_factor
+from astroslam_ros.backend.linear import LinearFactor
 from astroslam_ros.backend.structure import normal_equations, triangulate
 from astroslam_ros.backend.tracks import Bundle
 from astroslam_ros.backend.variables import DRIFT, DRIFT_SIZE, Chart, pose_key
@@ -63,7 +62,7 @@ class Projection:
             typical[groups == group] = max(np.median(misfits[sound & (groups == group)]), 1.0)
         return Fit(bundle, used, T_CG, points, misfits, last_misfits, typical)
 
-    def factor(self, fit: Fit, noise_level: float) -> gtsam.NonlinearFactor | None:
+    def factor(self, fit: Fit, noise_level: float) -> LinearFactor | None:
         """What the fit says of its poses, linearised at them. None if it says nothing."""
         sound = np.isfinite(fit.misfits)
         if not sound.any():
@@ -91,26 +90,7 @@ class Projection:
         for key, pose in zip(keys, fit.poses, strict=True):
             values.insert(key, pose)
         values.insert(DRIFT, np.zeros(DRIFT_SIZE))
-        return linear_factor([*keys, DRIFT], values, *_square_root(H[:kept, :kept], H[:kept, -1]))
+        return LinearFactor.from_information([*keys, DRIFT], values, H[:kept, :kept], H[:kept, -1])
 
     def _sightings(self, bundle: Bundle) -> tuple[Array, Array, Array, Array, Array]:
         return bundle.starts, bundle.rows, bundle.rays, bundle.ages_rad, self._variances
-
-
-def linear_factor(keys: list[int], at: gtsam.Values, A: Array, b: Array) -> gtsam.NonlinearFactor:
-    """The factor |A d - b|^2 on the departure d from some values. All but the drift are poses."""
-    ends = np.cumsum([DRIFT_SIZE if key == DRIFT else 6 for key in keys])
-    blocks = np.split(np.asfortranarray(A), ends[:-1], axis=1)
-    # Python has no constructor for a linear factor on many keys, but can linearise into one.
-    jacobian = custom_factor(keys, len(b), lambda _: (-b, blocks)).linearize(at)
-    return gtsam.LinearContainerFactor(gtsam.HessianFactor(jacobian), at)
-
-
-def _square_root(H: Array, g: Array) -> tuple[Array, Array]:
-    """A and b with A^T A = H and A^T b = g. H is singular: images fix no origin and no scale."""
-    factor, pivots, rank, _ = lapack.dpstrf(H, tol=1e-11 * H.diagonal().max())
-    order = pivots - 1
-    R = np.triu(factor[: max(rank, 1)])
-    A = np.empty_like(R)
-    A[:, order] = R
-    return A, lapack.dtrtrs(R[:, : len(R)], g[order[: len(R)]], trans=1)[0]

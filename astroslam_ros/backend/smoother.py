@@ -20,10 +20,12 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Event, Tracks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
+from astroslam_ros.core.saved_map import view_time_s
 from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.model import Dynamics
 
 MAX_ITERATIONS = 5
+RECENT_KEYFRAMES = 8
 SETTLED_MISFIT = 3.0
 """Tracks that misfit by more than this were linearised too far from the solution."""
 LOOP_STEP_RAD = 0.05
@@ -47,33 +49,35 @@ class Smoother:
         self._camera = camera
         self._settings = settings.backend
         self._events = events
-        self._seen_from: int | None = None
+        self._sighted: dict[float, int] = {}
         self._moved: dict[int, gtsam.Pose3] = {}
         self._joined = False
 
-    @property
-    def sighted_at_s(self) -> float | None:
-        """The stamp of the last image whose sightings were taken."""
-        return None if self._seen_from is None else self.graph.times_s[self._seen_from]
+    def has_sighted(self, time_s: float) -> bool:
+        """Whether a recent image's sightings were taken."""
+        return time_s in self._sighted
 
     def observe(self, tracks: Tracks, pose: CameraPose) -> None:
         """Add the newest keyframe's sightings, as seen from about this pose."""
         graph, keyframe = self.graph, self.graph.newest
-        step_rad = 0.0
-        if self._seen_from is not None and self._seen_from >= graph.oldest:
-            step_rad = graph.camera_pose(self._seen_from).parallax_rad(pose)
-        self._seen_from = keyframe
+        last = max(self._sighted.values(), default=keyframe)
+        step_rad = graph.camera_pose(last).parallax_rad(pose)
+        self._sighted = dict(list(self._sighted.items())[-RECENT_KEYFRAMES:])
+        self._sighted[tracks.time_s] = keyframe
         self._moved = {keyframe: graph.chart.pose_value(pose)}
+        anchor = None if tracks.revisit_time_s is None else self.anchors.use(tracks.revisit_time_s)
+        self.mapper.end(tracks.revisit_ids)
         self.mapper.extend(keyframe, tracks.ids, self._camera.rays(tracks.pixels), step_rad)
-        if tracks.revisit_time_s is not None:
-            self._close_loop(tracks, tracks.revisit_time_s)
+        if anchor is not None:
+            self._close_loop(tracks, anchor)
         self.rejected_ids = self.mapper.gate(graph.solver, self._moved)
         self.mapper.retire(graph.solver)
 
     def remember(self, record: bytes) -> None:
-        """Keep the newest keyframe for loops, if its sightings were taken."""
-        if self._seen_from == self.graph.newest:
-            self.anchors.add(self.graph.times_s[-1], Anchor(self.graph.newest, record))
+        """Keep a recent keyframe for loops, if its sightings were taken."""
+        time_s = view_time_s(record)
+        if time_s in self._sighted:
+            self.anchors.add(time_s, Anchor(self._sighted[time_s], record))
 
     def solve(self) -> Estimate | None:
         """The estimate at the newest keyframe, or None if the solver failed."""
@@ -134,13 +138,12 @@ class Smoother:
         graph, most = self.graph, self._settings.max_keyframes
         if graph.newest - graph.oldest >= most:
             self.mapper.place_all(graph.solver)
-            needed = self.mapper.keyframes_in_use().union(self.anchors.keyframes)
+            needed = self.mapper.keyframes_in_use().union(
+                self.anchors.keyframes, self._sighted.values()
+            )
             self.mapper.forget(graph.thin(graph.oldest + most // 3, needed))
 
-    def _close_loop(self, tracks: Tracks, view_time_s: float) -> None:
-        anchor = self.anchors.use(view_time_s)
-        if anchor is None:
-            return
+    def _close_loop(self, tracks: Tracks, anchor: int) -> None:
         if anchor < 0 and not self._joined:
             self._join_saved_map(tracks)
         old, new = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
@@ -148,7 +151,11 @@ class Smoother:
         rays_C = self._camera.rays(tracks.revisit_pixels)
         self.mapper.revisit(anchor, tracks.revisit_ids, rays_C, step_rad)
         self.loop_closures += 1
-        source = "the saved map" if anchor < 0 else f"{tracks.time_s - view_time_s:.0f} s before"
+        source = (
+            "the saved map"
+            if anchor < 0
+            else f"{tracks.time_s - self.graph.times_s[max(anchor, 0)]:.0f} s before"
+        )
         message = f"{len(tracks.revisit_ids)} landmarks found again from {source}"
         self._events.add(Event(tracks.time_s, "loop_closure", message))
 

@@ -79,5 +79,5 @@ class Tracks:
     revisit_pixels: Array = field(default_factory=lambda: np.empty((0, 2)))
     """Where those landmarks were in that view."""
     view: bytes = b""
-    """Set when the front end remembers the keyframe before this image: its record, for the map."""
+    """Set when the front end remembers a recent keyframe: its record, for the saved map."""
     events: tuple[Event, ...] = ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
@@ -52,9 +53,14 @@ class SavedMap:
         """Each view's name (a time that no image can have), pose and record."""
         records = np.split(self.view_bytes, self.view_ends[:-1])
         return [
-            (-1e12 - n, CameraPose(self.R_CG[n], self.r_GC_C[n]), records[n].tobytes())
+            (-2e9 - n, CameraPose(self.R_CG[n], self.r_GC_C[n]), records[n].tobytes())
             for n in range(len(self.view_ends))
         ]
+
+
+def view_time_s(record: bytes) -> float:
+    """The stamp in the front end's record of a view, which is an .npz file."""
+    return float(np.load(io.BytesIO(record))["time_s"])
 
 
 def describe_front_end(camera: Camera, settings: FrontendSettings) -> str:

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.view import View
 from astroslam_ros.frontend.words import Bag, Signature
 
-SUN_WEIGHT = 1.0
-"""How much a degree of change in the light counts, beside a degree of change in the viewpoint."""
 
-
-@dataclass
+@dataclass(eq=False)
 class Place:
     """A remembered view, and the record of its use."""
 
@@ -32,11 +29,10 @@ class Place:
     distance_rad: float = 0.0
     """How unlike the two views were then."""
 
-    def unlikeness_rad(self, pose: CameraPose, sun_G: Array) -> float:
-        """How far the viewpoint and the light have moved from this place's."""
-        known = sun_G.any() and self.sun_G.any()
-        sun_rad = math.acos(np.clip(sun_G @ self.sun_G, -1, 1)) if known else 0.0
-        return math.hypot(self.view.pose.parallax_rad(pose), SUN_WEIGHT * sun_rad)
+    @cached_property
+    def outlook(self) -> Array:
+        """2 x 3: the directions, in G, of the camera and of the light."""
+        return np.array([self.view.pose.toward_camera_G, self.sun_G])
 
     def to_bytes(self) -> bytes:
         """The place, for the saved map."""

@@ -59,7 +59,6 @@ class Frontend:
         self._next_id = first_id
         self._estimate: Estimate | None = None
         self._keyframe: View | None = None
-        self._unsaved: Place | None = None
         self._proven = False
         self._frames = 0
         self._travelled_rad = 0.0
@@ -81,12 +80,9 @@ class Frontend:
             return Tracks(time_s)  # the back end refuses it, and says so
         self._last_time_s = time_s
         self._frames += 1
-        if guide is not None:
-            self._heed(guide)
+        place = self._heed(guide) if guide else None
         self._estimate = self._estimate or self._predictor.dynamics.prior(time_s)
         predicted = self._predictor.predict(self._estimate, time_s)
-        record = self._unsaved.to_bytes() if self._unsaved else b""
-        self._unsaved = None
 
         tracks = Tracks(time_s)
         if isinstance(picture, str):
@@ -94,19 +90,20 @@ class Frontend:
                 self._events.fault(time_s, "frame_rejected", picture)
         elif self._predictor.sensors.star_tracker:
             tracks = self._follow(time_s, picture, predicted)
-        return replace(tracks, view=record, events=self._events.take())
+        return replace(tracks, view=place.to_bytes() if place else b"", events=self._events.take())
 
-    def _heed(self, guide: Guide) -> None:
-        """Take the back end's pose and depths for the keyframe, and end the tracks it refused."""
-        self._estimate, view = guide.estimate, self._keyframe
-        if view is None or guide.estimate.state.time_s != view.time_s:
-            return
-        view.pose = CameraPose.of(guide.estimate.state, self._mission.spacecraft.camera_mount)
-        kept = ~np.isin(view.features.ids, guide.rejected_ids)
-        view.features, view.depths_m = view.features[kept], view.depths_m[kept]
-        _, rows, known = np.intersect1d(view.features.ids, guide.landmarks.ids, return_indices=True)
-        depths_m = view.pose.to_camera(guide.landmarks.points_G[known])[:, 2]
-        view.depths_m, view.mapped = self._depths(view.features, view.pose, rows, depths_m)
+    def _heed(self, guide: Guide) -> Place | None:
+        """Take the back end's word on the keyframe. Returns a place if that completes one."""
+        is_news, view = guide.estimate is not self._estimate, self._keyframe
+        self._estimate = guide.estimate
+        if not is_news or view is None or guide.estimate.state.time_s != view.time_s:
+            return None
+        pose = CameraPose.of(guide.estimate.state, self._mission.spacecraft.camera_mount)
+        view.depths_m += pose.r_GC_C[2] - view.pose.r_GC_C[2]
+        view.pose = pose
+        view.learn_depths(guide.landmarks)
+        self._keyframe = view.select(~np.isin(view.features.ids, guide.rejected_ids))
+        return self._loops.ripen(guide.landmarks)
 
     def _follow(self, time_s: float, picture: Picture, predicted: Estimate) -> Tracks:
         pose = CameraPose.of(predicted.state, self._mission.spacecraft.camera_mount)
@@ -161,56 +158,27 @@ class Frontend:
         self, time_s: float, now: Sighting, found: Features | None, allowed: Array
     ) -> Tracks:
         """Add old landmarks, then new features, to those that were followed."""
-        tracks, picture = Tracks(time_s, keyframe=True), now.picture
-        if self._settings.loops.enabled and (loop := self._loops.find(now)):
-            old_view, again = loop
-            again = again[~np.isin(again.ids, found.ids)] if found else again
-            old_pixels = old_view.features.pixels[old_view.rows_of(again.ids)]
-            tracks = Tracks(
-                time_s,
-                revisit_time_s=old_view.time_s,
-                revisit_ids=again.ids,
-                revisit_pixels=old_pixels,
+        tracks, picture = Tracks(time_s), now.picture
+        if loop := self._loops.find(now, found.ids if found else tracks.ids):
+            old, again = loop
+            old_pixels = old.features.pixels[old.rows_of(again.ids)]
+            tracks = replace(
+                tracks, revisit_time_s=old.time_s, revisit_ids=again.ids, revisit_pixels=old_pixels
             )
-            found = found + again if found else again
+            found = found[~np.isin(found.ids, again.ids)] + again if found else again
         new = self._matcher.detect(picture, allowed, found)
         new = replace(new, ids=self._next_id + np.arange(len(new), dtype=np.int64))
         self._next_id += len(new)
         features = found + new if found else new
 
-        depths_m, mapped = self._depths(features, now.pose, np.empty(0, int), np.empty(0))
-        view = View(
-            time_s,
-            features,
-            picture.corner_px,
-            picture.coarse,
-            picture.centre_px,
-            now.pose,
-            depths_m,
-            mapped,
-        )
-        self._keyframe = view if len(features) >= MIN_TRACKS else None
-        has_landmarks = (
-            self._estimate and self._estimate.tracked >= self._settings.loops.min_landmarks
-        )
-        if self._settings.loops.enabled and found and has_landmarks:
-            self._unsaved = self._loops.remember(view, now)
+        self._keyframe = None
+        if len(features) >= MIN_TRACKS:
+            radius_m = self._mission.body.radius
+            near_side_m = max(now.pose.r_GC_C[2] - 0.6 * radius_m, 0.01 * radius_m)
+            self._keyframe = View.of(time_s, features, picture, now.pose, near_side_m)
+            if self._settings.loops.enabled:
+                self._loops.consider(self._keyframe, now)
         return replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
-
-    def _depths(
-        self, features: Features, pose: CameraPose, rows: Array, known_m: Array
-    ) -> tuple[Array, Array]:
-        """Depths for all features from those known for some, and which these are."""
-        mapped = np.zeros(len(features), bool)
-        mapped[rows] = True
-        if not len(rows):
-            near_side_m = pose.r_GC_C[2] - 0.6 * self._mission.body.radius
-            return np.full(
-                len(features), max(near_side_m, 0.01 * self._mission.body.radius)
-            ), mapped
-        x, y = features.pixels.T
-        nearest = ((x[:, None] - x[rows]) ** 2 + (y[:, None] - y[rows]) ** 2).argmin(axis=1)
-        return known_m[nearest], mapped
 
     def _allowed(self, picture: Picture, pose: CameraPose, predicted: Estimate) -> Array:
         """The usable ground that can be part of the body."""

@@ -13,6 +13,7 @@ import numpy as np
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
 from astroslam_ros.core.settings import LoopSettings
 from astroslam_ros.frontend.atlas import Place
@@ -23,6 +24,10 @@ from astroslam_ros.frontend.words import Signature
 
 AWAY_RAD = 1.5
 """The viewpoint must travel this far before seeing a place again counts as a loop."""
+NEAR_RAD = 0.2
+"""A place found from this near is not sought again on the same pass."""
+RIPE_KEYFRAMES = 4
+"""By then a keyframe's features are landmarks, with depths."""
 INLIER_PX = 2.0
 MIN_FOUND_SHARE = 0.25
 """Of the place's landmarks. A patch of look-alike ground gives fewer."""
@@ -55,41 +60,63 @@ class LoopFinder:
         self._camera = camera
         self._matcher = matcher
         self._settings = settings
+        self._draft: Place | None = None
+        self._draft_guides = 0
 
-    def remember(self, view: View, now: Sighting) -> Place | None:
-        """Keep a view, unless one much like it is kept already."""
+    def consider(self, view: View, now: Sighting) -> None:
+        """Take a keyframe as the next place, unless one much like it is kept already."""
         spacing_rad = math.radians(self._settings.view_spacing_deg)
-        if any(place.unlikeness_rad(now.pose, now.sun_G) < spacing_rad for place in self.places):
+        if self._draft is None and np.all(self._distances_rad(now) >= spacing_rad):
+            signature = now.signature
+            self._draft = Place(view, signature, signature.bag(), now.sun_G, now.attitude_sigma_rad)
+            self._draft.frame, self._draft.travelled_rad = now.frame, now.travelled_rad
+            self._draft_guides = 0
+
+    def ripen(self, landmarks: Landmarks) -> Place | None:
+        """Give the next place the landmarks of a later keyframe. Returns it once it is kept."""
+        place = self._draft
+        if place is None:
             return None
-        signature = now.signature
-        place = Place(view, signature, signature.bag(), now.sun_G, now.attitude_sigma_rad)
-        place.frame, place.travelled_rad = now.frame, now.travelled_rad
+        place.view.learn_depths(landmarks)
+        self._draft_guides += 1
+        if self._draft_guides < RIPE_KEYFRAMES:
+            return None
+        self._draft, place.view = None, place.view.select(place.view.mapped)
+        if len(place.view.features) < self._settings.min_landmarks:
+            return None
         self.places = [*self.places, place][-self._settings.max_views :]
         return place
 
-    def find(self, now: Sighting) -> tuple[View, Features] | None:
-        """A remembered view that this picture shows again, and its landmarks as they look now."""
+    def find(self, now: Sighting, live_ids: Array) -> tuple[View, Features] | None:
+        """A remembered view that this picture shows again, and landmarks to follow from it."""
         for place, guess in self._candidates(now):
             if found := self._verify(place, guess, now):
+                # A much nearer look at the same place is worth starting its tracks afresh.
+                if now.travelled_rad - place.travelled_rad > AWAY_RAD:
+                    found = found[~np.isin(found.ids, live_ids)]
                 place.travelled_rad = now.travelled_rad
-                place.distance_rad = place.unlikeness_rad(now.pose, now.sun_G)
+                place.distance_rad = float(self._distances_rad(now)[self.places.index(place)])
                 self.places = [*(other for other in self.places if other is not place), place]
-                return place.view, found
+                return (place.view, found) if found else None
         return None
+
+    def _distances_rad(self, now: Sighting) -> Array:
+        """How far the viewpoint and the light have moved from each place's."""
+        outlooks = np.array([place.outlook for place in self.places]).reshape(-1, 2, 3)
+        cosines = np.sum(outlooks * [now.pose.toward_camera_G, now.sun_G], axis=2)
+        cosines[cosines == 0] = 1.0  # the light's direction is not known
+        distances_rad: Array = np.linalg.norm(np.arccos(np.clip(cosines, -1, 1)), axis=1)
+        return distances_rad
 
     def _candidates(self, now: Sighting) -> Iterator[tuple[Place, CameraPose]]:
         """Places with a guess at the pose: first by the predicted pose, then by appearance."""
         reach_rad = math.radians(self._settings.reach_deg)
-        in_reach = []
-        for place in self.places:
-            distance_rad = place.unlikeness_rad(now.pose, now.sun_G)
-            been_away = now.travelled_rad - place.travelled_rad > AWAY_RAD
-            much_nearer = distance_rad < place.distance_rad / 2 and place.distance_rad > 0.1
-            if (
-                now.frame - place.frame >= self._settings.min_frames_apart
-                and distance_rad < reach_rad + _doubt_rad(place, now)
-            ):
-                in_reach.append((distance_rad, been_away or much_nearer, place))
+        in_reach = [
+            (distance_rad, _is_due(place, now, distance_rad), place)
+            for place, distance_rad in zip(self.places, self._distances_rad(now), strict=True)
+            if now.frame - place.frame >= self._settings.min_frames_apart
+            and distance_rad < reach_rad + _doubt_rad(place, now)
+        ]
         in_reach.sort(key=lambda entry: entry[0])
         if not in_reach or not in_reach[0][1]:
             return
@@ -125,17 +152,21 @@ class LoopFinder:
         points_G = view.points_G(self._camera)
         for search in (True, False):
             found = self._matcher.match(view, now.picture, pose, search)
-            found = found[view.mapped[view.rows_of(found.ids)]]
             rays_C = self._camera.rays(found.pixels)
             solved = solve_pnp(points_G[view.rows_of(found.ids)], rays_C, pose)
             if solved is None:
                 return None
             pose, misses_rad = solved
         found = found[misses_rad * self._camera.focal_px < INLIER_PX]
-        enough = max(self._settings.min_landmarks, MIN_FOUND_SHARE * np.sum(view.mapped))
+        enough = max(self._settings.min_landmarks, MIN_FOUND_SHARE * len(view.features))
         surprise_rad = rotations.angle_between(pose.R_CG, now.pose.R_CG)
         believable = surprise_rad < ATTITUDE_GATE_RAD + _doubt_rad(place, now)
         return found if len(found) >= enough and believable else None
+
+
+def _is_due(place: Place, now: Sighting, distance_rad: float) -> bool:
+    much_nearer = place.distance_rad > max(NEAR_RAD, 2 * distance_rad)
+    return much_nearer or now.travelled_rad - place.travelled_rad > AWAY_RAD
 
 
 def _doubt_rad(place: Place, now: Sighting) -> float:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import io
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.picture import Picture
 
@@ -50,6 +51,23 @@ class View:
     mapped: Array
     """Which depths come from a landmark, and not from the neighbours."""
 
+    @staticmethod
+    def of(
+        time_s: float, features: Features, picture: Picture, pose: CameraPose, depth_m: float
+    ) -> View:
+        """A new keyframe, with one depth for all its features."""
+        depths_m, mapped = np.full(len(features), depth_m), np.zeros(len(features), bool)
+        return View(
+            time_s,
+            features,
+            picture.corner_px,
+            picture.coarse,
+            picture.centre_px,
+            pose,
+            depths_m,
+            mapped,
+        )
+
     def points_G(self, camera: Camera) -> Array:
         """Where the features are on the body."""
         return self.pose.to_body(camera.rays(self.features.pixels) * self.depths_m[:, None])
@@ -59,6 +77,25 @@ class View:
         order = np.argsort(self.features.ids)
         rows: Array = order[np.searchsorted(self.features.ids, ids, sorter=order)]
         return rows
+
+    def select(self, rows: Array) -> View:
+        """The view with only some of its features."""
+        return replace(
+            self,
+            features=self.features[rows],
+            depths_m=self.depths_m[rows],
+            mapped=self.mapped[rows],
+        )
+
+    def learn_depths(self, landmarks: Landmarks) -> None:
+        """Take the depths of the features that are landmarks. The rest copy their nearest."""
+        _, rows, known = np.intersect1d(self.features.ids, landmarks.ids, return_indices=True)
+        self.depths_m[rows] = self.pose.to_camera(landmarks.points_G[known])[:, 2]
+        self.mapped[rows] = True
+        if len(rows) and not self.mapped.all():
+            gaps = self.features.pixels[~self.mapped, None] - self.features.pixels[self.mapped]
+            nearest = np.einsum("ijk,ijk->ij", gaps, gaps).argmin(axis=1)
+            self.depths_m[~self.mapped] = self.depths_m[self.mapped][nearest]
 
     def to_bytes(self, **extras: Array) -> bytes:
         """The view and any further arrays, as an .npz file."""
