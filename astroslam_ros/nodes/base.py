@@ -177,6 +177,8 @@ def run(make_node: Callable[[], Node]) -> NoReturn:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
+    # A worker that needs the GIL back should not wait the default 5 ms for it, each time.
+    sys.setswitchinterval(0.0005)
     try:
         init_ros(sys.argv)
         make_node().spin(lambda: bool(signals))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
 
 from astroslam_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
@@ -18,7 +17,8 @@ from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.camera_info import camera_from_info
 from astroslam_ros.nodes import navigation_messages as messages
 from astroslam_ros.nodes import topics
-from astroslam_ros.nodes.base import REPORT_PERIOD_S, Status, run
+from astroslam_ros.nodes.answers import Answers
+from astroslam_ros.nodes.base import Status, run
 from astroslam_ros.nodes.conversions import CAMERA_FRAME, from_stamp, to_header, to_stamp
 from astroslam_ros.nodes.images import to_camera_info
 from astroslam_ros.nodes.inbox import Job
@@ -35,16 +35,8 @@ class FrontendNode(NavigationNode):
 
     def __init__(self) -> None:
         super().__init__("frontend", RESTART_FRAMES)
-        wait_s = self.parameter("guide_wait_s", 5.0, "The longest wait for a guide; 0 is no limit.")
-        self._guide_wait_s = wait_s or math.inf
-        overlap = self.parameter(
-            "overlap", False, "Track while the backend solves: faster, but not repeatable."
-        )
-        self._unanswered_allowed = int(overlap)
-        self._unanswered: deque[float] = deque(maxlen=100)
-        self._sent_at_s = self._image_at_s = -math.inf
-        self._backend_silent = False
-        self._backends: set[bytes] = set()
+        self._answers = Answers(self)
+        self._image_at_s = -math.inf
         self._backend_run: int | None = None
         self._guide: Guide | None = None
         self._tracked = 0
@@ -56,24 +48,19 @@ class FrontendNode(NavigationNode):
         self._view = TracksView(self)
         self.create_subscription(msg.Guide, topics.GUIDE, self._on_guide, 20)
         self._listen_to_camera()
-        self.every(REPORT_PERIOD_S / 2, self._watch_backend)
         self.start_worker(self.work)
 
     def warm_up(self) -> None:
         warm_up_frontend(self.settings)
 
     def may_take(self) -> bool:
-        if len(self._unanswered) > self._unanswered_allowed and not self._backend_silent:
-            self._backend_silent = time.monotonic() > self._sent_at_s + self._guide_wait_s
-            return False
         return self._camera is not None
 
     def answered(self) -> bool:
-        overdue = time.monotonic() > self._sent_at_s + self._guide_wait_s
-        return not self._unanswered or self._backend_silent or overdue
+        return not self._answers.owed()
 
     def connected(self) -> bool:
-        return bool(self._backends and self._tracks.get_subscription_count())
+        return self._answers.has_backend and self._tracks.get_subscription_count() > 0
 
     def begin(self, flight: Flight, job: Job) -> None:
         assert self._camera is not None
@@ -82,7 +69,7 @@ class FrontendNode(NavigationNode):
         self._frontend = Frontend(
             flight.mission, self._camera, self.settings, self.saved_map, first_id
         )
-        self._unanswered.clear()
+        self._answers.forget()
         self._guide = self._backend_run = None
         self._camera_info = to_camera_info(to_header(job.time_s, CAMERA_FRAME), self._camera)
 
@@ -91,13 +78,13 @@ class FrontendNode(NavigationNode):
         for sample in samples:
             self._frontend.add(sample)
         frame = image_codec.to_frame(job.message)
-        tracks = self._frontend.track(frame, self._guide)
+        picture = self._frontend.screen.prepare(frame)  # while the backend still solves
+        started_s += self._answers.wait()
+        tracks = self._frontend.track_picture(job.time_s, picture, self._guide)
         message = messages.to_tracks(tracks)
         message.camera, message.run_start = self._camera_info, to_stamp(job.run_start_s)
         message.frontend_s = time.perf_counter() - started_s
-        if self._backends:
-            self._sent_at_s = time.monotonic()
-            self._unanswered.append(job.time_s)
+        self._answers.expect(job.time_s)
         self._tracks.publish(message)
         self._tracked = len(tracks.ids)
         self.tell(tracks.events)
@@ -112,7 +99,7 @@ class FrontendNode(NavigationNode):
             problems.append(self._images.waiting())
         if self._camera is None:
             problems.append(self._camera_problem or self._camera_infos.waiting())
-        if not self._backends or self._backend_silent:
+        if self._answers.overdue or not self._answers.has_backend:
             problems.append(f"no answer from the backend on {topics.GUIDE}")
         return self.summarise(problems, "tracking", {"tracks": self._tracked})
 
@@ -140,27 +127,13 @@ class FrontendNode(NavigationNode):
         self.inbox.add_frame(from_stamp(message.header.stamp), message)
 
     def _on_guide(self, message: msg.Guide) -> None:
-        time_s = from_stamp(message.header.stamp)
-        with self.inbox.changing():
-            if time_s not in self._unanswered:
-                return
-            self._guide, self._backend_silent = messages.from_guide(message), False
-            if self._backend_run not in (None, message.run):
-                self.end_run()  # the views that we remember are of a map that is gone
-            self._backend_run = message.run
-            while self._unanswered and self._unanswered.popleft() != time_s:
-                pass
+        with self._answers.receiving(from_stamp(message.header.stamp)) as expected:
+            if expected:
+                self._guide = messages.from_guide(message)
+                if self._backend_run not in (None, message.run):
+                    self.end_run()  # the views that we remember are of a map that is gone
+                self._backend_run = message.run
         self.publish_progress()
-
-    def _watch_backend(self) -> None:
-        """A new backend will not answer what its predecessor was sent, and a gone one nothing."""
-        publishers = self.get_publishers_info_by_topic(self.resolve_topic_name(topics.GUIDE))
-        backends = {bytes(publisher.endpoint_gid) for publisher in publishers}
-        with self.inbox.changing():
-            if backends - self._backends or not backends:
-                self._unanswered.clear()
-                self._backend_silent = False
-            self._backends = backends
 
 
 def main() -> None:

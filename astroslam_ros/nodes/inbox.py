@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any
@@ -158,13 +157,6 @@ class Inbox:
         """What was dropped or refused since the last call."""
         with self._changed:
             return self._events.take()
-
-    @contextmanager
-    def changing(self) -> Iterator[None]:
-        """Change what ``allowed`` reads, and have ``take`` ask it again."""
-        with self._changed:
-            yield
-            self._changed.notify()
 
     def _enqueue(self, frame: _Frame) -> None:
         self._run.first_frame_s = min(self._run.first_frame_s, frame.time_s)

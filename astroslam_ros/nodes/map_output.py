@@ -16,6 +16,7 @@ from visualization_msgs.msg import Marker
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks, State
+from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.nodes import topics
 from astroslam_ros.nodes.base import LATCHED, Node
 from astroslam_ros.nodes.conversions import (
@@ -25,6 +26,7 @@ from astroslam_ros.nodes.conversions import (
     to_point,
     to_pose_stamped,
 )
+from astroslam_ros.nodes.parameter_rules import checked_parameter
 from astroslam_ros.nodes.trail import Trail
 
 
@@ -32,7 +34,9 @@ class MapOutput:
     """The topics are latched, so a viewer that opens late still gets them."""
 
     def __init__(self, node: Node, landmarks: Callable[[], Landmarks]) -> None:
-        self._period_s = node.parameter("map_period_s", 1.0, "Between two paths and point clouds.")
+        self._period_s = checked_parameter(
+            node, "map_period_s", 1.0, NonNegative, "Between two paths and point clouds."
+        )
         self._landmarks = landmarks
         self._path = node.create_publisher(Path, topics.PATH, LATCHED)
         self._cloud = node.create_publisher(PointCloud2, topics.LANDMARKS, LATCHED)

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from astroslam_msgs.msg import FirstState, Progress
+from pydantic import PositiveInt
 
 from astroslam_ros.bringup.navigation import load_checked_mission
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.dynamics.model import Dynamics
 from astroslam_ros.io.mission import parse_mission
 from astroslam_ros.io.results import load_map
@@ -24,6 +26,7 @@ from astroslam_ros.nodes.base import LATCHED, OK, REPORT_PERIOD_S, WARN, Node, S
 from astroslam_ros.nodes.conversions import from_stamp
 from astroslam_ros.nodes.first_state import mission_from
 from astroslam_ros.nodes.inbox import Inbox, Job
+from astroslam_ros.nodes.parameter_rules import checked_parameter
 
 POLL_S = 0.02
 RECENT_S = 3.0
@@ -57,8 +60,20 @@ class NavigationNode(Node):
         map_path = self.parameter("map", "", "An earlier result or its map.npz, to start in.")
         self.saved_map = load_map(map_path) if map_path else None
         self.inbox = Inbox(
-            self.parameter("queue", 10, "The frames that may wait; beyond that the oldest go."),
-            self.parameter("sample_wait_s", 0.3, "How long a frame waits for attitude and gyro."),
+            checked_parameter(
+                self,
+                "queue",
+                10,
+                PositiveInt,
+                "The frames that may wait; beyond that the oldest go.",
+            ),
+            checked_parameter(
+                self,
+                "sample_wait_s",
+                0.3,
+                NonNegative,
+                "How long a frame waits for attitude and gyro.",
+            ),
             restart_frames,
         )
         self.flight = self._first_flight()

@@ -5,10 +5,12 @@ from __future__ import annotations
 import time
 
 from astroslam_msgs import msg
+from pydantic import PositiveInt
 from rosgraph_msgs.msg import Clock
 
 from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.core.measurements import Event, Frame, Measurement
+from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.io.bags.topics import STANDARD, TopicChoice
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.recording import Recording
@@ -17,6 +19,7 @@ from astroslam_ros.nodes.base import OK, WARN, Node, Status, run
 from astroslam_ros.nodes.conversions import to_stamp
 from astroslam_ros.nodes.navigation_messages import to_event
 from astroslam_ros.nodes.pacer import Pacer
+from astroslam_ros.nodes.parameter_rules import checked_parameter
 from astroslam_ros.nodes.source import Source
 
 BURST = sample_messages.DEPTH // 4
@@ -28,15 +31,19 @@ class PlayerNode(Node):
 
     def __init__(self) -> None:
         super().__init__("player")
-        self._rate = self.parameter("rate", 0.0, "At most this many times real time; 0: no limit.")
-        self._loops = self.parameter("loops", 1, "How often to play the input.")
+        self._rate = checked_parameter(
+            self, "rate", 0.0, NonNegative, "At most this many times real time; 0: no limit."
+        )
+        self._loops = checked_parameter(
+            self, "loops", 1, PositiveInt, "How often to play the input."
+        )
         self._paced = self.parameter("paced", True, "Wait for the nodes at each frame; lose none.")
         self._needs_nodes = self._paced | self.parameter(
             "wait_for_nodes", True, "Start only when the frontend and backend are ready."
         )
         self._needs_recorder = self.parameter("wait_for_recorder", False, "Wait for it to listen.")
-        if self._rate < 0 or not (self._paced or self._rate):
-            raise InputError("must be 0 or more, and above 0 unless paced", place="parameter rate")
+        if not (self._paced or self._rate):
+            raise InputError("must be above 0, unless paced", place="parameter rate")
         self._recording = self._open()
         self._pacer = Pacer(self)
         self._frames = self._unconfirmed = 0

@@ -12,10 +12,12 @@ from sensor_msgs.msg import Image
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import Guide
 from astroslam_ros.core.measurements import Frame, Tracks
+from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.nodes import topics
 from astroslam_ros.nodes.base import Node
 from astroslam_ros.nodes.conversions import CAMERA_FRAME, to_header
 from astroslam_ros.nodes.images import to_image
+from astroslam_ros.nodes.parameter_rules import checked_parameter
 
 MAX_WIDTH_PX = 800
 LANDMARK_BGR, CANDIDATE_BGR, TEXT_BGR = (90, 220, 90), (40, 180, 255), (255, 255, 255)
@@ -25,7 +27,9 @@ class TracksView:
     """Publishes the tracks over their image."""
 
     def __init__(self, node: Node) -> None:
-        rate_hz = node.parameter("tracks_image_hz", 5.0, "The annotated image's top rate; 0: none.")
+        rate_hz = checked_parameter(
+            node, "tracks_image_hz", 5.0, NonNegative, "The annotated image's top rate; 0: none."
+        )
         self._period_s = 1 / rate_hz if rate_hz > 0 else math.inf
         self._shown_at_s = -math.inf
         self._publisher = node.create_publisher(Image, topics.TRACKS_IMAGE, 1)
