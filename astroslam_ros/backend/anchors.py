@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import gtsam
 import numpy as np
+from scipy.linalg import block_diag
 
 from astroslam_ros.backend.factors import whitener
 from astroslam_ros.backend.graph import KeyframeGraph
@@ -53,36 +55,37 @@ class Anchors:
 
     def load(self, saved: SavedMap, graph: KeyframeGraph) -> None:
         """Put a saved map's views in the graph, under their joint prior."""
-        values, keys = gtsam.Values(), []
-        for keyframe, (time_s, pose, record) in enumerate(saved.views(), FIRST_LOADED):
+        values, keyframes = gtsam.Values(), range(FIRST_LOADED, FIRST_LOADED + len(saved.R_CG))
+        for keyframe, (time_s, pose, record) in zip(keyframes, saved.views(), strict=True):
             self.add(time_s, Anchor(keyframe, record))
-            keys.append(pose_key(keyframe))
-            values.insert(keys[-1], graph.chart.pose_value(pose))
-        if keys:
-            W = whitener(saved.covariance / _units(graph, len(keys)))
+            graph.chart.insert_pose(values, keyframe, graph.chart.from_camera_pose(pose))
+        if keyframes:
             graph.solver.insert(values)
-            graph.solver.put("saved map", LinearFactor(keys, values, W, np.zeros(len(W))))
+            A = whitener(saved.covariance) @ _tangents(graph, keyframes)
+            keys = list(map(pose_key, keyframes))
+            graph.solver.put("saved map", LinearFactor(keys, values, A, np.zeros(len(A))))
 
     def save(self, graph: KeyframeGraph, landmarks: Landmarks, front_end: str) -> SavedMap:
-        """The map as it stands."""
+        """The map as it stands. There must be an anchor."""
         poses = [graph.camera_pose(keyframe) for keyframe in self.keyframes]
         records = [anchor.record for anchor in self._by_time.values()]
-        covariance = np.empty((0, 0))
-        if poses:
-            covariance = graph.solver.covariance([pose_key(k) for k in self.keyframes])
+        J = _tangents(graph, self.keyframes)
         return SavedMap(
             landmarks.ids,
             landmarks.points_G,
-            np.array([pose.R_CG for pose in poses]).reshape(-1, 3, 3),
-            np.array([pose.r_GC_C for pose in poses]).reshape(-1, 3),
-            covariance * _units(graph, len(poses)),
+            np.array([pose.R_CG for pose in poses]),
+            np.array([pose.r_GC_C for pose in poses]),
+            J @ graph.solver.covariance(list(map(pose_key, self.keyframes))) @ J.T,
             np.frombuffer(b"".join(records), np.uint8),
             np.cumsum([len(record) for record in records], dtype=np.int64),
             np.array(front_end),
         )
 
 
-def _units(graph: KeyframeGraph, poses: int) -> Array:
-    """Takes a covariance of poses from body radii to metres."""
-    units = np.tile(np.repeat([1.0, graph.chart.length_m], 3), poses)
-    return np.outer(units, units)
+def _tangents(graph: KeyframeGraph, keyframes: Sequence[int]) -> Array:
+    """The poses' right perturbations, in radians and metres, by their variables."""
+    chart, values = graph.chart, graph.solver.values
+    units = np.repeat([1.0, chart.length_m], 3)[:, None]
+    blocks = [units * chart.pose_tangent(k, values.atVector(pose_key(k))) for k in keyframes]
+    tangents: Array = block_diag(*blocks)
+    return tangents

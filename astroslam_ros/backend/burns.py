@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroslam_ros.backend.factors import burn_slack
+from astroslam_ros.backend.factors import burn_slack, whitener
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import GM, SRP, STATE_SIZE, Estimate
@@ -158,12 +158,12 @@ def _watched(covariance: Array) -> Array:
 
 
 def _surprise(forecast: _Forecast, estimate: Estimate) -> float:
-    """The chi-square of a forecast's miss. A tenth of the present covariance is left in as margin."""
-    spread = forecast.covariance[:6, :6] - 0.9 * estimate.covariance[6:12, 6:12]
-    units = np.sqrt(forecast.covariance.diagonal()[:6])
-    variances, axes = np.linalg.eigh(spread / np.outer(units, units))
-    misses = axes.T @ (forecast.offset[:6] / units)
-    return float(np.sum(misses[variances > 0] ** 2 / variances[variances > 0]))
+    """The chi-square of a forecast's miss, whose covariance is the forecast's less the present."""
+    W = whitener(forecast.covariance[:6, :6])
+    present, axes = np.linalg.eigh(W @ estimate.covariance[6:12, 6:12] @ W.T)
+    # Weighing tracks anew moves the estimate a little with no new information.
+    variances = np.abs(1 - present) + 0.1 * present
+    return float(np.sum((axes.T @ W @ forecast.offset[:6]) ** 2 / variances))
 
 
 def _kick_I(graph: KeyframeGraph, keyframe: int) -> Array:

@@ -103,8 +103,8 @@ class Factors:
             moved = self._dynamics.propagate(start, chart.parameters(values), link.inputs)
             W = whitener(moved.noise + link.slack + self._floor)
             residual, by_end, by_moved = _difference(end, moved.state)
-            J_start = W @ by_moved @ moved.jacobian @ chart.jacobian(start)
-            J_end = W @ by_end @ chart.jacobian(end)[:STATE_SIZE]
+            J_start = W @ by_moved @ moved.jacobian @ chart.jacobian(values, keyframe - 1, start)
+            J_end = W @ by_end @ chart.jacobian(values, keyframe, end)[:STATE_SIZE]
             return W @ residual, [*_split(J_start), *_split(J_end)[:3]]
 
         keys = [*state_keys(keyframe - 1), PARAMETERS, *state_keys(keyframe)]
@@ -125,7 +125,7 @@ class Factors:
             state = chart.state(values, keyframe, prior.state.time_s)
             residual, by_state, _ = _difference(state, prior.state)
             J = np.eye(size)
-            J[:STATE_SIZE] = by_state @ chart.jacobian(state)[:STATE_SIZE]
+            J[:STATE_SIZE] = by_state @ chart.jacobian(values, keyframe, state)[:STATE_SIZE]
             return W @ np.concatenate([residual, values.atVector(PARAMETERS)]), _split(W @ J)
 
         return custom_factor([*state_keys(keyframe), PARAMETERS], size, linearise)
@@ -139,7 +139,7 @@ class Factors:
             moved = self._dynamics.propagate(state, chart.parameters(values), inputs)
             noise = (moved.noise + self._floor)[POSITION, POSITION]
             W = whitener(noise + fix.sigma_m**2 * np.eye(3))
-            J = W @ moved.jacobian[POSITION] @ chart.jacobian(state)
+            J = W @ moved.jacobian[POSITION] @ chart.jacobian(values, keyframe, state)
             return W @ (moved.state.r_I - fix.r_I), _split(J)
 
         return custom_factor([*state_keys(keyframe), PARAMETERS], 3, linearise)

@@ -103,12 +103,13 @@ class KeyframeGraph:
 
     def camera_pose(self, keyframe: int) -> CameraPose:
         """The camera's pose at a keyframe whose pose is in the graph."""
-        return self.chart.camera_pose(self.solver.values.atPose3(pose_key(keyframe)))
+        vector = self.solver.values.atVector(pose_key(keyframe))
+        return self.chart.to_camera_pose(self.chart.pose(keyframe, vector))
 
     def estimate(self) -> Estimate:
         """The newest keyframe, with its marginal covariance."""
         state = self.state(self.newest)
-        J = self.chart.jacobian(state)
+        J = self.chart.jacobian(self.solver.values, self.newest, state)
         covariance = self.solver.covariance([*state_keys(self.newest), PARAMETERS])
         return Estimate(state, self.parameters(), J @ covariance @ J.T)
 

@@ -6,7 +6,6 @@ import copy
 import math
 from collections.abc import Hashable, Iterable, Mapping
 
-import gtsam
 import numpy as np
 
 from astroslam_ros.backend.projection import Fit, Projection
@@ -42,6 +41,7 @@ class Mapper:
         self._live: dict[int, Track] = {}
         self._ended: list[Track] = []
         self._batches: dict[Hashable, Fit] = {}
+        self._spans_rad: dict[int, float] = {}
         self._keyframes = 0
         self._packed: tuple[list[Track], Bundle] = ([], Bundle.of([]))
 
@@ -49,6 +49,7 @@ class Mapper:
         """A mapper that can be refined, but not extended, without touching this one."""
         twin = copy.copy(self)
         twin.points_G, twin._batches = dict(self.points_G), dict(self._batches)
+        twin._spans_rad = dict(self._spans_rad)
         return twin
 
     def end(self, ids: Array) -> None:
@@ -79,7 +80,7 @@ class Mapper:
                 track.add(anchor, ray_C, 0.0)
                 track.add(new.keyframes[0], new.sightings[0], step_rad)
 
-    def gate(self, solver: Solver, moved: Mapping[int, gtsam.Pose3]) -> Array:
+    def gate(self, solver: Solver, moved: Mapping[int, Array]) -> Array:
         """End the tracks whose newest sighting misfits, and return their ids."""
         tracks, bundle = self._packed
         fit = self._fit(bundle, solver, moved)
@@ -97,7 +98,7 @@ class Mapper:
             self._pack()
         return np.array(rejected, np.int64)
 
-    def stage(self, solver: Solver, moved: Mapping[int, gtsam.Pose3]) -> float:
+    def stage(self, solver: Solver, moved: Mapping[int, Array]) -> float:
         """Linearise the live tracks. Returns how far they are from fitting, about 1 when they do."""
         fit = self._fit(self._packed[1], solver, moved)
         solver.put(LIVE, self._projection.factor(fit, self.noise_level))
@@ -170,25 +171,32 @@ class Mapper:
         tracks = self._ended + list(filter(self._is_landmark, self._live.values()))
         self._packed = tracks, Bundle.of(tracks)
 
-    def _fit(self, bundle: Bundle, solver: Solver, moved: Mapping[int, gtsam.Pose3] = {}) -> Fit:
-        poses = {k: solver.values.atPose3(pose_key(k)) for k in bundle.keyframes.tolist()}
-        return self._projection.fit(bundle, poses | dict(moved))
+    def _fit(self, bundle: Bundle, solver: Solver, moved: Mapping[int, Array] = {}) -> Fit:
+        vectors = [
+            moved[k] if k in moved else solver.values.atVector(pose_key(k))
+            for k in bundle.keyframes.tolist()
+        ]
+        return self._projection.fit(bundle, np.array(vectors).reshape(-1, 6))
 
     def _stage_batch(self, solver: Solver, name: Hashable, bundle: Bundle) -> None:
         fit = self._batches[name] = self._fit(bundle, solver)
         solver.put(name, self._projection.factor(fit, self.noise_level))
 
     def _place(self, fit: Fit) -> None:
+        """Put landmarks on the map, unless a track through a wider angle has placed them."""
         good = fit.misfits < 9 * fit.typical
-        points_G = fit.points[good] * self._chart.length_m
-        self.points_G.update(zip(fit.bundle.ids[good].tolist(), points_G, strict=True))
+        ids, points_G = fit.bundle.ids[good].tolist(), fit.points[good] * self._chart.length_m
+        spans_rad = fit.bundle.ages_rad[fit.bundle.starts[1:] - 1][good].tolist()
+        for track_id, point_G, span_rad in zip(ids, points_G, spans_rad, strict=True):
+            if span_rad >= self._spans_rad.get(track_id, 0.0):
+                self.points_G[track_id], self._spans_rad[track_id] = point_G, 0.9 * span_rad
 
     @staticmethod
     def _move_rad(fit: Fit, solver: Solver) -> float:
         moves = []
         for row in (0, -1):
-            now = solver.values.atPose3(pose_key(int(fit.bundle.keyframes[row])))
-            move = np.abs(fit.poses[row].localCoordinates(now))
+            now = solver.values.atVector(pose_key(int(fit.bundle.keyframes[row])))
+            move = np.abs(now - fit.vectors[row])
             moves += [move[:3].max(), move[3:].max() / abs(fit.T_CG[row, 2, 3])]
         return float(max(moves))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import gtsam
@@ -12,14 +11,16 @@ from astroslam_ros.backend.linear import LinearFactor
 from astroslam_ros.backend.structure import normal_equations, triangulate
 from astroslam_ros.backend.tracks import Bundle
 from astroslam_ros.backend.variables import DRIFT, DRIFT_SIZE, Chart, pose_key
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.settings import TrackNoise
 
 MAX_REACH_RADII = 4.0
 STUDENT_DEGREES = 3.0
 """A track weighs half when it misfits by this many times the median."""
-DRIFT_SHAPE = np.array([1.0, 1.0, 1.0, 10.0, 10.0, 10.0, 1.0])
-"""The drift's turn, shift and swell, relative to ``drift_px`` at one radius from the centre."""
+SHIFT_ALONG_AXIS = 5.0
+SHIFT_ACROSS_AXIS = 50.0
+"""The drift's shift beside its turn and swell. Across the axis it undoes itself every rotation."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
 
@@ -29,7 +30,8 @@ class Fit:
     """A bundle's landmarks, triangulated from some poses."""
 
     bundle: Bundle
-    poses: list[gtsam.Pose3]
+    vectors: Array
+    """The values of the pose variables."""
     T_CG: Array
     points: Array
     """In body radii."""
@@ -50,17 +52,17 @@ class Projection:
         ) ** 2
         self._drift_rad = noise.drift_px / focal_px
 
-    def fit(self, bundle: Bundle, poses: Mapping[int, gtsam.Pose3]) -> Fit:
-        """Triangulate."""
-        used = [poses[keyframe] for keyframe in bundle.keyframes.tolist()]
-        T_CG = self._chart.T_CS @ np.array([pose.matrix() for pose in used]).reshape(-1, 4, 4)
+    def fit(self, bundle: Bundle, vectors: Array) -> Fit:
+        """Triangulate, from a pose vector for each of the bundle's keyframes."""
+        poses = list(map(self._chart.pose, bundle.keyframes.tolist(), vectors))
+        T_CG = self._chart.T_CS @ np.array(poses).reshape(-1, 4, 4)
         points, misfits, last_misfits = triangulate(T_CG, *self._sightings(bundle))
         sound = np.isfinite(misfits) & (np.linalg.norm(points, axis=1) < MAX_REACH_RADII)
         misfits[~sound] = np.inf
         groups, typical = bundle.groups, np.ones(len(points))
         for group in np.unique(groups[sound]):
             typical[groups == group] = max(np.median(misfits[sound & (groups == group)]), 1.0)
-        return Fit(bundle, used, T_CG, points, misfits, last_misfits, typical)
+        return Fit(bundle, vectors, T_CG, points, misfits, last_misfits, typical)
 
     def factor(self, fit: Fit, noise_level: float) -> LinearFactor | None:
         """What the fit says of its poses, linearised at them. None if it says nothing."""
@@ -75,22 +77,34 @@ class Projection:
         H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
         # Scale the shared errors to sigmas, then marginalise those that are this bundle's own.
-        first = 6 * len(fit.poses)
-        range_radii = np.median(fit.T_CG[:, 2, 3])
-        sigmas = self._drift_rad * range_radii * np.sqrt(noise_level) * DRIFT_SHAPE
-        scales = np.concatenate([np.ones(first), sigmas, sigmas, [1.0]])
-        H *= np.outer(scales, scales)
+        first = 6 * len(fit.vectors)
+        scales = np.eye(len(H))
+        scales[first:-1, first:-1] = np.kron(np.eye(2), self._drift_sigmas(fit) * noise_level**0.5)
+        H = scales @ H @ scales
         own = slice(first, first + 2 * DRIFT_SIZE)
         prior = np.diag(np.repeat([PASSING_DRIFT**-2, 1.0], DRIFT_SIZE))
         H -= H[:, own] @ np.linalg.solve(H[own, own] + prior, H[own])
         kept = first + DRIFT_SIZE
 
-        values = gtsam.Values()
-        keys = [pose_key(keyframe) for keyframe in bundle.keyframes.tolist()]
-        for key, pose in zip(keys, fit.poses, strict=True):
-            values.insert(key, pose)
+        values, keys, J = gtsam.Values(), [], np.eye(kept)
+        for row, keyframe in enumerate(bundle.keyframes.tolist()):
+            keys.append(pose_key(keyframe))
+            values.insert(keys[-1], fit.vectors[row])
+            block = slice(6 * row, 6 * row + 6)
+            J[block, block] = self._chart.pose_tangent(keyframe, fit.vectors[row])
         values.insert(DRIFT, np.zeros(DRIFT_SIZE))
-        return LinearFactor.from_information([*keys, DRIFT], values, H[:kept, :kept], H[:kept, -1])
+        return LinearFactor.from_information(
+            [*keys, DRIFT], values, J.T @ H[:kept, :kept] @ J, J.T @ H[:kept, -1]
+        )
+
+    def _drift_sigmas(self, fit: Fit) -> Array:
+        """7 x 7: the root of the drift's covariance."""
+        turn_C = rotations.log(fit.T_CG[-1, :3, :3] @ fit.T_CG[-2, :3, :3].T)
+        along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, 1e-12)
+        shape = np.eye(DRIFT_SIZE)
+        shape[3:6, 3:6] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * (np.eye(3) - along)
+        sigmas: Array = self._drift_rad * fit.T_CG[-1, 2, 3] * shape
+        return sigmas
 
     def _sightings(self, bundle: Bundle) -> tuple[Array, Array, Array, Array, Array]:
         return bundle.starts, bundle.rows, bundle.rays, bundle.ages_rad, self._variances

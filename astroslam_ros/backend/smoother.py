@@ -6,7 +6,6 @@ import copy
 import math
 from dataclasses import replace
 
-import gtsam
 import numpy as np
 
 from astroslam_ros.backend.anchors import Anchor, Anchors
@@ -15,6 +14,7 @@ from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.solver import SolverError
 from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.events import EventQueue
@@ -50,8 +50,9 @@ class Smoother:
         self._settings = settings.backend
         self._events = events
         self._sighted: dict[float, int] = {}
-        self._moved: dict[int, gtsam.Pose3] = {}
+        self._moved: dict[int, Array] = {}
         self._joined = False
+        self._reach_rad = math.radians(settings.frontend.loops.reach_deg)
 
     def has_sighted(self, time_s: float) -> bool:
         """Whether a recent image's sightings were taken."""
@@ -64,12 +65,16 @@ class Smoother:
         step_rad = graph.camera_pose(last).parallax_rad(pose)
         self._sighted = dict(list(self._sighted.items())[-RECENT_KEYFRAMES:])
         self._sighted[tracks.time_s] = keyframe
-        self._moved = {keyframe: graph.chart.pose_value(pose)}
         anchor = None if tracks.revisit_time_s is None else self.anchors.use(tracks.revisit_time_s)
         self.mapper.end(tracks.revisit_ids)
         self.mapper.extend(keyframe, tracks.ids, self._camera.rays(tracks.pixels), step_rad)
         if anchor is not None:
             self._close_loop(tracks, anchor)
+        if anchor is not None and anchor < 0 and not self._joined:
+            pose = self._join_saved_map(tracks, anchor, pose)
+        self._moved = {
+            keyframe: graph.chart.pose_vector(keyframe, graph.chart.from_camera_pose(pose))
+        }
         self.rejected_ids = self.mapper.gate(graph.solver, self._moved)
         self.mapper.retire(graph.solver)
 
@@ -144,10 +149,8 @@ class Smoother:
             self.mapper.forget(graph.thin(graph.oldest + most // 3, needed))
 
     def _close_loop(self, tracks: Tracks, anchor: int) -> None:
-        if anchor < 0 and not self._joined:
-            self._join_saved_map(tracks)
         old, new = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
-        step_rad = LOOP_STEP_RAD + 2 * old.parallax_rad(new)
+        step_rad = LOOP_STEP_RAD + 2 * min(old.parallax_rad(new), self._reach_rad)
         rays_C = self._camera.rays(tracks.revisit_pixels)
         self.mapper.revisit(anchor, tracks.revisit_ids, rays_C, step_rad)
         self.loop_closures += 1
@@ -159,23 +162,18 @@ class Smoother:
         message = f"{len(tracks.revisit_ids)} landmarks found again from {source}"
         self._events.add(Event(tracks.time_s, "loop_closure", message))
 
-    def _join_saved_map(self, tracks: Tracks) -> None:
-        """Turn this run's G onto the saved map's, which may have another prime meridian."""
+    def _join_saved_map(self, tracks: Tracks, anchor: int, pose: CameraPose) -> CameraPose:
+        """Turn this run's G onto the saved map's, and return the pose in that frame."""
         self._joined = True
-        graph, points_G = self.graph, self.mapper.points_G
-        rows = [
-            n
-            for n, i in enumerate(tracks.ids.tolist())
-            if i in points_G and i in tracks.revisit_ids
-        ]
-        known_G = np.array([points_G[i] for i in tracks.ids[rows].tolist()]).reshape(-1, 3)
-        own = graph.camera_pose(graph.newest)
-        guess = graph.camera_pose(self.anchors.keyframes[-1])
-        solved = solve_pnp(known_G, self._camera.rays(tracks.pixels[rows]), guess)
-        R_new_old = (solved[0] if solved else guess).R_CG.T @ own.R_CG
-        if math.hypot(*rotations.log(R_new_old)) > JOIN_RAD and not graph.oldest:
-            graph.redefine_body_frame(R_new_old)
-            seen_from = graph.chart.camera_pose(self._moved[graph.newest])
-            turned = CameraPose(seen_from.R_CG @ R_new_old.T, seen_from.r_GC_C)
-            self._moved = {graph.newest: graph.chart.pose_value(turned)}
-            self.mapper.refresh(graph.solver, most=None, stale_rad=0.0)
+        graph, known = self.graph, self.mapper.landmarks()
+        ids = np.intersect1d(known.ids, tracks.revisit_ids)
+        points_G = known.points_G[np.intersect1d(known.ids, ids, return_indices=True)[1]]
+        pixels = tracks.pixels[np.intersect1d(tracks.ids, ids, return_indices=True)[1]]
+        view = graph.camera_pose(anchor)
+        solved = solve_pnp(points_G, self._camera.rays(pixels), view)
+        R_new_old = (solved[0] if solved else view).R_CG.T @ pose.R_CG
+        if math.hypot(*rotations.log(R_new_old)) < JOIN_RAD or graph.oldest:
+            return pose
+        graph.redefine_body_frame(R_new_old)
+        self.mapper.refresh(graph.solver, most=None, stale_rad=0.0)
+        return CameraPose(pose.R_CG @ R_new_old.T, pose.r_GC_C)

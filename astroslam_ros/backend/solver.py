@@ -16,10 +16,10 @@ from astroslam_ros.core.estimates import PARAMETER_SIZE
 Factor = gtsam.NonlinearFactor | LinearFactor
 
 RELINEARISE_THRESHOLDS = {
-    "x": [0.005] * 3 + [0.08] * 3,
-    "m": [0.005] * 3 + [0.08] * 3,
+    "x": [0.01] * 3 + [0.3] * 3,
+    "m": [1e9] * 6,
     "a": [0.002] * 3,
-    "v": [0.005] * 3 + [0.1] * 3,
+    "v": [0.01] * 3 + [0.5] * 3,
     "p": [0.1] * PARAMETER_SIZE,
     "d": [1e9] * DRIFT_SIZE,
     "s": [1e9],

@@ -3,6 +3,10 @@
 A keyframe is three variables: T_SG, which is all that images see; R_IS; and the spin and the
 velocity. Lengths are in body radii and times in radians of motion, which keeps the linear
 system solvable from a 15 cm model to Vesta.
+
+T_SG is a plain vector: a rotation from the keyframe's first guess, then a translation. Projection
+factors are linearised away from iSAM2's own point. As a ``Pose3`` the two tangent spaces would
+differ by a milliradian, which at a range of 50 radii is enough for images to invent a scale.
 """
 
 from __future__ import annotations
@@ -56,22 +60,49 @@ class Chart:
         self._center_of_mass_G = prior.state.center_of_mass_G
         self._rate_units = np.repeat([1.0, self.length_m], 3) / self.time_s
         mount = mission.spacecraft.camera_mount
-        self.T_SC = np.eye(4)
-        self.T_SC[:3, :3], self.T_SC[:3, 3] = mount.R_SC, mount.r_CS_S / self.length_m
-        self.T_CS = np.linalg.inv(self.T_SC)
+        self._T_SC = _matrix(mount.R_SC, mount.r_CS_S / self.length_m)
+        self.T_CS = np.linalg.inv(self._T_SC)
+        J = self._steady_jacobian = np.zeros((STATE_SIZE + PARAMETER_SIZE,) * 2)
+        J[ATTITUDE, 6:9] = np.eye(3)
+        J[np.r_[SPIN, VELOCITY], 9:15] = np.diag(self._rate_units)
+        J[STATE_SIZE:, STATE_SIZE:] = np.diag(self.parameter_sigmas)
+        self._origins_SG: dict[int, Array] = {}
 
     def insert(self, values: gtsam.Values, keyframe: int, state: State) -> None:
         """Add a keyframe's variables to some values."""
-        pose, attitude, rates = state_keys(keyframe)
+        _, attitude, rates = state_keys(keyframe)
         R_SG = state.R_GS.T
-        values.insert(pose, gtsam.Pose3(_rot3(R_SG), -R_SG @ state.r_SG_G / self.length_m))
-        values.insert(attitude, _rot3(state.R_IS))
+        self.insert_pose(values, keyframe, _matrix(R_SG, -R_SG @ state.r_SG_G / self.length_m))
+        values.insert(attitude, gtsam.Rot3(_clean(state.R_IS)))
         values.insert(rates, np.concatenate([state.w_G, state.v_I]) / self._rate_units)
+
+    def insert_pose(self, values: gtsam.Values, keyframe: int, T_SG: Array) -> None:
+        """Add a pose (4 x 4, in radii), whose rotation becomes the origin of its vector."""
+        self._origins_SG[keyframe] = _clean(T_SG[:3, :3])
+        values.insert(pose_key(keyframe), self.pose_vector(keyframe, T_SG))
+
+    def pose_vector(self, keyframe: int, T_SG: Array) -> Array:
+        """The value of a pose variable."""
+        turn = rotations.log(self._origins_SG[keyframe].T @ T_SG[:3, :3])
+        return np.concatenate([turn, T_SG[:3, 3]])
+
+    def pose(self, keyframe: int, vector: Array) -> Array:
+        """The inverse of ``pose_vector``."""
+        return _matrix(self._origins_SG[keyframe] @ rotations.exp(vector[:3]), vector[3:])
+
+    def pose_tangent(self, keyframe: int, vector: Array) -> Array:
+        """6 x 6: the right perturbation of T_SG, rotation first, by its vector."""
+        J = np.zeros((6, 6))
+        J[:3, :3], J[3:, 3:] = (
+            rotations.right_jacobian(vector[:3]),
+            self.pose(keyframe, vector)[:3, :3].T,
+        )
+        return J
 
     def state(self, values: gtsam.Values, keyframe: int, time_s: float) -> State:
         """A keyframe's state."""
         pose, attitude, rates = state_keys(keyframe)
-        T_SG, R_IS = values.atPose3(pose).matrix(), values.atRot3(attitude).matrix()
+        T_SG, R_IS = self.pose(keyframe, values.atVector(pose)), values.atRot3(attitude).matrix()
         w_G, v_I = (values.atVector(rates) * self._rate_units).reshape(2, 3)
         R_SG, c_G = T_SG[:3, :3], self._center_of_mass_G
         r_I = -R_IS @ (T_SG[:3, 3] * self.length_m + R_SG @ c_G)
@@ -82,30 +113,33 @@ class Chart:
         found: Array = self._parameter_means + self.parameter_sigmas * values.atVector(PARAMETERS)
         return found
 
-    def jacobian(self, state: State) -> Array:
-        """22 x 22: the error state and the parameters by the tangents of their variables."""
-        J = np.zeros((STATE_SIZE + PARAMETER_SIZE,) * 2)
-        J[BODY_ATTITUDE, 0:3] = J[ATTITUDE, 6:9] = np.eye(3)
-        J[BODY_ATTITUDE, 6:9] = state.R_GS
-        J[POSITION, 0:3] = state.R_IG @ rotations.skew(self._center_of_mass_G)
-        J[POSITION, 3:6] = -self.length_m * state.R_IG
+    def jacobian(self, values: gtsam.Values, keyframe: int, state: State) -> Array:
+        """22 x 22: a keyframe's error state and the parameters, by their variables."""
+        J = self._steady_jacobian.copy()
+        by_turn = rotations.right_jacobian(values.atVector(pose_key(keyframe))[:3])
+        J[BODY_ATTITUDE, 0:3], J[BODY_ATTITUDE, 6:9] = by_turn, state.R_GS
+        J[POSITION, 0:3] = state.R_IG @ rotations.skew(self._center_of_mass_G) @ by_turn
+        J[POSITION, 3:6] = -self.length_m * state.R_IS
         J[POSITION, 6:9] = -rotations.skew(state.r_I) @ state.R_IS
-        J[SPIN, 9:12] = np.diag(self._rate_units[:3])
-        J[VELOCITY, 12:15] = np.diag(self._rate_units[3:])
-        J[STATE_SIZE:, STATE_SIZE:] = np.diag(self.parameter_sigmas)
         return J
 
-    def camera_pose(self, T_SG: gtsam.Pose3) -> CameraPose:
+    def to_camera_pose(self, T_SG: Array) -> CameraPose:
         """The camera's pose, in metres."""
-        T_CG = self.T_CS @ T_SG.matrix()
+        T_CG = self.T_CS @ T_SG
         return CameraPose(T_CG[:3, :3], T_CG[:3, 3] * self.length_m)
 
-    def pose_value(self, pose: CameraPose) -> gtsam.Pose3:
-        """The inverse of ``camera_pose``."""
-        T_CG = gtsam.Pose3(_rot3(pose.R_CG), pose.r_GC_C / self.length_m)
-        return gtsam.Pose3(self.T_SC).compose(T_CG)
+    def from_camera_pose(self, pose: CameraPose) -> Array:
+        """The inverse of ``to_camera_pose``."""
+        T_SG: Array = self._T_SC @ _matrix(pose.R_CG, pose.r_GC_C / self.length_m)
+        return T_SG
 
 
-def _rot3(R: Array) -> gtsam.Rot3:
+def _matrix(R: Array, translation: Array) -> Array:
+    T = np.zeros((4, 4))
+    T[:3, :3], T[:3, 3], T[3, 3] = R, translation, 1.0
+    return T
+
+
+def _clean(R: Array) -> Array:
     """Through a quaternion, so that rounding never builds up from keyframe to keyframe."""
-    return gtsam.Rot3(rotations.from_quaternion(rotations.to_quaternion(R)))
+    return rotations.from_quaternion(rotations.to_quaternion(R))

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from astroslam_ros.core.arrays import Array
 
+_IDENTITY = np.eye(3)
+
 
 def skew(vector: ArrayLike) -> Array:
     """The matrix that takes ``b`` to ``vector x b``."""
@@ -76,12 +78,23 @@ def angle_between(R_a: Array, R_b: Array) -> float:
     return math.hypot(*log(R_a.T @ R_b))
 
 
+def right_jacobian(rotation_vector_rad: Array) -> Array:
+    """The right perturbation of ``exp(v + d)`` by ``d``, at zero."""
+    angle = math.hypot(*rotation_vector_rad)
+    K = skew(rotation_vector_rad)
+    a, b = 1 / 2, 1 / 6
+    if angle > 1e-4:
+        a, b = (1 - math.cos(angle)) / angle**2, (angle - math.sin(angle)) / angle**3
+    jacobian: Array = _IDENTITY - a * K + b * K @ K
+    return jacobian
+
+
 def inverse_right_jacobian(rotation_vector_rad: Array) -> Array:
     """The derivative of ``log(exp(v) exp(d))`` by ``d``, at zero."""
     angle = math.hypot(*rotation_vector_rad)
     K = skew(rotation_vector_rad)
     weight = 1 / 12 if angle < 1e-4 else 1 / angle**2 - 1 / (2 * angle * math.tan(angle / 2))
-    jacobian: Array = np.eye(3) + K / 2 + weight * K @ K
+    jacobian: Array = _IDENTITY + K / 2 + weight * K @ K
     return jacobian
 
 

@@ -46,7 +46,7 @@ class FrontendSettings(Section):
 
     tracker: Literal["patch", "orb", "none"] = "patch"
     keyframe_parallax_deg: Annotated[float, Field(gt=0, le=30)] = 3.3
-    lit_fraction: Share = 0.35
+    lit_fraction: Share = 0.45
     """Ground darker than this share of the brightest is left alone: its shadows move."""
     patch: PatchSettings = PatchSettings()
     orb: OrbSettings = OrbSettings()

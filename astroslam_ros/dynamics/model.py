@@ -150,10 +150,7 @@ class Dynamics:
         correction = turn.by_bias_s @ parameters[GYRO_BIAS]
         R_S0S1 = turn.R_S0S1 @ rotations.exp(correction)
         J[ATTITUDE, ATTITUDE] = R_S0S1.T
-        if turn.by_bias_s.any():
-            J_parameters[ATTITUDE, GYRO_BIAS] = np.linalg.solve(
-                rotations.inverse_right_jacobian(correction), turn.by_bias_s
-            )
+        J_parameters[ATTITUDE, GYRO_BIAS] = rotations.right_jacobian(correction) @ turn.by_bias_s
         Q[ATTITUDE, ATTITUDE] = turn.variance_rad2 * np.eye(3)
 
         R_IS = state.R_IS @ R_S0S1

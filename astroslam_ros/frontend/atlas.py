@@ -26,8 +26,8 @@ class Place:
     frame: float = -math.inf
     travelled_rad: float = -math.inf
     """How far the viewpoint had travelled when this place was last remembered or found."""
-    distance_rad: float = 0.0
-    """How unlike the two views were then."""
+    retry_within_rad: float = 0.0
+    """On this pass it is sought again if the views become this much alike."""
 
     @cached_property
     def outlook(self) -> Array:

@@ -24,7 +24,7 @@ from astroslam_ros.frontend.words import Signature
 
 AWAY_RAD = 1.5
 """The viewpoint must travel this far before seeing a place again counts as a loop."""
-NEAR_RAD = 0.2
+NEAR_RAD = 0.1
 """A place found from this near is not sought again on the same pass."""
 RIPE_KEYFRAMES = 4
 """By then a keyframe's features are landmarks, with depths."""
@@ -91,11 +91,14 @@ class LoopFinder:
         """A remembered view that this picture shows again, and landmarks to follow from it."""
         for place, guess in self._candidates(now):
             if found := self._verify(place, guess, now):
-                # A much nearer look at the same place is worth starting its tracks afresh.
-                if now.travelled_rad - place.travelled_rad > AWAY_RAD:
+                distance_rad = float(self._distances_rad(now)[self.places.index(place)])
+                is_retry = now.travelled_rad - place.travelled_rad <= AWAY_RAD
+                if not is_retry:
                     found = found[~np.isin(found.ids, live_ids)]
+                # A loop first closes from afar. Nearer looks are worth starting its tracks afresh.
+                far_rad = NEAR_RAD if is_retry else math.radians(self._settings.view_spacing_deg)
+                place.retry_within_rad = distance_rad / 2 if distance_rad > far_rad else 0.0
                 place.travelled_rad = now.travelled_rad
-                place.distance_rad = float(self._distances_rad(now)[self.places.index(place)])
                 self.places = [*(other for other in self.places if other is not place), place]
                 return (place.view, found) if found else None
         return None
@@ -165,8 +168,8 @@ class LoopFinder:
 
 
 def _is_due(place: Place, now: Sighting, distance_rad: float) -> bool:
-    much_nearer = place.distance_rad > max(NEAR_RAD, 2 * distance_rad)
-    return much_nearer or now.travelled_rad - place.travelled_rad > AWAY_RAD
+    been_away = now.travelled_rad - place.travelled_rad > AWAY_RAD
+    return been_away or distance_rad < place.retry_within_rad
 
 
 def _doubt_rad(place: Place, now: Sighting) -> float:

@@ -43,9 +43,9 @@ class PatchMatcher:
             cv2.circle(free, (int(x), int(y)), spacing, (0,), -1)
         corners = None
         if wanted > 0:
-            corners = cv2.goodFeaturesToTrack(
-                picture.coarse, wanted, 0.03, spacing, mask=free, blockSize=5
-            )
+            # Corners of the broad texture would favour boulders, whose shadows mislead.
+            detail = cv2.resize(picture.detail, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+            corners = cv2.goodFeaturesToTrack(detail, wanted, 0.03, spacing, mask=free, blockSize=5)
         found = np.empty((0, 2)) if corners is None else corners.reshape(-1, 2).astype(float)
         pixels = from_coarse(found, picture.corner_px) - 0.5
         return self._features(np.arange(len(pixels)), pixels, np.zeros_like(pixels), picture)

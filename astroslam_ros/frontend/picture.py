@@ -12,6 +12,8 @@ from astroslam_ros.core.arrays import Array, Image
 MARGIN_PX = 16
 WHITE = 180.0
 """The level to which bright ground is scaled, whatever the gain and the bit depth."""
+SHADOW_CONTRAST = 0.05
+"""Fine texture this strong, as a share of the brightness, counts half."""
 LIMB_CLEARANCE_PX = 5
 """At half size."""
 
@@ -83,9 +85,10 @@ def prepare(image: Image, lit_fraction: float) -> Picture | None:
     usable = cv2.erode(lit, disc, borderValue=(0,))
     if not usable.any():
         return None
-    coarse = cv2.addWeighted(_equalise(half - shading, 2.5, 1.0), 40, half, 0, 128, dtype=cv2.CV_8U)
-    detail = _equalise(_blur(grey, 0.6) - _blur(grey, 1.5), 1.5, 0.5)
-    return Picture(np.array([left, top], float), grey, detail, coarse, usable)
+    broad = half - shading
+    broad /= _strength(broad, 2.5) + 1.0
+    coarse = cv2.addWeighted(broad, 40, broad, 0, 128, dtype=cv2.CV_8U)
+    return Picture(np.array([left, top], float), grey, _detail(grey), coarse, usable)
 
 
 def _blur(image: Array, sigma_px: float) -> Array:
@@ -93,13 +96,25 @@ def _blur(image: Array, sigma_px: float) -> Array:
     return cv2.GaussianBlur(image, (side, side), sigma_px)
 
 
-def _equalise(band: Array, sigma_px: float, floor: float) -> Array:
-    """Divide a band of texture by its local strength.
+def _strength(band: Array, sigma_px: float) -> Array:
+    return cv2.sqrt(_blur(band * band, sigma_px))
 
-    Shadow edges are the strongest texture and slide as the body turns under the Sun. At equal
-    contrast they no longer outvote the fine texture, which stays where it is.
+
+def _detail(grey: Array) -> Array:
+    """The finest band of texture, divided by its local strength.
+
+    Shadow edges are the strongest texture, and they slide as the body turns under the Sun. At
+    equal contrast they no longer outvote the faint texture, which stays where it is; the very
+    strongest are turned down further.
     """
-    strength = cv2.sqrt(_blur(band * band, sigma_px))
-    strength += floor
+    smooth = _blur(grey, 1.5)
+    band = _blur(grey, 0.6) - smooth
+    strength = _strength(band, 1.5)
+    smooth += 0.05 * WHITE
+    edge = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
+    edge *= edge
+    edge += 1
+    strength += 0.5
+    strength *= edge
     band /= strength
     return band
