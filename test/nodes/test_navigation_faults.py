@@ -1,6 +1,7 @@
 """A bad day in the lab, through the real frontend and backend."""
 
 import array
+import itertools
 import os
 import resource
 import signal
@@ -39,11 +40,11 @@ def test_the_frontend_says_what_it_waits_for_and_takes_a_best_effort_camera(ros,
     images = ros.publisher(Image, topics.IMAGE, qos_profile_sensor_data)
     info, frame = [CameraInfo(width=512, height=410)], next(short_flight.frames())
 
+    stamps_s = itertools.count(step=0.2)
+
     def shoot():
         infos.publish(info[0])
-        images.publish(
-            to_image(to_header(ros.node.get_clock().now().nanoseconds / 1e9, "c"), frame.image)
-        )
+        images.publish(to_image(to_header(next(stamps_s), "c"), frame.image))
 
     ros.node.create_timer(0.2, shoot)
     ros.wait_status("frontend", "K is all zero")
