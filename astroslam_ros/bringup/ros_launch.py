@@ -5,12 +5,12 @@ from __future__ import annotations
 import signal
 from typing import Any
 
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
 from astroslam_ros.bringup.processes import Process, declared_arguments, environment, processes
 from astroslam_ros.bringup.supervisor import SAVING_TIME_S
 from astroslam_ros.core.errors import AstroSlamError
-from launch import LaunchContext, LaunchDescription
 
 
 def launch_description(name: str) -> LaunchDescription:
