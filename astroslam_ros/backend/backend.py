@@ -18,7 +18,6 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import (
     BODY_ATTITUDE,
-    GYRO_BIAS,
     POSITION,
     SPIN,
     STATE_SIZE,
@@ -35,7 +34,6 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Inputs
 from astroslam_ros.dynamics.predictor import Predictor, point
 from astroslam_ros.dynamics.smoothability import smoothability_warning
-from astroslam_ros.dynamics.star_tracker import Pointing
 
 BLIND_KEYFRAME_RAD = 0.08
 """With no tracks, a keyframe is added whenever the view should have turned this far."""
@@ -63,7 +61,7 @@ class Backend:
         self._front_end = describe_front_end(camera, settings.frontend)
         self._reported: list[Event] = []
         self._base: Estimate | None = None
-        self._last_time_s = -math.inf
+        self._last_time_s: float | None = None
         self._is_lost = False
         self._doubted_fix = False
         self._meridian_is_open = bool(saved_map) and mission.body.attitude is None
@@ -85,8 +83,8 @@ class Backend:
         """Process an image's tracks. None if its stamp is not after the last image's."""
         started, time_s = time.perf_counter(), tracks.time_s
         self._events.add(*tracks.events)
-        if not self._last_time_s < time_s < math.inf:
-            self._events.fault(time_s, "frame_refused", "its stamp is not after the last image's")
+        if refusal := self._dynamics.refusal(self._last_time_s, time_s):
+            self._events.fault(time_s if math.isfinite(time_s) else 0.0, "frame_refused", refusal)
             return None
         self._events.clear(time_s, "frame_refused")
         self._last_time_s = time_s
@@ -121,7 +119,7 @@ class Backend:
                 )
                 saved_map = saved.to_arrays()
             except SolverError as error:
-                events.fault(self._last_time_s, "solver", f"the map was not saved: {error}")
+                events.fault(latest.state.time_s, "solver", f"the map was not saved: {error}")
         return Result(
             final=self._history.final(smoother.graph),
             online=self._history.online(),
@@ -141,7 +139,8 @@ class Backend:
         time_s, graph = tracks.time_s, self._graph
         base = self._base = self._base or self._prior(time_s)
         inputs = self._sensors.inputs(base.state, time_s)
-        pointing = self._pointing(base, time_s)
+        heeds_star_tracker = self._settings.backend.star_tracker == "always" or not graph.times_s
+        pointing = self._predictor.pointing(base, time_s) if heeds_star_tracker else None
         slack = self._slack(base, inputs)
         coasted = self._dynamics.advance(base, inputs)
         coasted.covariance[:STATE_SIZE, :STATE_SIZE] += slack
@@ -193,14 +192,6 @@ class Backend:
         self._graph.start(prior)
         times_s = self._history.times_s
         self._history.steps = [Step(0, self._sensors.inputs(prior.state, at)) for at in times_s]
-
-    def _pointing(self, base: Estimate, time_s: float) -> Pointing | None:
-        if not self._graph.times_s:
-            return self._sensors.star_tracker.pointing(-math.inf, time_s, np.zeros(3))
-        if self._settings.backend.star_tracker == "first":
-            return None
-        bias_S = base.parameters[GYRO_BIAS]
-        return self._sensors.star_tracker.pointing(base.state.time_s, time_s, bias_S)
 
     def _slack(self, base: Estimate, inputs: Inputs) -> Array:
         """With the dynamics off, so much noise that a link only steadies the solver."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 import pkgutil
 import sys
 
@@ -26,6 +27,9 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command line. Bad input ends with status 2, any other failure with 1."""
+    # Our matrices are small: a second BLAS thread only takes the other stage's core.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     try:
         build_app()(prog_name="astroslam")
     except (AstroSlamError, OSError) as error:

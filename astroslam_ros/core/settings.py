@@ -34,10 +34,10 @@ class LoopSettings(Section):
 
     enabled: bool = True
     min_frames_apart: Annotated[int, Field(ge=1)] = 10
-    min_score: Share = 0.05
+    min_score: Share = 0.003
     min_landmarks: Annotated[int, Field(ge=10)] = 25
     view_spacing_deg: Positive = 20.0
-    reach_deg: Positive = 32.0
+    reach_deg: Positive = 35.0
     max_views: Annotated[int, Field(ge=1)] = 60
 
 
@@ -90,14 +90,17 @@ class Settings(Section):
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "paper": {
-        "frontend": {"tracker": "orb"},
+        "frontend": {"tracker": "orb", "keyframe_parallax_deg": 2.0},
         "backend": {
             "star_tracker": "first",
             "detect_burns": False,
             "track_noise": {"white_px": 1.0, "walk_px": 0.0, "slide_px": 0.0, "drift_px": 0.0},
         },
     },
-    "vision-only": {"backend": {"dynamics": False, "detect_burns": False}},
+    "vision-only": {
+        "frontend": {"keyframe_parallax_deg": 2.0},
+        "backend": {"dynamics": False, "detect_burns": False},
+    },
     "dynamics-only": {"frontend": {"tracker": "none"}},
 }
 """Each preset, as its departures from the defaults."""

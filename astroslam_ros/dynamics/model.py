@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -30,8 +31,8 @@ GM_SUN = 1.32712440018e20
 ASTRONOMICAL_UNIT_M = 149_597_870_700.0
 STEP_TOLERANCE = 1e-7
 """The relative error allowed in a radian of motion."""
-MAX_STEPS = 20_000
-"""Keeps an absurd stamp from stalling the run."""
+MAX_COAST_RAD = 1000.0
+"""A stamp farther off than this much motion is taken for a fault of the clock."""
 UNKNOWN_ANGLE_RAD = 1.0
 
 ROTATION = slice(0, 6)
@@ -88,7 +89,7 @@ class Dynamics:
             self._tide_I = GM_SUN / distance_m**3 * (3 * np.outer(away_I, away_I) - np.eye(3))
             self._srp_I = away_I * (ASTRONOMICAL_UNIT_M / distance_m) ** 2
 
-    @property
+    @cached_property
     def time_scale_s(self) -> float:
         """About how long the view of the body takes to turn by a radian."""
         start = self.mission.initial_state
@@ -99,6 +100,18 @@ class Dynamics:
             math.sqrt(self.mission.body.gm / range_m**3),
         )
         return 1 / max(*rates, 1e-6)
+
+    def refusal(self, last_image_s: float | None, time_s: float) -> str | None:
+        """Why an image with this stamp cannot follow the last one, if it cannot."""
+        if not math.isfinite(time_s):
+            return "its stamp is not a finite number"
+        if last_image_s is not None and time_s <= last_image_s:
+            return "its stamp is not after the last image's"
+        since_s = self.mission.initial_state.time if last_image_s is None else last_image_s
+        if since_s is not None and abs(time_s - since_s) > MAX_COAST_RAD * self.time_scale_s:
+            since = "initial_state.time" if last_image_s is None else "the last image's"
+            return f"its stamp is too far from {since} ({since_s:.0f} s) to coast there"
+        return None
 
     def prior(self, first_image_time_s: float) -> Estimate:
         """The mission's first state and constants. It knows nothing of the attitude."""
@@ -200,7 +213,7 @@ class Dynamics:
 
 def _steps(angle_rad: float) -> int:
     """Sub-steps for a motion of this angle. A third-order step errs by about angle^4 / 24."""
-    return min(int(abs(angle_rad) / (24 * STEP_TOLERANCE) ** (1 / 3)) + 1, MAX_STEPS)
+    return int(min(MAX_COAST_RAD, abs(angle_rad)) / (24 * STEP_TOLERANCE) ** (1 / 3)) + 1
 
 
 def _plain(array: Array) -> Array:

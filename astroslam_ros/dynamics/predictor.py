@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.estimates import ATTITUDE, GYRO_BIAS, Estimate
 from astroslam_ros.core.measurements import Sample
 from astroslam_ros.core.mission import Mission
-from astroslam_ros.dynamics.model import Dynamics
+from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Dynamics
 from astroslam_ros.dynamics.sensors import Sensors
 from astroslam_ros.dynamics.star_tracker import Pointing
 
@@ -28,17 +29,17 @@ class Predictor:
 
     def predict(self, estimate: Estimate, time_s: float) -> Estimate:
         """The estimate at a time, from the samples up to it. Estimates must come in order."""
-        start_s = estimate.state.time_s
         self.sensors.advance(time_s)
-        self.sensors.forget(min(start_s, time_s))
+        self.sensors.forget(min(estimate.state.time_s, time_s))
         self.sensors.events.take()  # the back end reports them
-        coasted = self.coast(estimate, time_s)
-        bias_S = estimate.parameters[GYRO_BIAS]
-        return point(coasted, self.sensors.star_tracker.pointing(start_s, time_s, bias_S))
+        coasted = self.dynamics.advance(estimate, self.sensors.inputs(estimate.state, time_s))
+        return point(coasted, self.pointing(estimate, time_s))
 
-    def coast(self, estimate: Estimate, time_s: float) -> Estimate:
-        """The estimate at a time, without the star tracker."""
-        return self.dynamics.advance(estimate, self.sensors.inputs(estimate.state, time_s))
+    def pointing(self, estimate: Estimate, time_s: float) -> Pointing | None:
+        """The attitude at a time, from the star-tracker samples that an estimate has not used."""
+        has_attitude = estimate.covariance[ATTITUDE, ATTITUDE].trace() < 3 * UNKNOWN_ANGLE_RAD**2
+        after_s = estimate.state.time_s if has_attitude else -math.inf
+        return self.sensors.star_tracker.pointing(after_s, time_s, estimate.parameters[GYRO_BIAS])
 
 
 def point(estimate: Estimate, pointing: Pointing | None) -> Estimate:

@@ -62,7 +62,7 @@ class Frontend:
         self._proven = False
         self._frames = 0
         self._travelled_rad = 0.0
-        self._last_time_s = -math.inf
+        self._last_time_s: float | None = None
         if saved_map:
             self._load(SavedMap.from_arrays(saved_map, describe_front_end(camera, self._settings)))
 
@@ -76,7 +76,7 @@ class Frontend:
 
     def track_picture(self, time_s: float, picture: Picture | str, guide: Guide | None) -> Tracks:
         """As ``track``, for a frame that has been through ``screen`` already."""
-        if not time_s > self._last_time_s:
+        if self._predictor.dynamics.refusal(self._last_time_s, time_s):
             return Tracks(time_s)  # the back end refuses it, and says so
         self._last_time_s = time_s
         self._frames += 1
@@ -173,12 +173,19 @@ class Frontend:
 
         self._keyframe = None
         if len(features) >= MIN_TRACKS:
-            radius_m = self._mission.body.radius
-            near_side_m = max(now.pose.r_GC_C[2] - 0.6 * radius_m, 0.01 * radius_m)
-            self._keyframe = View.of(time_s, features, picture, now.pose, near_side_m)
+            depths_m = self._sphere_depths_m(features.pixels, now.pose)
+            self._keyframe = View.of(time_s, features, picture, now.pose, depths_m)
             if self._settings.loops.enabled:
                 self._loops.consider(self._keyframe, now)
         return replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
+
+    def _sphere_depths_m(self, pixels: Array, pose: CameraPose) -> Array:
+        """A first guess, for features with no landmark near them."""
+        radius_m, range_m = self._mission.body.radius, pose.r_GC_C[2]
+        off_centre_m = np.linalg.norm(self._camera.rays(pixels) * range_m - pose.r_GC_C, axis=1)
+        heights_m = np.sqrt(np.maximum(radius_m**2 - off_centre_m**2, (0.5 * radius_m) ** 2))
+        depths_m: Array = np.maximum(range_m - heights_m, 0.01 * radius_m)
+        return depths_m
 
     def _allowed(self, picture: Picture, pose: CameraPose, predicted: Estimate) -> Array:
         """The usable ground that can be part of the body."""

@@ -13,9 +13,9 @@ from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.frontend.view import Features, View
 
 
-def find_orb(orb: cv2.ORB, image: Array) -> tuple[Array, Array]:
+def find_orb(orb: cv2.ORB, image: Array, mask: Array | None = None) -> tuple[Array, Array]:
     """The pixels and descriptors of an 8-bit image's ORB features."""
-    keypoints, descriptors = orb.detectAndCompute(image, None)
+    keypoints, descriptors = orb.detectAndCompute(image, mask)
     if descriptors is None:
         return np.empty((0, 2)), np.empty((0, 32), np.uint8)
     return np.array([keypoint.pt for keypoint in keypoints]), descriptors

@@ -53,10 +53,10 @@ class View:
 
     @staticmethod
     def of(
-        time_s: float, features: Features, picture: Picture, pose: CameraPose, depth_m: float
+        time_s: float, features: Features, picture: Picture, pose: CameraPose, depths_m: Array
     ) -> View:
-        """A new keyframe, with one depth for all its features."""
-        depths_m, mapped = np.full(len(features), depth_m), np.zeros(len(features), bool)
+        """A new keyframe, whose depths are guesses."""
+        mapped = np.zeros(len(features), bool)
         return View(
             time_s,
             features,

@@ -15,9 +15,11 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.frontend.orb_matcher import find_orb
 from astroslam_ros.frontend.picture import Picture, from_coarse
 
-TABLES = 16
-BITS = 14
+TABLES = 32
+BITS = 24
 FEATURES = 400
+# RandomState's stream is frozen, so every release samples the same bits.
+_SAMPLED = np.random.RandomState(0).randint(0, 256, (TABLES, BITS))
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,14 @@ class Signature:
     @staticmethod
     def of(picture: Picture) -> Signature:
         """Describe a picture."""
-        orb = cv2.ORB.create(FEATURES, nlevels=3, edgeThreshold=16, fastThreshold=50)
-        pixels, descriptors = find_orb(orb, picture.coarse)
+        orb = cv2.ORB.create(FEATURES, nlevels=2, edgeThreshold=16, fastThreshold=8)
+        half = cv2.resize(picture.grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        pixels, descriptors = find_orb(orb, cv2.convertScaleAbs(half), picture.usable * 255)
         return Signature(from_coarse(pixels, picture.corner_px), descriptors)
 
     def bag(self) -> Bag:
         """Its words."""
-        bits = np.unpackbits(self.descriptors, axis=1)[:, : TABLES * BITS]
-        codes = bits.reshape(-1, TABLES, BITS) @ (1 << np.arange(BITS))
+        codes = np.unpackbits(self.descriptors, axis=1)[:, _SAMPLED] @ (1 << np.arange(BITS))
         words, counts = np.unique(codes + (np.arange(TABLES) << BITS), return_counts=True)
         return Bag(words, counts / max(counts.sum(), 1))
 

@@ -1,6 +1,5 @@
 """astroslam run"""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -41,10 +40,6 @@ def command(
     truth_topic: options.TruthTopic = None,
 ) -> None:
     """Estimate the trajectory and the map from a sequence folder or a bag."""
-    # The matrices are small, so BLAS's threads only fight ours. It reads these as NumPy loads.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-
     from astroslam_ros.cli.interrupts import StopRequest
     from astroslam_ros.io.bags.topics import TopicChoice
     from astroslam_ros.io.inputs import open_input
