@@ -54,7 +54,7 @@ class FirstGuess:
         is_odd = self._has_dynamics and surprise_rad > TURN_GATE_RAD + 6 * sigma_rad
         self._refusals = self._refusals + 1 if is_odd else 0
         if 0 < self._refusals <= MAX_REFUSALS:
-            message = f"the body is turned {math.degrees(surprise_rad):.1f} degrees from where it should be"
+            message = f"it shows the body {math.degrees(surprise_rad):.1f} degrees out of turn"
             self._events.add(Event(tracks.time_s, "frame_rejected", message))
             return None
         return solved[0]

@@ -128,7 +128,7 @@ class KeyframeGraph:
 
     def redefine_body_frame(self, R_new_old: Array) -> None:
         """Turn G, to agree with a saved map. Every projection factor must be linearised anew."""
-        assert self._prior is not None and not self._frozen
+        assert self._prior is not None
 
         def turned(state: State) -> State:
             return replace(state, R_IG=state.R_IG @ R_new_old.T, w_G=R_new_old @ state.w_G)

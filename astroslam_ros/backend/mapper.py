@@ -99,7 +99,7 @@ class Mapper:
         return np.array(rejected, np.int64)
 
     def stage(self, solver: Solver, moved: Mapping[int, Array]) -> float:
-        """Linearise the live tracks. Returns how far they are from fitting, about 1 when they do."""
+        """Linearise the live tracks. Returns their typical misfit, about 1 at the solution."""
         fit = self._fit(self._packed[1], solver, moved)
         solver.put(LIVE, self._projection.factor(fit, self.noise_level))
         return float(fit.typical.max(initial=0.0)) / self.noise_level

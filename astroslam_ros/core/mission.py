@@ -176,7 +176,8 @@ class Mission(Section):
         """The body's angular velocity at the start."""
         if self.body.spin is not None:
             return np.array(self.body.spin)
-        assert self.body.pole is not None and self.body.period is not None
+        assert self.body.pole is not None
+        assert self.body.period is not None
         return self.initial_R_IG.T @ self.body.pole.direction_I * (2 * math.pi / self.body.period)
 
     @property

@@ -59,7 +59,8 @@ def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[Camera
     if len(points_G) < MIN_PNP_POINTS:
         return None
     scale_m = math.hypot(*guess.r_GC_C)
-    turn, shift = rotations.log(guess.R_CG).reshape(3, 1), guess.r_GC_C.reshape(3, 1) / scale_m
+    turn: Array = rotations.log(guess.R_CG).reshape(3, 1)
+    shift: Array = guess.r_GC_C.reshape(3, 1) / scale_m
     offsets = _offsets(guess, points_G, rays_C)
     misses_rad = np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1)
     for _ in range(3):

@@ -46,8 +46,8 @@ class FrontendSettings(Section):
 
     tracker: Literal["patch", "orb", "none"] = "patch"
     keyframe_parallax_deg: Annotated[float, Field(gt=0, le=30)] = 3.3
-    lit_fraction: Share = 0.45
-    """Ground darker than this share of the brightest is left alone: its shadows move."""
+    lit_fraction: Share = 0.6
+    """Ground darker than this share of the median is left alone: its shadows move."""
     patch: PatchSettings = PatchSettings()
     orb: OrbSettings = OrbSettings()
     loops: LoopSettings = LoopSettings()

@@ -70,8 +70,10 @@ def prepare(image: Image, lit_fraction: float) -> Picture | None:
     noise = np.median(np.abs(image[::16, :-1:16].astype(np.float32) - image[::16, 1::16]))
     if contrast < 4 * max(noise, 1.0):
         return None
-    white = float(np.percentile(small[small > black + 0.15 * contrast][::3], 90)) - black
-    x, y, width, height = cv2.boundingRect((small > black + lit_fraction * white).view(np.uint8))
+    ground = small[small > black + 0.08 * contrast][::3] - black
+    typical, white = np.percentile(ground, [50, 90]).tolist()
+    least = lit_fraction * typical
+    x, y, width, height = cv2.boundingRect((small > black + least).view(np.uint8))
     left, top = max(4 * x - MARGIN_PX, 0), max(4 * y - MARGIN_PX, 0)
     part = image[top : 4 * (y + height) + MARGIN_PX, left : 4 * (x + width) + MARGIN_PX]
     grey = part[: len(part) // 2 * 2, : part.shape[1] // 2 * 2].astype(np.float32)
@@ -80,12 +82,12 @@ def prepare(image: Image, lit_fraction: float) -> Picture | None:
 
     half = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     shading = _blur(half, 2.5)
-    lit = (shading > lit_fraction * WHITE).view(np.uint8)
+    lit = (shading > least * WHITE / white).view(np.uint8)
     disc = cv2.getStructuringElement(cv2.MORPH_RECT, (2 * LIMB_CLEARANCE_PX - 1,) * 2)
     usable = cv2.erode(lit, disc, borderValue=(0,))
     if not usable.any():
         return None
-    broad = half - shading
+    broad: Array = half - shading
     broad /= _strength(broad, 2.5) + 1.0
     coarse = cv2.addWeighted(broad, 40, broad, 0, 128, dtype=cv2.CV_8U)
     return Picture(np.array([left, top], float), grey, _detail(grey), coarse, usable)
@@ -111,7 +113,7 @@ def _detail(grey: Array) -> Array:
     band = _blur(grey, 0.6) - smooth
     strength = _strength(band, 1.5)
     smooth += 0.05 * WHITE
-    edge = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
+    edge: Array = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
     edge *= edge
     edge += 1
     strength += 0.5
