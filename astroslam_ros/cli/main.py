@@ -21,7 +21,10 @@ def build_app() -> typer.Typer:
     )
     for found in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        app.command(found.name)(module.command)
+        if isinstance(module.command, typer.Typer):
+            app.add_typer(module.command, name=found.name)
+        else:
+            app.command(found.name)(module.command)
     return app
 
 

@@ -1,0 +1,1 @@
+"""Benchmarks: speed, live latency, long runs, and consistency over seeds."""

@@ -1,0 +1,90 @@
+"""Each kind on a tiny input. Nothing here depends on how long anything takes."""
+
+import importlib.util
+import json
+import sys
+
+import pytest
+from command_line import astroslam, astroslam_process
+
+from astroslam_ros.benchmark.speed import match_frames
+from astroslam_ros.benchmark.workspace import Workspace
+
+SMALL = "lens.scale=0.3"
+
+
+@pytest.fixture(scope="module")
+def sequence(tmp_path_factory):
+    return Workspace(tmp_path_factory.mktemp("work"), print).lab_sequence(20, 2, SMALL)
+
+
+def reports(capsys, *arguments):
+    capsys.readouterr()
+    assert astroslam("benchmark", *arguments, "--json") == 0
+    return json.loads(capsys.readouterr().out)["reports"]
+
+
+def test_a_rendered_sequence_is_reused(sequence):
+    said = []
+    assert Workspace(sequence.parent, said.append).lab_sequence(20, 2, SMALL) == sequence
+    assert not said
+
+
+def test_the_baseline_matches_neighbours_and_passes_over_a_damaged_image(sequence):
+    first, second, *_ = sorted((sequence / "images").iterdir())
+    assert match_frames([first, second]) > 50
+    assert match_frames([first, sequence / "images.csv", second]) == 0
+
+
+def test_speed_prints_its_target(sequence, capsys):
+    assert astroslam("benchmark", "speed", sequence, "--repeats", 1) == 0
+    printed = capsys.readouterr().out
+    assert "20 images" in printed
+    assert "at most 2.50" in printed
+
+
+def test_long_scores_as_evaluate_does(sequence, tmp_path, capsys):
+    [report] = reports(capsys, "long", sequence, "--work", tmp_path)
+    assert (report["short"]["frames"], report["long"]["frames"]) == (2, 20)
+    assert astroslam("evaluate", tmp_path / "long-result", "--truth", sequence, "--json") == 0
+    scores, figures = json.loads(capsys.readouterr().out), report["figures"]
+    assert figures["long_final_rms_m"] == pytest.approx(scores["final"]["position_m"]["rms"])
+    assert figures["long_nees"] == pytest.approx(scores["online"]["position_nees"])
+
+
+def test_seeds_count_up_and_differ(capsys):
+    keys = ["--set", SMALL, "--set", "frames=6", "--set", "seed=7"]
+    [report] = reports(capsys, "seeds", "--seeds", 2, *keys)
+    first, second = report["trials"]
+    assert (first["seed"], second["seed"]) == (7, 8)
+    assert second["default"] != first["default"] != first["dynamics_only"]
+
+
+def test_live_accounts_for_every_frame(sequence, require):
+    require(importlib.util.find_spec("rclpy"), "ROS is not installed: run make setup")
+    with astroslam_process("benchmark", "live", sequence, "--rate", 10, "--json") as process:
+        printed, errors = process.communicate(timeout=600)
+    assert process.returncode == 0, errors
+    [report] = json.loads(printed)["reports"]
+    assert (report["rate_hz"], report["figures"]["frames_sent"]) == (10, 20)
+    assert report["targets"]["frames_dropped"]["most"] == 0
+
+
+def test_a_missing_peer_names_its_extra(sequence, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "pycolmap", None)
+    assert astroslam("benchmark", "speed", sequence, "--colmap") == 1
+    assert "pip install 'astroslam-ros[benchmark]'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["speed", "nowhere"], "no such sequence"),
+        (["long", "nowhere"], "no such sequence"),
+        (["live", "--rate", "0"], "above zero"),
+        (["seeds", "pluto"], "not a scenario file"),
+    ],
+)
+def test_bad_input_is_refused(arguments, cause, capsys):
+    assert astroslam("benchmark", *arguments) == 2
+    assert cause in capsys.readouterr().err
