@@ -9,6 +9,8 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 
+NARROW_RAD = 0.15
+
 
 @dataclass(frozen=True)
 class Camera:
@@ -47,9 +49,15 @@ class Camera:
     def rays(self, pixels: Array) -> Array:
         """The lines of sight (N x 3, in C, with z = 1) of pixels (N x 2)."""
         rays_C = np.ones((len(pixels), 3))
-        if len(pixels):
-            points = np.ascontiguousarray(pixels, dtype=float).reshape(-1, 1, 2)
-            rays_C[:, :2] = cv2.undistortPoints(points, self.K, np.array(self.distortion))[:, 0]
+        if not len(pixels):
+            return rays_C
+        aimed = np.array(pixels, dtype=float).reshape(-1, 1, 2)
+        # OpenCV stops after five iterations, a fifth of a pixel short in a wide lens's corners.
+        for _ in range(4):
+            rays_C[:, :2] = cv2.undistortPoints(aimed, self.K, np.array(self.distortion))[:, 0]
+            if np.abs(rays_C[:, :2]).max() < NARROW_RAD:
+                break
+            aimed[:, 0] += pixels - self.project(rays_C)
         return rays_C
 
     def contains(self, pixels: Array, margin_px: float = 0.0) -> Array:

@@ -27,6 +27,7 @@ class _Knot(NamedTuple):
     R_OS: Array
     R_OS_integral_s: Array
     variance_rad2: float
+    rate_doubt_rad_s: float = 0.0
 
 
 class GyroLog:
@@ -73,16 +74,25 @@ class GyroLog:
             -end.R_OS.T @ (end.R_OS_integral_s - start.R_OS_integral_s),
         )
 
-    def overrule(self, time_s: float, error_rad: Array) -> None:
-        """Correct the total at the present time by an error the star tracker has shown."""
+    def overrule(self, time_s: float, error_rad: Array, span_s: float) -> None:
+        """Correct the total by an error that built up over a span, and doubt the rate from now."""
         knot = self._at(time_s)
         if knot is None or time_s < self.last_time_s:
             return
         if time_s == self.last_time_s:
             self._knots.pop()
-        variance_rad2 = knot.variance_rad2 + float(error_rad @ error_rad)
-        R_OS = knot.R_OS @ rotations.exp(error_rad)
-        self._knots.append(knot._replace(R_OS=R_OS, variance_rad2=variance_rad2))
+        size_rad = math.hypot(*error_rad)
+        corrected = knot._replace(
+            R_OS=knot.R_OS @ rotations.exp(error_rad),
+            variance_rad2=knot.variance_rad2 + size_rad**2,
+            rate_doubt_rad_s=3 * size_rad / span_s,
+        )
+        self._knots.append(corrected)
+
+    def trust(self) -> None:
+        """End the doubt that ``overrule`` began."""
+        if self._knots and self._knots[-1].rate_doubt_rad_s:
+            self._knots[-1] = self._knots[-1]._replace(rate_doubt_rad_s=0.0)
 
     def forget(self, before_s: float) -> None:
         """Drop what no question about later times needs."""
@@ -102,9 +112,9 @@ class GyroLog:
         span_s = time_s - knot.time_s
         R_OS = knot.R_OS @ rotations.exp((knot.w_S + w_S) * (span_s / 2))
         # When in the span the rate changed is unknown; over a gap, so is what it did.
-        doubt_rad = math.hypot(*(w_S - knot.w_S)) * span_s / 8
+        doubt_rad = (math.hypot(*(w_S - knot.w_S)) / 8 + knot.rate_doubt_rad_s) * span_s
         if span_s > self._gap_s:
             doubt_rad += (math.hypot(*w_S) + self._blind_rate_rad_s) * (span_s - self._gap_s)
         variance_rad2 = knot.variance_rad2 + self._density**2 * span_s + doubt_rad**2
         integral_s = knot.R_OS_integral_s + (knot.R_OS + R_OS) * (span_s / 2)
-        return _Knot(time_s, w_S, R_OS, integral_s, variance_rad2)
+        return _Knot(time_s, w_S, R_OS, integral_s, variance_rad2, knot.rate_doubt_rad_s)

@@ -54,16 +54,10 @@ class StarTrackerLog:
         """Take a sample later than all before it. Returns the sensor at fault, if one is."""
         sample = Pointing(time_s, R_IS, self._noise.attitude**2)
         self._since_s = min(self._since_s, time_s)
-        fault = None
-        if self._accepted and not self._follows(self._accepted, sample):
-            if not (self._is_steady(self._accepted, sample) or self._outlasts(sample)):
-                return "attitude"
-            last = self._accepted[-1]
-            if turn := self._gyro.turn(last.time_s, time_s):
-                self._gyro.overrule(time_s, rotations.log((last.R_IS @ turn.R_S0S1).T @ R_IS))
-                fault = "gyro"
-        self._dissenters.clear()
-        self._accepted.append(sample)
+        fault = self._culprit(sample) if self._accepted else None
+        if fault != "attitude":
+            self._dissenters.clear()
+            self._accepted.append(sample)
         return fault
 
     def pointing(self, after_s: float, time_s: float, bias_S: Array) -> Pointing | None:
@@ -91,6 +85,28 @@ class StarTrackerLog:
     def forget(self, before_s: float) -> None:
         """Drop what no question about later times needs."""
         del self._accepted[: max(self._count_until(before_s) - AVERAGED_SAMPLES, 0)]
+
+    def _culprit(self, sample: Pointing) -> str | None:
+        last = self._accepted[-1]
+        span_s = sample.time_s - last.time_s
+        turn = self._gyro.turn(last.time_s, sample.time_s)
+        if turn is None or not self._gyro.is_live(sample.time_s):
+            return (
+                None
+                if self._follows(self._accepted, sample) or self._outlasts(sample)
+                else "attitude"
+            )
+        miss_rad = rotations.log((last.R_IS @ turn.R_S0S1).T @ sample.R_IS)
+        if math.hypot(*miss_rad) < WILD_RAD + GATE_SIGMAS * math.sqrt(2 * sample.variance_rad2):
+            self._gyro.trust()
+            return None
+        if not self._is_steady(sample, math.hypot(*miss_rad)):
+            if self._follows(self._accepted, sample):
+                return None
+            if not self._outlasts(sample):
+                return "attitude"
+        self._gyro.overrule(sample.time_s, miss_rad, span_s)
+        return "gyro"
 
     def _count_until(self, time_s: float) -> int:
         return bisect.bisect_right(self._accepted, time_s, key=lambda sample: sample.time_s)
@@ -133,11 +149,13 @@ class StarTrackerLog:
         reach_rad = SLEW_RAD + 3 * math.hypot(*rate_S) * (sample.time_s - last.time_s)
         return len(run) < 2 or _agree(last, sample, reach_rad)
 
-    def _is_steady(self, run: list[Pointing], sample: Pointing) -> bool:
-        """Whether the samples went on smoothly, so that the jump was the gyro's."""
-        if self._dissenters or len(run) < 3:
+    def _is_steady(self, sample: Pointing, gyro_miss_rad: float) -> bool:
+        """Whether the samples went on so smoothly that the jump must have been the gyro's."""
+        if self._dissenters or len(self._accepted) < 3:
             return False
-        return _agree(self._coast(run, sample.time_s), sample, 0.0)
+        coasted = self._coast(self._accepted, sample.time_s)
+        miss_rad = rotations.angle_between(coasted.R_IS, sample.R_IS)
+        return _agree(coasted, sample, 0.0) and miss_rad < gyro_miss_rad / 3
 
     def _outlasts(self, sample: Pointing) -> bool:
         """Count a refused sample. True once such samples have agreed for long enough."""
