@@ -65,7 +65,8 @@ class PatchMatcher:
         old_axes, new_axes = (_axes(self._camera.rays(at)) for at in (old.pixels, guesses_px))
         # Takes (u, v, depth) about a feature in the old view to the same in the new one.
         transfers = np.linalg.solve(new_axes, R_new_old @ old_axes)
-        warps = transfers[:, :2] * (view.depths_m[rows] / points_C[rows, 2])[:, None, None]
+        scales = view.grain_px * view.depths_m[rows] / points_C[rows, 2]
+        warps = transfers[:, :2] * scales[:, None, None]
         pixels, slopes = guesses_px - picture.corner_px, old.slopes.copy()
         correlations = align_patches(
             picture.detail,
@@ -82,7 +83,7 @@ class PatchMatcher:
         normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
         good = (
             (correlations > self._settings.min_correlation)
-            & (np.linalg.norm(pixels - guesses_px, axis=1) < MAX_CORRECTION_PX)
+            & (np.linalg.norm(pixels - guesses_px, axis=1) < MAX_CORRECTION_PX * view.grain_px)
             & (np.linalg.norm(normals[:, :2], axis=1) < MAX_SLOPE * normals[:, 2])
         )
         slopes = -normals[good, :2] / normals[good, 2:]
@@ -90,7 +91,9 @@ class PatchMatcher:
 
     def _features(self, ids: Array, pixels: Array, slopes: Array, picture: Picture) -> Features:
         radius_px = self._settings.radius_px + 1
-        patches = cut_patches(picture.detail, pixels - picture.corner_px, radius_px)
+        patches = cut_patches(
+            picture.detail, pixels - picture.corner_px, radius_px, picture.grain_px
+        )
         looks = np.clip(np.rint(patches * LOOK_SCALE), -127, 127).astype(np.int8)
         return Features(ids, pixels, looks, slopes)
 

@@ -23,14 +23,15 @@ def _sample(image: Array, x: float, y: float) -> float:
 
 
 @njit(cache=True, nogil=True)
-def cut_patches(image: Array, centres: Array, radius: int) -> Array:
+def cut_patches(image: Array, centres: Array, radius: int, step_px: float) -> Array:
     """Square patches (N x side x side) about subpixel centres. Beyond the image they are zero."""
     side = 2 * radius + 1
     patches = np.zeros((len(centres), side, side), np.float32)
     for n in range(len(centres)):
         for row in range(side):
             for column in range(side):
-                x, y = centres[n, 0] + column - radius, centres[n, 1] + row - radius
+                x = centres[n, 0] + (column - radius) * step_px
+                y = centres[n, 1] + (row - radius) * step_px
                 if 0 <= x < image.shape[1] - 1 and 0 <= y < image.shape[0] - 1:
                     patches[n, row, column] = _sample(image, x, y)
     return patches

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -14,6 +15,8 @@ WHITE = 180.0
 """The level to which bright ground is scaled, whatever the gain and the bit depth."""
 SHADOW_CONTRAST = 0.05
 """Fine texture this strong, as a share of the brightness, counts half."""
+MIN_TEXTURE_TO_NOISE = 2.4
+MAX_GRAIN_PX = 3.0
 LIMB_CLEARANCE_PX = 5
 """At half size."""
 
@@ -28,6 +31,8 @@ class Picture:
     """float32, with the black level and the gain taken out."""
     detail: Array
     """float32: the finest texture, at equal contrast everywhere."""
+    grain_px: float
+    """The size of that texture: 1, or more in a noisy or blurred image."""
     coarse: Array
     """uint8, half size: broader texture, for searching."""
     usable: Array
@@ -90,7 +95,9 @@ def prepare(image: Image, lit_fraction: float) -> Picture | None:
     broad: Array = half - shading
     broad /= _strength(broad, 2.5) + 1.0
     coarse = cv2.addWeighted(broad, 40, broad, 0, 128, dtype=cv2.CV_8U)
-    return Picture(np.array([left, top], float), grey, _detail(grey), coarse, usable)
+    grain_px = _grain_px(grey, usable)
+    detail = _detail(grey, grain_px)
+    return Picture(np.array([left, top], float), grey, detail, grain_px, coarse, usable)
 
 
 def _blur(image: Array, sigma_px: float) -> Array:
@@ -102,16 +109,32 @@ def _strength(band: Array, sigma_px: float) -> Array:
     return cv2.sqrt(_blur(band * band, sigma_px))
 
 
-def _detail(grey: Array) -> Array:
+def _grain_px(grey: Array, usable: Array) -> float:
+    """The finest scale at which the texture stands clear of the noise, judged on one strip."""
+    middle = int(usable.sum(axis=1).argmax())
+    top = max(middle - 16, 0)
+    strip = grey[2 * top : 2 * (middle + 16)]
+    ground = usable[top : middle + 16] > 0
+    # Immerkaer's kernel sees little but noise. It passes all of that, and the band 0.4 of it.
+    kernel = np.outer([1, -2, 1], [1, -2, 1]) / 6
+    noise = 0.4 * np.median(np.abs(cv2.filter2D(strip, -1, kernel)[::2, ::2][ground]))
+    band = np.median(np.abs((_blur(strip, 0.6) - _blur(strip, 1.5))[::2, ::2][ground]))
+    texture = math.sqrt(max(band**2 - noise**2, 1e-12))
+    return min(
+        max(round(4 * (MIN_TEXTURE_TO_NOISE * noise / texture) ** 0.7) / 4, 1.0), MAX_GRAIN_PX
+    )
+
+
+def _detail(grey: Array, grain_px: float) -> Array:
     """The finest band of texture, divided by its local strength.
 
     Shadow edges are the strongest texture, and they slide as the body turns under the Sun. At
     equal contrast they no longer outvote the faint texture, which stays where it is; the very
     strongest are turned down further.
     """
-    smooth = _blur(grey, 1.5)
-    band = _blur(grey, 0.6) - smooth
-    strength = _strength(band, 1.5)
+    smooth = _blur(grey, 1.5 * grain_px)
+    band = _blur(grey, 0.6 * grain_px) - smooth
+    strength = _strength(band, 1.5 * grain_px)
     smooth += 0.05 * WHITE
     edge: Array = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
     edge *= edge

@@ -44,6 +44,7 @@ class View:
     time_s: float
     features: Features
     corner_px: Array
+    grain_px: float
     coarse: Array
     centre_px: Array
     pose: CameraPose
@@ -61,6 +62,7 @@ class View:
             time_s,
             features,
             picture.corner_px,
+            picture.grain_px,
             picture.coarse,
             picture.centre_px,
             pose,
