@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from astroslam_ros.backend.first_guess import FirstGuess
+from astroslam_ros.backend.fixes import FixGate
 from astroslam_ros.backend.history import History, Step
 from astroslam_ros.backend.learned import learned
 from astroslam_ros.backend.smoother import Smoother
@@ -35,9 +36,10 @@ from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Inputs
 from astroslam_ros.dynamics.predictor import Predictor, point
 from astroslam_ros.dynamics.smoothability import smoothability_warning
 
-BLIND_KEYFRAME_RAD = 0.08
-"""With no tracks, a keyframe is added whenever the view should have turned this far."""
-FIX_GATE_CHI2 = 50.0
+# Between the front end's keyframes, the longest wait for one, in radians of motion.
+WAIT_WITH_FIX_RAD = 0.02
+WAIT_BLIND_RAD = 0.08
+WAIT_TRACKING_RAD = 0.5
 
 
 class Backend:
@@ -57,13 +59,13 @@ class Backend:
         self._smoother = Smoother(self._dynamics, camera, settings, self._events)
         self._graph = self._smoother.graph
         self._first_guess = FirstGuess(mission, camera, settings.backend, self._events)
+        self._fixes = FixGate(self._graph, self._sensors)
         self._history = History()
         self._front_end = describe_front_end(camera, settings.frontend)
         self._reported: list[Event] = []
         self._base: Estimate | None = None
         self._last_time_s: float | None = None
         self._is_lost = False
-        self._doubted_fix = False
         self._meridian_is_open = bool(saved_map) and mission.body.attitude is None
         if saved_map:
             saved = SavedMap.from_arrays(saved_map, self._front_end)
@@ -148,34 +150,36 @@ class Backend:
         if not len(tracks.ids):
             predicted = replace(predicted, tracked=0)
 
-        if graph.times_s:
-            waited_rad = (time_s - base.state.time_s) / self._dynamics.time_scale_s
-            is_due = waited_rad >= BLIND_KEYFRAME_RAD * (0.25 if self._sensors.has_fixes else 1)
-            if not (
-                tracks.keyframe or (is_due and (self._sensors.has_fixes or not len(tracks.ids)))
-            ):
-                return predicted, Step(graph.newest, inputs, pointing)
-            graph.extend(predicted.state, inputs, slack)
-        elif pointing is None:
-            self._events.fault(time_s, "no_attitude", "there is no attitude yet, so images wait")
-            return predicted, Step(0, inputs)
-        else:
+        if not graph.times_s:
+            if pointing is None:
+                self._events.fault(time_s, "no_attitude", "there is none yet, so images wait")
+                return predicted, Step(0, inputs)
             self._start(replace(coasted, state=replace(coasted.state, R_IS=pointing.R_IS)))
-            predicted = replace(predicted, state=graph.state(0))
+        elif self._is_keyframe(tracks, base):
+            graph.extend(predicted.state, inputs, slack)
+        else:
+            return predicted, Step(graph.newest, inputs, pointing)
 
         if pointing:
             graph.add_pointing(pointing)
-        self._add_fixes(predicted)
-        if tracks.keyframe and (
-            pose := self._first_guess.pose(
-                tracks, self._smoother.mapper.in_view, base, predicted, inputs
-            )
-        ):
-            self._smoother.observe(tracks, pose)
-            self._history.sample(tracks)
+        self._fixes.admit(predicted)
+        if tracks.keyframe:
+            known = self._smoother.mapper.in_view
+            if pose := self._first_guess.pose(tracks, known, base, predicted, inputs):
+                self._smoother.observe(tracks, pose)
+                self._history.sample(tracks)
         self._base = self._smoother.solve() or replace(predicted, tracked=0)
+        if not tracks.keyframe:
+            self._base = replace(self._base, tracked=predicted.tracked)
         self._sensors.forget(time_s)
         return self._base, Step(graph.newest)
+
+    def _is_keyframe(self, tracks: Tracks, base: Estimate) -> bool:
+        wait_rad = WAIT_TRACKING_RAD if len(tracks.ids) else WAIT_BLIND_RAD
+        if self._sensors.has_fixes:
+            wait_rad = WAIT_WITH_FIX_RAD
+        waited_s = tracks.time_s - base.state.time_s
+        return tracks.keyframe or waited_s >= wait_rad * self._dynamics.time_scale_s
 
     def _prior(self, first_time_s: float) -> Estimate:
         if warning := smoothability_warning(self._dynamics):
@@ -204,26 +208,9 @@ class Backend:
             sigmas[POSITION], sigmas[VELOCITY] = share * range_m, share * range_m / time_scale_s
         return np.diag(sigmas**2)
 
-    def _add_fixes(self, predicted: Estimate) -> None:
-        """Refuse a fix far from the estimate, unless the one before was far from it too."""
-        for fix in self._sensors.take_fixes():
-            inputs = self._sensors.inputs(predicted.state, fix.time_s)
-            then = self._dynamics.advance(predicted, inputs)
-            miss_I = fix.r_I - then.state.r_I
-            spread = then.covariance[POSITION, POSITION] + fix.sigma_m**2 * np.eye(3)
-            doubted = bool(miss_I @ np.linalg.solve(spread, miss_I) > FIX_GATE_CHI2)
-            if doubted and not self._doubted_fix:
-                message = f"it lies {math.hypot(*miss_I):.3g} m from the estimate"
-                self._events.add(Event(fix.time_s, "fix_rejected", message))
-            else:
-                self._graph.add_fix(fix, inputs)
-            self._doubted_fix = doubted
-
     def _report_tracking(self, tracks: Tracks, estimate: Estimate) -> None:
         if self._is_lost and estimate.tracked:
-            self._events.add(
-                Event(tracks.time_s, "found", f"tracking {estimate.tracked} landmarks")
-            )
+            self._events.add(Event(tracks.time_s, "found", f"{estimate.tracked} landmarks"))
         is_lost = not estimate.tracked and bool(self._smoother.mapper.tracked or self._is_lost)
         if is_lost and not self._is_lost:
             self._events.add(Event(tracks.time_s, "lost", "no landmarks: coasting on the dynamics"))

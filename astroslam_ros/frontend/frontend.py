@@ -130,7 +130,13 @@ class Frontend:
             self._frames,
             self._travelled_rad,
         )
-        return self._start_keyframe(time_s, now, found, self._allowed(picture, pose, predicted))
+        allowed = self._allowed(picture, pose, predicted)
+        if allowed.any():
+            self._events.clear(time_s, "body_misplaced")
+        else:
+            message = "nothing is lit where the attitude and the position put the body"
+            self._events.fault(time_s, "body_misplaced", message)
+        return self._start_keyframe(time_s, now, found, allowed)
 
     def _match(self, view: View, picture: Picture, pose: CameraPose) -> Features | None:
         """The keyframe's features in a picture, or None if too few are there."""

@@ -120,9 +120,8 @@ def _grain_px(grey: Array, usable: Array) -> float:
     noise = 0.4 * np.median(np.abs(cv2.filter2D(strip, -1, kernel)[::2, ::2][ground]))
     band = np.median(np.abs((_blur(strip, 0.6) - _blur(strip, 1.5))[::2, ::2][ground]))
     texture = math.sqrt(max(band**2 - noise**2, 1e-12))
-    return min(
-        max(round(4 * (MIN_TEXTURE_TO_NOISE * noise / texture) ** 0.7) / 4, 1.0), MAX_GRAIN_PX
-    )
+    wanted_px = (MIN_TEXTURE_TO_NOISE * noise / texture) ** 0.7  # as regolith's spectrum rises
+    return float(np.clip(round(4 * wanted_px) / 4, 1.0, MAX_GRAIN_PX))
 
 
 def _detail(grey: Array, grain_px: float) -> Array:
