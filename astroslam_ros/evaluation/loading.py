@@ -28,14 +28,14 @@ def load_run(
     tolerance_s: float = TOLERANCE_S,
     align: bool = False,
 ) -> Run:
-    """A result, scored against the truth given, else against its own truth/ if it has one."""
+    """A result, scored against the truth given, else against its own or its input's, if any."""
     result, summary = read_result(folder), read_summary(folder)
     if not np.isfinite(result.landmarks_G).all():
         raise InputError("a landmark is not a finite point", folder / "landmarks.ply")
     (name,), tracking = run_names([folder]), _read_tracking(folder / "tracking.csv")
-    if truth_folder is None and not (folder / "truth").is_dir():
+    truth_folder = truth_folder or _find_truth(folder, summary.input)
+    if truth_folder is None:
         return Run(name, result, scores=Scores(tracking=tracking), summary=summary)
-    truth_folder = truth_folder or folder / "truth"
     truth, surface = load_truth(truth_folder)
     try:
         scores = score(result, truth, surface, tolerance_s, align)
@@ -61,6 +61,12 @@ def run_names(folders: Sequence[Path]) -> list[str]:
         depth += 1
     # A file name need not be valid Unicode, but a page and a terminal want it so.
     return [os.fsencode(Path(*parts[-depth:])).decode(errors="replace") for parts in paths]
+
+
+def _find_truth(folder: Path, source: str | None) -> Path | None:
+    truths = (Path(parent, "truth") for parent in (folder, source) if parent)
+    # Path.is_dir would raise for an input in someone else's closed folder.
+    return next(filter(os.path.isdir, truths), None)
 
 
 def _read_tracking(path: Path) -> TrackingErrors | None:

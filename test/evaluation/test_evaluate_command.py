@@ -42,6 +42,22 @@ def test_json_is_in_si_units_and_the_truth_may_lie_elsewhere(evaluate, orbit, tm
     assert scores["tracking"] is None
 
 
+def test_the_default_truth_is_the_results_own_and_then_its_inputs(
+    astroslam, evaluate, orbit, tmp_path
+):
+    out, sequence = orbit.save(tmp_path / "out", truth=False), tmp_path / "sequence"
+    summary = out / "summary.json"
+    summary.write_text(json.dumps({**json.loads(summary.read_text()), "input": str(sequence)}))
+    status, _, errors = astroslam("evaluate", out)
+    assert (status, "name the truth with --truth" in errors) == (2, True)
+
+    write_truth(sequence / "truth", orbit.truth)
+    assert evaluate(out)["final"]["position_m"]["rms"] == pytest.approx(7)
+
+    write_truth(out / "truth", orbit.result().final)
+    assert evaluate(out)["final"]["position_m"]["rms"] == pytest.approx(0)
+
+
 def test_poses_alone_are_truth_enough(evaluate, orbit, tmp_path):
     orbit.save(tmp_path)
     (tmp_path / "truth/states.csv").unlink()

@@ -15,7 +15,11 @@ def command(
     result: Annotated[Path, typer.Argument(metavar="OUT", help="A result folder.")],
     truth: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="A truth folder or a sequence.", show_default="OUT/truth"),
+        typer.Option(
+            metavar="DIR",
+            help="A truth folder or a sequence.",
+            show_default="OUT/truth, or the input's",
+        ),
     ] = None,
     tolerance_s: Tolerance = TOLERANCE_S,
     align: Annotated[

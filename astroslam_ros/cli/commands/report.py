@@ -20,7 +20,7 @@ def command(
         typer.Option(
             metavar="DIR",
             help="A truth folder or a sequence: one for all results, or one for each.",
-            show_default="OUT/truth, if it exists",
+            show_default="OUT/truth, or the input's",
         ),
     ] = None,
     inputs: Annotated[
