@@ -1,0 +1,101 @@
+"""Each factor's Jacobian, as GTSAM takes it, against differences of its error."""
+
+from dataclasses import replace
+
+import gtsam
+import numpy as np
+import pytest
+from motions import SCALES, SPAN_S, differences, start
+from numpy.testing import assert_allclose
+
+from astroslam_ros.backend.factors import Factors, Link
+from astroslam_ros.backend.variables import PARAMETERS, Chart
+from astroslam_ros.core import rotations
+from astroslam_ros.core.estimates import PARAMETER_SIZE, STATE_SIZE
+from astroslam_ros.core.measurements import Fix
+from astroslam_ros.core.pose import CameraPose
+
+
+def retract(values, keys, step):
+    delta, sizes = gtsam.VectorValues(), values.zeroVectors()
+    parts = np.split(step, np.cumsum([sizes.dim(key) for key in keys])[:-1])
+    for key, part in zip(keys, parts, strict=True):
+        delta.insert(key, part)
+    return values.retract(delta)
+
+
+def assert_jacobian_matches(factor, values):
+    keys = list(factor.keys())
+    A, _ = factor.linearize(values).jacobian()
+    expected = differences(
+        lambda step: factor.whitenedError(retract(values, keys, step)), np.full(A.shape[1], 1e-5)
+    )
+    scales = np.abs(expected).max(axis=1, keepdims=True)
+    assert_allclose(A / scales, expected / scales, atol=1e-6)
+
+
+class Problem:
+    """Two keyframes that obey the dynamics, away from the origins of their variables."""
+
+    def __init__(self, miss=0.0, **noise):
+        self.dynamics, self.prior, self.inputs = start(**noise)
+        self.chart = Chart(self.dynamics)
+        self.factors = Factors(self.dynamics, self.chart)
+        rng, values = np.random.default_rng(0), gtsam.Values()
+        values.insert(PARAMETERS, rng.normal(size=PARAMETER_SIZE))
+        self.chart.insert(values, 0, self.prior.state)
+        self.values = retract(values, values.keys(), rng.normal(0, 0.1, values.dim()))
+        self.first = self.chart.state(self.values, 0, 0.0)
+        parameters = self.chart.parameters(self.values)
+        self.moved = self.dynamics.propagate(self.first, parameters, self.inputs)
+        self.miss = miss * SCALES * rng.normal(size=STATE_SIZE)
+        self.chart.insert(self.values, 1, self.moved.state.plus(self.miss))
+
+    def reldyn(self, **slack):
+        return self.factors.reldyn(Link(1, 0.0, self.inputs, **slack))
+
+
+def test_a_state_survives_the_graphs_variables():
+    problem = Problem()
+    state = problem.chart.state(problem.values, 1, SPAN_S)
+    assert_allclose(state.minus(problem.moved.state) / SCALES, 0, atol=1e-12)
+
+
+def test_a_camera_pose_survives_the_graphs_variables():
+    problem = Problem()
+    pose = CameraPose.of(problem.first, problem.dynamics.mission.spacecraft.camera_mount)
+    T_SG = problem.chart.from_camera_pose(pose)
+    assert_allclose(T_SG[:3, :3], problem.first.R_GS.T, atol=1e-12)
+    assert_allclose(problem.chart.to_camera_pose(T_SG).r_GC_C, pose.r_GC_C, atol=1e-9)
+
+
+def test_reldyn_costs_the_mahalanobis_distance_of_the_miss():
+    problem = Problem(miss=1e-3)
+    expected = problem.miss @ np.linalg.solve(problem.moved.noise, problem.miss)
+    assert 2 * problem.reldyn().error(problem.values) == pytest.approx(expected, rel=1e-2)
+
+
+def test_reldyns_jacobian_on_the_dynamics():
+    problem = Problem()
+    assert problem.reldyn().error(problem.values) < 1e-12
+    assert_jacobian_matches(problem.reldyn(), problem.values)
+
+
+def test_reldyns_jacobian_far_from_the_dynamics():
+    # The weight follows the estimate but is not differentiated, so here it is made constant.
+    problem = Problem(miss=0.2, acceleration=0, spin_acceleration=0)
+    assert_jacobian_matches(problem.reldyn(slack=np.diag((0.01 * SCALES) ** 2)), problem.values)
+
+
+def test_the_first_states_jacobian():
+    problem = Problem()
+    prior = problem.dynamics.advance(problem.prior, replace(problem.inputs, end_time_s=SPAN_S))
+    assert_jacobian_matches(problem.factors.first_state(0, prior), problem.values)
+
+
+def test_a_fixs_jacobian():
+    problem = Problem()
+    fix = Fix(SPAN_S, problem.moved.state.r_I + 50 * rotations.unit([1, 2, 3]), 50.0)
+    factor = problem.factors.fix(0, 0.0, fix, problem.inputs)
+    assert 2 * factor.error(problem.values) == pytest.approx(1, rel=1e-2)
+    assert_jacobian_matches(factor, problem.values)

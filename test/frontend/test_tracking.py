@@ -1,0 +1,80 @@
+"""Tracks against the rendered truth, with the back end to guide them."""
+
+import math
+
+import numpy as np
+import pytest
+from flights import Flight
+from ideal_tracks import backend_of, in_camera
+
+from astroslam_ros.core import rotations
+from astroslam_ros.frontend.frontend import Frontend
+from astroslam_ros.io.settings import load_settings
+
+
+@pytest.fixture(scope="module")
+def flight():
+    return Flight("lab", "frames=16", "rate_hz=2")
+
+
+def follow(flight, preset="default", guided=True, first_id=0):
+    frontend = Frontend(flight.mission, flight.camera, load_settings(preset), first_id=first_id)
+    backend, guide, found = backend_of(flight), None, []
+    for sample in flight.simulation.samples():
+        frontend.add(sample)
+    for frame in flight.frames:
+        found.append(frontend.track(frame, guide))
+        guide = backend.update(found[-1]) if guided else None
+    return found
+
+
+@pytest.fixture(scope="module")
+def tracks(flight):
+    return follow(flight)
+
+
+def errors_px(flight, tracks, row):
+    """How far the first image's features are, in a later one, from the ground they began on."""
+    _, then, now = np.intersect1d(tracks[0].ids, tracks[row].ids, return_indices=True)
+    R_GS = rotations.from_quaternion(flight.truth.q_GS[0])
+    rays_G = flight.camera.rays(tracks[0].pixels[then]) @ R_GS.T
+    origins_G = np.tile(flight.truth.r_SG_G[0], (len(rays_G), 1))
+    mesh = flight.simulation.shape().mesh()
+    points_G, hit, _ = mesh.ray.intersects_location(origins_G, rays_G, multiple_hits=False)
+    expected = flight.camera.project(in_camera(flight, row, points_G))
+    return np.linalg.norm(tracks[row].pixels[now[hit]] - expected, axis=1)
+
+
+@pytest.mark.parametrize(("row", "median_px"), [(1, 0.1), (10, 0.3)], ids=["2 deg", "20 deg"])
+def test_patches_are_followed_to_a_fraction_of_a_pixel(flight, tracks, row, median_px):
+    errors = errors_px(flight, tracks, row)
+    assert len(errors) > 0.4 * len(tracks[0].ids) > 30
+    assert np.median(errors) < median_px
+    assert np.percentile(errors, 90) < 1.0
+
+
+def test_keyframes_come_with_parallax(flight, tracks):
+    views_G = rotations.unit(flight.truth.r_SG_G[[each.keyframe for each in tracks]])
+    steps_deg = np.degrees(np.arccos(np.sum(views_G[1:] * views_G[:-1], axis=1)))
+    wanted_deg = load_settings().frontend.keyframe_parallax_deg
+    assert len(steps_deg) >= 3
+    assert np.all((wanted_deg - 0.1 < steps_deg) & (steps_deg < wanted_deg + 2.1))
+
+
+def test_ids_are_unique_in_an_image(tracks):
+    assert all(len(set(each.ids)) == len(each.ids) for each in tracks)
+
+
+def test_it_tracks_with_no_guide_and_ids_as_large_as_a_restart_gives(flight):
+    first_id = 1_800_000_000_000_000
+    tracks = follow(flight, guided=False, first_id=first_id)
+    assert min(each.ids.min() for each in tracks) == first_id
+    errors = errors_px(flight, tracks, 6)
+    assert len(errors) > 30
+    assert np.median(errors) < 0.5
+
+
+def test_the_papers_matches_are_good_to_a_pixel_or_so(flight):
+    errors = errors_px(flight, follow(flight, "paper", guided=False), 2)
+    assert len(errors) > 50
+    assert np.median(errors) < math.sqrt(2)
