@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from flights import NEES_LIMIT, Flight, Run, amended
 from ideal_tracks import backend_of, ball_G, ideal_tracks, in_camera, solve, with_track
+from scipy.spatial import KDTree
 
 from astroslam_ros.backend.factors import Factors, custom_factor
 from astroslam_ros.core import rotations
@@ -23,15 +24,13 @@ def clean(flight):
     return solve(flight)
 
 
-def test_it_maps_the_points_it_is_shown(flight):
-    backend = backend_of(flight)
-    for tracks in ideal_tracks(flight):
-        backend.update(tracks)
-    landmarks = backend.landmarks()
-    misses_G = backend.result().landmarks_G - ball_G(flight)[landmarks.ids]
-    misses_G -= np.median(misses_G, axis=0)  # the first position's error, which images cannot see
-    assert len(landmarks.ids) > 80
-    assert np.median(np.linalg.norm(misses_G, axis=1)) < 0.01 * flight.mission.body.radius
+def test_it_maps_the_points_it_is_shown(flight, clean):
+    points_G, ball = clean.result.landmarks_G, KDTree(ball_G(flight))
+    # The map is shifted as a whole by the first position's error, which images cannot see.
+    shift_G = np.median(points_G - ball.data[ball.query(points_G)[1]], axis=0)
+    misses_m, _ = ball.query(points_G - shift_G)
+    assert len(points_G) > 80
+    assert np.median(misses_m) < 0.01 * flight.mission.body.radius
 
 
 def test_a_landmark_takes_three_sightings(clean):
