@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io.destinations import Layout, make_room
 from astroslam_ros.io.ply import Mesh
 from astroslam_ros.io.tables import write_table
@@ -38,13 +36,9 @@ class FlightFiles:
 
     def save(self, log: FlightLog) -> None:
         """Start to write a flight. Another flight's files move to a numbered sibling."""
-        times_s, desired_I, true_I = log.tracking()
-        if len(times_s):
+        if log.has_flown:
             is_new, self._saved = log is not self._saved, log
-            positions_I = np.hstack([desired_I, true_I])
-            self._writing = self._thread.submit(
-                self._write, is_new, times_s, positions_I, log.trajectory()
-            )
+            self._writing = self._thread.submit(self._write, is_new, log.snapshot())
 
     def close(self) -> None:
         """Wait for the writing, and raise its error."""
@@ -52,11 +46,10 @@ class FlightFiles:
         if self._writing is not None:
             self._writing.result()
 
-    def _write(
-        self, is_new: bool, times_s: Array, positions_I: Array, truth: Trajectory | None
-    ) -> None:
+    def _write(self, is_new: bool, log: FlightLog) -> None:
         if is_new and (self._folder / TRACKING_FILE).exists():
             make_room(self._folder, _LAYOUT, overwrite=False)
-        write_table(self._folder / TRACKING_FILE, _COLUMNS, times_s, positions_I)
-        if truth is not None:
+        times_s, *positions_I = log.tracking()
+        write_table(self._folder / TRACKING_FILE, _COLUMNS, times_s, np.hstack(positions_I))
+        if (truth := log.trajectory()) is not None:
             write_truth(self._folder / "truth", truth, self._shape)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import bisect
+import copy
 import math
 from collections import deque
 
@@ -51,6 +52,11 @@ class FlightLog:
         """Of the position errors so far, if there was an estimate."""
         return math.sqrt(self._squared_error_m2 / self._estimates) if self._estimates else None
 
+    @property
+    def has_flown(self) -> bool:
+        """Whether ``tracking`` has a row."""
+        return bool(self._positions) and self._positions[0] <= self.end_s
+
     def add(self, camera: Motion, asteroid: Motion) -> None:
         """Take the motions at a VICON frame."""
         time_s = camera.time_s
@@ -84,6 +90,12 @@ class FlightLog:
     def cut_short(self, time_s: float) -> None:
         """The platform left the orbit at this time."""
         self.end_s = min(self.end_s, time_s)
+
+    def snapshot(self) -> FlightLog:
+        """A copy whose ``trajectory`` and ``tracking`` another thread may ask for."""
+        log = copy.copy(self)
+        log._positions, log._at_images = self._positions[:], self._at_images.copy()
+        return log
 
     def trajectory(self) -> Trajectory | None:
         """The truth at each image, if there was one."""
