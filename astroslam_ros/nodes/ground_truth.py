@@ -71,6 +71,8 @@ class GroundTruth(Node):
             values["navigation_rms_mm"] = f"{self._flight.navigation_rms_m * 1e3:.2f}"
         if self._files and self._files.problem:
             return Status(ERROR, f"cannot save the truth: {self._files.problem}", values)
+        if self._platform.is_frozen:
+            return Status(ERROR, "VICON repeats one pose of the platform: is it hidden?", values)
         platform = self._platform.motion
         if platform is None or time.monotonic() > self._heard_s + SILENCE_S:
             return Status(WARN, self._poses.waiting(), values)
@@ -196,7 +198,7 @@ class GroundTruth(Node):
     def _end_flight(self) -> None:
         flight, self._flight = self._flight, None
         self._arm = self._plan.arm(start_s=math.inf)
-        if flight is not None and len(flight.tracking()[0]):
+        if flight is not None and flight.has_flown:
             if self._files:
                 self._files.save(flight)
             print(_summary(flight), flush=True)

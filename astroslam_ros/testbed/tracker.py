@@ -120,7 +120,11 @@ class Tracker:
     def _problem(self, now_s: float, elapsed_s: float) -> str | None:
         if elapsed_s < -self._limits.pose_age_s:
             return f"time jumped back by {-elapsed_s:.2f} s"
-        return self._pose_problem(now_s)
+        problem = self._pose_problem(now_s)
+        # The commands expired meanwhile, and a platform that seems dead must not start by itself.
+        if not problem and elapsed_s > self._limits.pose_age_s:
+            return f"the control loop stalled for {elapsed_s:.2f} s"
+        return problem
 
     def _pose_problem(self, now_s: float) -> str | None:
         if self.platform is None:

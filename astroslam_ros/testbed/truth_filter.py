@@ -66,6 +66,10 @@ class TruthFilter:
     def __init__(self, sensors: Sensors, agility: Agility = PLATFORM) -> None:
         self.motion: Motion | None = None
         self.rejected = 0
+        self.is_frozen = False
+        """Whether the latest pose repeated the last accepted one, in a stream that had noise."""
+        self._accepted = b""
+        self._has_noise = False
         self._sensors = sensors
         self._agility = agility
         self._gyro: tuple[float, Array, float] | None = None
@@ -79,16 +83,23 @@ class TruthFilter:
             self._gyro = (time_s, w_B, sigma)
 
     def add_pose(self, time_s: float, r_I: Array, R_IB: Array) -> Motion | None:
-        """The filtered motion, or None for a pose that is corrupt, out of order or a glitch."""
-        last = self.motion
-        if not math.isfinite(r_I.sum() + R_IB.sum()):
+        """The filtered motion, or None for a pose that is corrupt, frozen, late or a glitch."""
+        last, pose = self.motion, r_I.tobytes() + R_IB.tobytes()
+        # A tracking system may repeat the last pose of an object that it has lost. No error would
+        # show while the platform keeps station, and the integral would drive it away unseen.
+        self.is_frozen = self._has_noise and pose == self._accepted
+        if self.is_frozen or not math.isfinite(r_I.sum() + R_IB.sum()):
             motion = None
         elif last is None or abs(time_s - last.time_s) > RESTART_GAP_S:
             motion = self._start(time_s, r_I, R_IB)
+            self._accepted, self._has_noise = pose, False
         else:
             motion = self._correct(last, time_s, r_I, R_IB) if time_s > last.time_s else None
-        self.rejected += motion is None
-        self.motion = motion or last
+        if motion is None:
+            self.rejected += 1
+        else:
+            self._has_noise |= pose != self._accepted
+            self.motion, self._accepted = motion, pose
         return motion
 
     def _start(self, time_s: float, r_I: Array, R_IB: Array) -> Motion:

@@ -62,6 +62,13 @@ def test_a_broken_rule_closes_the_valves_at_once(flying, change, reason):
     assert reason in tracker.reason
 
 
+def test_a_frozen_pose_disarms(flying):
+    datagram = flying.lab.vicon_datagram()
+    flying.lab.vicon_datagram = lambda: datagram
+    assert is_closed(flying.run(0.13)[-1])
+    assert "stale pose" in flying.tracker.reason
+
+
 def test_a_state_that_is_not_finite_is_not_used(flying):
     tracker = flying.tracker
     tracker.observe(replace(tracker.platform, v_I=np.full(3, np.nan)))
@@ -72,6 +79,13 @@ def test_time_going_back_disarms(flying):
     flying.tracker.observe(replace(flying.tracker.platform, time_s=0.0))
     assert is_closed(flying.tracker.step(0.0))
     assert "time jumped back" in flying.tracker.reason
+
+
+def test_a_stalled_loop_does_not_resume_on_a_fresh_pose(flying):
+    tracker, later_s = flying.tracker, flying.lab.time_s + 0.5
+    tracker.observe(tracker.platform.at(later_s))
+    assert is_closed(tracker.step(later_s))
+    assert "stalled for 0.50 s" in tracker.reason
 
 
 def test_stop_then_arm_again(flying):

@@ -69,3 +69,20 @@ def test_starts_afresh_after_a_gap_or_a_jump_back(time_s):
     truth_filter = TruthFilter(Sensors())
     follow(truth_filter, np.arange(101) / 100)
     assert truth_filter.add_pose(time_s, np.ones(3), np.eye(3)).r_I == pytest.approx(np.ones(3))
+
+
+def test_a_frozen_pose_is_no_measurement_however_long_it_lasts():
+    truth_filter = TruthFilter(Sensors())
+    follow(truth_filter, np.arange(101) / 100)
+    true = TRUE.at(1.01)
+    found = [truth_filter.add_pose(k / 100, true.r_I, true.R_IB) for k in range(101, 300)]
+    assert found[0]
+    assert not any(found[1:])
+    assert truth_filter.is_frozen
+    assert truth_filter.add_pose(3.0, TRUE.at(3.0).r_I, TRUE.at(3.0).R_IB)
+    assert not truth_filter.is_frozen
+
+
+def test_a_source_that_never_had_noise_may_stand_still():
+    truth_filter = TruthFilter(Sensors())
+    assert all(truth_filter.add_pose(k / 100, TRUE.r_I, TRUE.R_IB) for k in range(20))
