@@ -19,6 +19,7 @@ from astroslam_ros.testbed.commands import Command
 ARM_RETRY_S = 1.0
 MAX_REFUSALS = 10
 SLACK_S = 1e-6
+SHARED_TOPICS = "two trackers share these topics: give the simulation a namespace:= of its own"
 
 
 class TrackerClient:
@@ -39,7 +40,9 @@ class TrackerClient:
         self._refusals: list[str] = []
         self._asked_s = 0.0
         self._arming = node.create_client(Trigger, messages.ARM_SERVICE)
-        node.create_subscription(ThrusterCommand, messages.THRUSTERS, self._on_command, 100)
+        self._commands = node.create_subscription(
+            ThrusterCommand, messages.THRUSTERS, self._on_command, 100
+        )
         node.create_subscription(TrackerStatus, messages.TRACKER_STATUS, self._on_status, LATCHED)
 
     @property
@@ -68,7 +71,11 @@ class TrackerClient:
         is_due = time.monotonic() > self._asked_s + ARM_RETRY_S
         if self.answering and is_due and self._arming.service_is_ready():
             self._asked_s = time.monotonic()
-            self._arming.call_async(Trigger.Request()).add_done_callback(self._on_armed)
+            # Every server of a service gets the request, and the other may steer a real platform.
+            if self._node.count_publishers(self._commands.topic_name) > 1:
+                self._refusals.append(SHARED_TOPICS)
+            else:
+                self._arming.call_async(Trigger.Request()).add_done_callback(self._on_armed)
         return self._refusals[-1] if self._refusals else "no answer yet"
 
     def reason(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from astroslam_msgs.msg import FirstState, ThrusterCommand, TrackerStatus
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -115,3 +116,14 @@ def test_a_restarted_simulator_ends_one_flight_and_flies_another(ros, loop):
         ("arena", "true_platform"),
         ("true_platform", "true_spacecraft"),
     }
+
+
+def test_the_simulator_arms_nothing_while_a_second_tracker_shares_its_topics(ros, loop):
+    simulator, other = loop.simulator(), ros.publisher(ThrusterCommand, "tracker/thrusters")
+    # Once it has acknowledged a message, the simulator has discovered this publisher too.
+    other.publish(ThrusterCommand(open=[False] * 12))
+    ros.wait(lambda: other.wait_for_all_acked(Duration(seconds=1)), "the simulator to hear it")
+    loop.bridge()
+    assert simulator.finish() == 1
+    assert "two trackers share these topics" in simulator.output.splitlines()[-1]
+    assert {status.phase for status in loop.statuses} == {TrackerStatus.DISARMED}
