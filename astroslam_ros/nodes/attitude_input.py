@@ -18,11 +18,9 @@ from astroslam_ros.nodes import conversions, topics
 from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.listener import Listener
 from astroslam_ros.nodes.parameter_rules import checked_parameter
+from astroslam_ros.nodes.topics import RAW_ATTITUDE, RAW_GYRO
 from astroslam_ros.testbed.devices.attitude import MountedSensor, StarTrackerEmulator
 from astroslam_ros.testbed.devices.vicon_stream import topic_of
-
-RAW_ATTITUDE = "star_tracker/raw"
-RAW_GYRO = "gyro/raw"
 
 _DEPTH = 1000
 _NOT_PROVIDED = -1.0  # REP-145: in the first element of an Imu's covariance.

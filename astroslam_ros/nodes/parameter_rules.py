@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 Latency = Annotated[float, Field(gt=-1, lt=1)]
 """Seconds: a value in milliseconds is refused."""
+Port = Annotated[int, Field(gt=0, lt=2**16)]
 
 
 def checked_parameter(node: Node, name: str, default: T, rule: Any, description: str) -> T:

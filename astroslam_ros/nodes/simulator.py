@@ -5,10 +5,8 @@ from __future__ import annotations
 import socket
 import time
 from pathlib import Path
-from typing import Annotated
 
 from astroslam_msgs.msg import ArmSchedule
-from pydantic import Field
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, Imu
 
@@ -21,7 +19,7 @@ from astroslam_ros.nodes.base import LATCHED, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.conversions import CAMERA_FRAME, to_header, to_stamp, to_vector
 from astroslam_ros.nodes.images import to_camera_info, to_image
 from astroslam_ros.nodes.pacer import Pacer
-from astroslam_ros.nodes.parameter_rules import checked_parameter
+from astroslam_ros.nodes.parameter_rules import Port, checked_parameter
 from astroslam_ros.nodes.tracker_client import TrackerClient
 from astroslam_ros.sim.lab import Lab, lab_imager
 from astroslam_ros.sim.world import load_world
@@ -32,8 +30,6 @@ CLOCK_RATE_HZ = 20.0
 """Every node on simulated time pays for each /clock message, and none needs it finer."""
 AFTER_ORBIT_S = 1.0
 PROGRESS_PERIOD_S = 10
-
-Port = Annotated[int, Field(gt=0, lt=2**16)]
 
 
 class Simulator(Node):
@@ -77,7 +73,7 @@ class Simulator(Node):
 
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._ticks = self.create_publisher(Clock, "/clock", 10)
-        self._gyro = self.create_publisher(Imu, "gyro/raw", 100)
+        self._gyro = self.create_publisher(Imu, topics.RAW_GYRO, 100)
         self._image = self.create_publisher(Image, topics.IMAGE, 5)
         self._info = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 5)
         self._pacer = Pacer(self)

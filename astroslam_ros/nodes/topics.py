@@ -1,4 +1,7 @@
-"""The relative names of the topics that the navigation nodes take and give."""
+"""The relative names of the topics of the sensors and of the navigation nodes."""
+
+RAW_ATTITUDE = "star_tracker/raw"
+RAW_GYRO = "gyro/raw"
 
 IMAGE = "camera/image_raw"
 CAMERA_INFO = "camera/camera_info"

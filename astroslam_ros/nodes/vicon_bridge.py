@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Annotated, Any
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
-from pydantic import Field
 from rclpy.time import Time
 
 from astroslam_ros.core.schema import NonNegative, Positive
 from astroslam_ros.nodes import conversions
 from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.parameter_rules import Latency, checked_parameter
+from astroslam_ros.nodes.parameter_rules import Latency, Port, checked_parameter
 from astroslam_ros.testbed.devices.frame_clock import FrameClock, SimulatedFrameClock
 from astroslam_ros.testbed.devices.udp_receiver import UdpReceiver
 from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT, ObjectPose
 from astroslam_ros.testbed.devices.vicon_stream import ViconStream, topic_of
 
-_Port = Annotated[int, Field(gt=0, lt=2**16)]
 _POLL_S = 0.1
 _RETRY_S = 0.5
 
@@ -30,7 +28,7 @@ class ViconBridge(Node):
         super().__init__("vicon_bridge")
         self._address = self.parameter("address", "0.0.0.0", "The local address to listen on.")
         self._port = checked_parameter(
-            self, "port", DEFAULT_PORT, _Port, "The UDP port that Tracker sends to."
+            self, "port", DEFAULT_PORT, Port, "The UDP port that Tracker sends to."
         )
         names = self.parameter("objects", [""], "Names in Tracker. With none, every object.")
         self._names = [name for name in names if name]
