@@ -1,4 +1,4 @@
-"""Fixtures for every test. Helpers are importable too: ``from conftest import require``."""
+"""Fixtures for every test, and ``require``, which a test imports from here."""
 
 import importlib.util
 import os
@@ -22,11 +22,6 @@ def require(condition, reason):
     if os.environ.get("CI") == "true":
         pytest.fail(f"CI lacks what this test needs: {reason}")
     pytest.skip(reason, allow_module_level=True)
-
-
-@pytest.fixture(name="require", scope="session")
-def require_fixture():
-    return require
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 from command_line import astroslam, astroslam_process
+from conftest import require
 
 from astroslam_ros.benchmark.speed import match_frames
 from astroslam_ros.benchmark.workspace import Workspace
@@ -60,7 +61,7 @@ def test_seeds_count_up_and_differ(capsys):
     assert second["default"] != first["default"] != first["dynamics_only"]
 
 
-def test_live_accounts_for_every_frame(sequence, require):
+def test_live_accounts_for_every_frame(sequence):
     require(importlib.util.find_spec("rclpy"), "ROS is not installed: run make setup")
     with astroslam_process("benchmark", "live", sequence, "--rate", 10, "--json") as process:
         printed, errors = process.communicate(timeout=600)

@@ -1,10 +1,18 @@
 """A short simulated flight, and the frontend and backend nodes to give it to."""
 
+import importlib.util
+
 import pytest
+from conftest import require
 
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.sim.scenario_files import load_scenario
 from astroslam_ros.sim.simulation import Simulation
+
+
+def pytest_pycollect_makemodule():
+    """These modules import ROS as they load, before the ``ros`` fixture could ask for it."""
+    require(importlib.util.find_spec("rclpy"), "ROS is not installed: run make setup")
 
 
 @pytest.fixture(scope="session")

@@ -3,10 +3,6 @@
 import signal
 
 import numpy as np
-import pytest
-
-pytest.importorskip("rclpy")
-
 from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import Image, PointCloud2
 from std_srvs.srv import Trigger

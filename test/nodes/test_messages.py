@@ -2,12 +2,9 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseStamped
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-pytest.importorskip("rclpy")
-
-from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
 
 from astroslam_ros.core import rotations

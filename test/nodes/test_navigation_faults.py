@@ -8,10 +8,6 @@ import signal
 from dataclasses import replace
 
 import numpy as np
-import pytest
-
-pytest.importorskip("rclpy")  # in CI, the other node tests fail without it
-
 from astroslam_msgs.msg import Tracks
 from nav_msgs.msg import Odometry
 from navigation_rig import assert_same_answer, navigate_offline

@@ -3,9 +3,6 @@
 import sys
 
 import pytest
-
-pytest.importorskip("rclpy")
-
 from navigation_rig import assert_same_answer, navigate_offline
 
 from astroslam_ros.io.inputs import open_input
