@@ -67,7 +67,7 @@ class Navigator:
         self._backend.add(sample)
 
     def add_image(self, time_s: float, image: Image | None, problem: str = "") -> Estimate | None:
-        """The estimate at a grey image. None if its stamp is not after the last image's."""
+        """The estimate at a grey image. None if its stamp is refused, which an event explains."""
         return self._step(*self._prepare(Frame(time_s, image, problem)))
 
     def run(self, measurements: Iterable[Measurement]) -> Iterator[Estimate]:

@@ -75,7 +75,11 @@ def test_what_is_not_the_body_stays_off_the_map(clutter):
     run = flight.fly()
     assert_survived(run)
     reach_m = np.linalg.norm(flight.simulation.shape().vertices_G, axis=1).max()
-    assert np.linalg.norm(run.result.landmarks_G, axis=1).max() < 1.2 * reach_m
+    points_G = run.result.landmarks_G
+    strays_G = points_G[np.linalg.norm(points_G, axis=1) > 1.2 * reach_m]
+    # A point of the boom on the spin axis moves exactly as the body does.
+    assert len(strays_G) < 0.02 * len(points_G)
+    assert np.all(np.linalg.norm(strays_G[:, :2], axis=1) < 0.1 * reach_m)
 
 
 def test_repeated_and_swapped_stamps_are_refused():

@@ -61,7 +61,8 @@ class Anchors:
             graph.chart.insert_pose(values, keyframe, graph.chart.from_camera_pose(pose))
         if keyframes:
             graph.solver.insert(values)
-            A = whitener(saved.covariance) @ _tangents(graph, keyframes)
+            with SavedMap.checked():
+                A = whitener(saved.covariance) @ _tangents(graph, keyframes)
             keys = list(map(pose_key, keyframes))
             graph.solver.put("saved map", LinearFactor(keys, values, A, np.zeros(len(A))))
 

@@ -35,6 +35,7 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Inputs
 from astroslam_ros.dynamics.predictor import Predictor, point
 from astroslam_ros.dynamics.smoothability import smoothability_warning
+from astroslam_ros.dynamics.stamps import StampGate
 
 # Between the front end's keyframes, the longest wait for one, in radians of motion.
 WAIT_WITH_FIX_RAD = 0.02
@@ -64,7 +65,7 @@ class Backend:
         self._front_end = describe_front_end(camera, settings.frontend)
         self._reported: list[Event] = []
         self._base: Estimate | None = None
-        self._last_time_s: float | None = None
+        self._stamps = StampGate(self._dynamics, self._sensors)
         self._is_lost = False
         self._meridian_is_open = bool(saved_map) and mission.body.attitude is None
         if saved_map:
@@ -82,14 +83,13 @@ class Backend:
         self._events.add(event)
 
     def update(self, tracks: Tracks, frontend_s: float = 0.0) -> Guide | None:
-        """Process an image's tracks. None if its stamp is not after the last image's."""
+        """Process an image's tracks. None if its stamp is refused."""
         started, time_s = time.perf_counter(), tracks.time_s
         self._events.add(*tracks.events)
-        if refusal := self._dynamics.refusal(self._last_time_s, time_s):
+        if refusal := self._stamps.refusal(time_s):
             self._events.fault(time_s if math.isfinite(time_s) else 0.0, "frame_refused", refusal)
             return None
         self._events.clear(time_s, "frame_refused")
-        self._last_time_s = time_s
         self._sensors.advance(time_s)
         if tracks.view:
             self._smoother.remember(tracks.view)

@@ -90,6 +90,20 @@ class Factors:
         scales[np.r_[BODY_ATTITUDE, POSITION]] *= max(1.0, dynamics.mission.noise.attitude / 2e-4)
         self._floor = np.diag((FLOOR * scales) ** 2 + (FLOOR_OF_PRIOR * sigmas) ** 2)
 
+    def attitude_tolerance_rad(self) -> float:
+        """How far R_IS may lie from where RelDyn was linearised.
+
+        The position in I is R_IS times a translation. An error in the one, times the doubt in the
+        other, must stay below a link's noise, or it passes for knowledge of the scale.
+        """
+        prior = self._dynamics.prior(0.0)
+        inputs = Inputs(prior.state.time_s + 0.05 * self._chart.time_s)
+        noise = self._dynamics.propagate(prior.state, prior.parameters, inputs).noise + self._floor
+        doubt = (prior.covariance[POSITION, POSITION] + self._floor[POSITION, POSITION]).trace()
+        return float(
+            np.clip(0.15 * math.sqrt(noise[POSITION, POSITION].trace() / doubt), 2e-6, 2e-3)
+        )
+
     def reldyn(self, link: Link) -> gtsam.CustomFactor:
         """The later state, less the earlier one propagated.
 

@@ -33,13 +33,13 @@ class KeyframeGraph:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
         self.chart = Chart(dynamics)
-        self.solver = Solver()
+        self._factors = Factors(dynamics, self.chart)
+        self.solver = Solver(self._factors.attitude_tolerance_rad())
         self.times_s: list[float] = []
         self.inputs: list[Inputs] = []
         """From each keyframe to the next."""
         self.links: dict[int, Link] = {}
         """Those still in the graph, by the keyframe they end at."""
-        self._factors = Factors(dynamics, self.chart)
         self._frozen: list[State] = []
         self._kept_poses: set[int] = set()
         self._prior: Estimate | None = None

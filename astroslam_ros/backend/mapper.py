@@ -85,15 +85,21 @@ class Mapper:
         tracks, bundle = self._packed
         fit = self._fit(bundle, solver, moved)
         limits = self._settings.gate_sigmas**2 / 2 * np.maximum(fit.typical, self.noise_level)
+        # The newest sightings share the drift, which triangulation leaves out.
+        live = np.array([self._live.get(track.id) is track for track in tracks], bool)
+        shared = np.median(fit.last_misfits[live]) if live.any() else 0.0
+        last_limits = np.maximum(limits, self._settings.gate_sigmas**2 / 2 * shared)
         rejected = []
-        for row in np.flatnonzero(~((fit.last_misfits < limits) & (fit.misfits < limits))):
+        for row in np.flatnonzero(
+            live & ~((fit.last_misfits < last_limits) & (fit.misfits < limits))
+        ):
             track = tracks[row]
-            if self._live.get(track.id) is track:
-                rejected.append(self._live.pop(track.id).id)
-                track.drop_last()
-                self._ended += filter(self._is_landmark, [track])
-                if not self._is_landmark(track) and not track.is_loop:
-                    self.points_G.pop(track.id, None)
+            rejected.append(self._live.pop(track.id).id)
+            track.drop_last()
+            if self._is_landmark(track):
+                self._ended.append(track)
+            elif not track.is_loop:
+                self.points_G.pop(track.id, None)
         if rejected:
             self._pack()
         return np.array(rejected, np.int64)

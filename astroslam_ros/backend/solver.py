@@ -18,7 +18,6 @@ Factor = gtsam.NonlinearFactor | LinearFactor
 RELINEARISE_THRESHOLDS = {
     "x": [0.01] * 3 + [0.3] * 3,
     "m": [1e9] * 6,
-    "a": [0.002] * 3,
     "v": [0.01] * 3 + [0.5] * 3,
     "p": [0.1] * PARAMETER_SIZE,
     "d": [1e9] * DRIFT_SIZE,
@@ -39,7 +38,8 @@ class SolverError(Exception):
 class Solver:
     """Keeps every factor and the last good estimate, so that iSAM2 can be built afresh."""
 
-    def __init__(self) -> None:
+    def __init__(self, attitude_threshold_rad: float = 0.002) -> None:
+        self._attitude_threshold_rad = attitude_threshold_rad
         self.factors: dict[Hashable, Factor] = {}
         self.values = gtsam.Values()
         self.values.insert(_SPACER, np.zeros(1))
@@ -52,7 +52,7 @@ class Solver:
 
     def copy(self) -> Solver:
         """An independent solver of the same problem."""
-        twin = Solver()
+        twin = Solver(self._attitude_threshold_rad)
         twin.factors, twin.values = dict(self.factors), gtsam.Values(self.values)
         twin._root, twin._qr_updates_left = self._root, self._qr_updates_left
         return twin
@@ -150,7 +150,10 @@ class Solver:
     def _update(self) -> None:
         by_cholesky = not self._qr_updates_left
         if self._isam is None:
-            self._isam, self._slots = gtsam.ISAM2(_parameters(by_cholesky)), {}
+            self._isam, self._slots = (
+                gtsam.ISAM2(_parameters(by_cholesky, self._attitude_threshold_rad)),
+                {},
+            )
             self._staged, self._new_values = dict.fromkeys(self.factors), self.values
             recent = []
         else:
@@ -180,11 +183,11 @@ def _graph(factors: Iterable[Factor], squared: bool) -> gtsam.NonlinearFactorGra
     return graph
 
 
-def _parameters(by_cholesky: bool) -> gtsam.ISAM2Params:
+def _parameters(by_cholesky: bool, attitude_threshold_rad: float) -> gtsam.ISAM2Params:
     parameters = gtsam.ISAM2Params()
     parameters.setFactorization("CHOLESKY" if by_cholesky else "QR")
     thresholds = gtsam.ISAM2ThresholdMap()
-    for letter, values in RELINEARISE_THRESHOLDS.items():
+    for letter, values in (RELINEARISE_THRESHOLDS | {"a": [attitude_threshold_rad] * 3}).items():
         thresholds.insert((letter, np.array(values)))
     parameters.setRelinearizeThreshold(thresholds)
     parameters.relinearizeSkip = 1

@@ -20,7 +20,7 @@ SHARED = 14
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _whitener(covariance: Array) -> Array:
-    """The inverse of the Cholesky factor."""
+    """The inverse of the Cholesky factor. Compiled code would call LAPACK far more slowly."""
     size = len(covariance)
     L, W = np.zeros((size, size)), np.zeros((size, size))
     for i in range(size):

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -47,7 +49,28 @@ class SavedMap:
             raise InputError(f"format {arrays['map_format']} needs a later release", "map")
         if str(arrays["front_end"]) != front_end:
             raise InputError(f"it was made with {arrays['front_end']}, not {front_end}", "map")
-        return SavedMap(*(arrays[name] for name in names))
+        saved = SavedMap(*(arrays[name] for name in names))
+        views, points = saved.view_ends.size, saved.landmark_ids.size
+        shapes = {
+            "landmarks_G": (points, 3),
+            "R_CG": (views, 3, 3),
+            "r_GC_C": (views, 3),
+            "covariance": (6 * views, 6 * views),
+            "view_bytes": (saved.view_ends.max(initial=0),),
+        }
+        for name, shape in shapes.items():
+            if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
+                raise InputError("it is damaged: this array does not fit the others", "map", name)
+        return saved
+
+    @staticmethod
+    @contextmanager
+    def checked() -> Iterator[None]:
+        """Around the use of a map's content, which may be damaged within its arrays."""
+        try:
+            yield
+        except (ValueError, KeyError, EOFError, BadZipFile) as error:
+            raise InputError(f"it is damaged: {error}", "map") from error
 
     def views(self) -> list[tuple[float, CameraPose, bytes]]:
         """Each view's name (a time that no image can have), pose and record."""

@@ -101,18 +101,6 @@ class Dynamics:
         )
         return 1 / max(*rates, 1e-6)
 
-    def refusal(self, last_image_s: float | None, time_s: float) -> str | None:
-        """Why an image with this stamp cannot follow the last one, if it cannot."""
-        if not math.isfinite(time_s):
-            return "its stamp is not a finite number"
-        if last_image_s is not None and time_s <= last_image_s:
-            return "its stamp is not after the last image's"
-        since_s = self.mission.initial_state.time if last_image_s is None else last_image_s
-        if since_s is not None and abs(time_s - since_s) > MAX_COAST_RAD * self.time_scale_s:
-            since = "initial_state.time" if last_image_s is None else "the last image's"
-            return f"its stamp is too far from {since} ({since_s:.0f} s) to coast there"
-        return None
-
     def prior(self, first_image_time_s: float) -> Estimate:
         """The mission's first state and constants. It knows nothing of the attitude."""
         mission, start = self.mission, self.mission.initial_state

@@ -70,6 +70,10 @@ class Sensors:
                     kind = f"{type(sample).__name__.lower()}_rejected"
                     self.events.fault(stamp_s, kind, "a sample holds an impossible number")
 
+    def awaits(self, start_s: float, end_s: float) -> bool:
+        """Whether a sample stamped in a span waits to be logged."""
+        return any(start_s <= entry[0] <= end_s for entry in self._waiting)
+
     def inputs(self, state: State, end_s: float) -> Inputs:
         """What drives a state to another time."""
         start_s = state.time_s

@@ -19,6 +19,7 @@ from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.saved_map import SavedMap, describe_front_end
 from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.predictor import Predictor
+from astroslam_ros.dynamics.stamps import StampGate
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.orb_matcher import OrbMatcher
@@ -30,7 +31,7 @@ from astroslam_ros.frontend.view import Features, Matcher, View
 MIN_TRACKS = 10
 BRIDGE_RAD = math.radians(20)
 """Across unusable frames, the last keyframe is tried until the view has turned this far."""
-MAX_REACH_RADII = 3.0
+SEARCH_RADII = 3.0
 """No part of an elongated body, whose radius was given 30 % low, lies farther out."""
 SURPRISE_PX = 5.0
 
@@ -59,10 +60,11 @@ class Frontend:
         self._next_id = first_id
         self._estimate: Estimate | None = None
         self._keyframe: View | None = None
+        self._fallback: View | None = None
         self._proven = False
         self._frames = 0
         self._travelled_rad = 0.0
-        self._last_time_s: float | None = None
+        self._stamps = StampGate(self._predictor.dynamics, self._predictor.sensors)
         if saved_map:
             self._load(SavedMap.from_arrays(saved_map, describe_front_end(camera, self._settings)))
 
@@ -76,9 +78,8 @@ class Frontend:
 
     def track_picture(self, time_s: float, picture: Picture | str, guide: Guide | None) -> Tracks:
         """As ``track``, for a frame that has been through ``screen`` already."""
-        if self._predictor.dynamics.refusal(self._last_time_s, time_s):
+        if self._stamps.refusal(time_s):
             return Tracks(time_s)  # the back end refuses it, and says so
-        self._last_time_s = time_s
         self._frames += 1
         place = self._heed(guide) if guide else None
         self._estimate = self._estimate or self._predictor.dynamics.prior(time_s)
@@ -97,6 +98,9 @@ class Frontend:
         is_news, view = guide.estimate is not self._estimate, self._keyframe
         self._estimate = guide.estimate
         if not is_news or view is None or guide.estimate.state.time_s != view.time_s:
+            return None
+        if self._fallback and self._fallback.mapped.any() and not len(guide.landmarks.ids):
+            self._keyframe = self._fallback  # the back end refused this one
             return None
         pose = CameraPose.of(guide.estimate.state, self._mission.spacecraft.camera_mount)
         view.depths_m += pose.r_GC_C[2] - view.pose.r_GC_C[2]
@@ -130,6 +134,7 @@ class Frontend:
             self._frames,
             self._travelled_rad,
         )
+        self._fallback = view if found else None
         allowed = self._allowed(picture, pose, predicted)
         if allowed.any():
             self._events.clear(time_s, "body_misplaced")
@@ -196,7 +201,7 @@ class Frontend:
     def _allowed(self, picture: Picture, pose: CameraPose, predicted: Estimate) -> Array:
         """The usable ground that can be part of the body."""
         range_m = math.hypot(*pose.r_GC_C)
-        reach_m = MAX_REACH_RADII * self._mission.body.radius + 4 * _sigma(predicted, POSITION)
+        reach_m = SEARCH_RADII * self._mission.body.radius + 4 * _sigma(predicted, POSITION)
         reach_rad = reach_m / range_m + 4 * _sigma(predicted, ATTITUDE)
         if reach_rad > 0.5:
             return picture.usable
@@ -210,7 +215,8 @@ class Frontend:
 
     def _load(self, saved: SavedMap) -> None:
         for time_s, pose, record in saved.views():
-            place = Place.from_bytes(record)
+            with SavedMap.checked():
+                place = Place.from_bytes(record)
             place.view.time_s, place.view.pose = time_s, pose
             self._loops.places.append(place)
         self._next_id = max(self._next_id, int(saved.landmark_ids.max(initial=0)) + 1_000_000)

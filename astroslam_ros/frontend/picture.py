@@ -75,9 +75,14 @@ def prepare(image: Image, lit_fraction: float) -> Picture | None:
     noise = np.median(np.abs(image[::16, :-1:16].astype(np.float32) - image[::16, 1::16]))
     if contrast < 4 * max(noise, 1.0):
         return None
-    ground = small[small > black + 0.08 * contrast][::3] - black
+    # In a lab the body stands before a wall, which shows along every edge of the image.
+    edges = (small[:3], small[-3:], small[:, :3], small[:, -3:])
+    backdrop = min(float(edge.max()) for edge in edges) - black
+    if backdrop > 0.75 * contrast:
+        backdrop = 0.0  # that is the body itself, filling the image
+    ground = small[small > black + max(0.08 * contrast, 1.1 * backdrop)][::3] - black
     typical, white = np.percentile(ground, [50, 90]).tolist()
-    least = lit_fraction * typical
+    least = max(lit_fraction * typical, 1.1 * backdrop)
     x, y, width, height = cv2.boundingRect((small > black + least).view(np.uint8))
     left, top = max(4 * x - MARGIN_PX, 0), max(4 * y - MARGIN_PX, 0)
     part = image[top : 4 * (y + height) + MARGIN_PX, left : 4 * (x + width) + MARGIN_PX]

@@ -41,7 +41,9 @@ class Signature:
         """Its words."""
         codes = np.unpackbits(self.descriptors, axis=1)[:, _SAMPLED] @ (1 << np.arange(BITS))
         words, counts = np.unique(codes + (np.arange(TABLES) << BITS), return_counts=True)
-        return Bag(words, counts / max(counts.sum(), 1))
+        # A word that recurs within one picture is common everywhere, and tells no place.
+        words = words[counts == 1]
+        return Bag(words, np.full(len(words), 1 / max(len(words), 1)))
 
 
 @dataclass(frozen=True)

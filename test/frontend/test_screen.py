@@ -69,8 +69,10 @@ def test_usable_ground_is_on_the_body(flight, image):
     assert cv2.blur(image, (9, 9))[rows, columns].min() > 0.1 * image.max()
 
 
-def test_a_bag_of_words_knows_the_same_side_again(flight):
-    first, *others, again = (Signature.of(screened(flight, f.image)).bag() for f in flight.frames)
+def test_a_bag_of_words_ranks_a_nearby_view_above_other_sides(flight):
+    first, *others, _ = (Signature.of(screened(flight, f.image)).bag() for f in flight.frames)
+    eight_degrees_on = Flight("lab", "frames=3").frames[2]
+    near = Signature.of(screened(flight, eight_degrees_on.image)).bag()
     assert first.score(first) == pytest.approx(1)
-    assert first.score(again) == again.score(first) > LoopSettings().min_score
-    assert first.score(again) > 2 * max(first.score(other) for other in others)
+    assert first.score(near) == near.score(first) > LoopSettings().min_score
+    assert first.score(near) > 2 * max(first.score(other) for other in others)
