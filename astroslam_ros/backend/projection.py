@@ -50,7 +50,7 @@ class Projection:
         self._variances = (
             np.array([noise.white_px, noise.walk_px, noise.slide_px]) / focal_px
         ) ** 2
-        self._drift_rad = noise.drift_px / focal_px
+        self._drift_rad, self._drift_radii = noise.drift_px / focal_px, noise.drift_radii
 
     def fit(self, bundle: Bundle, vectors: Array) -> Fit:
         """Triangulate, from a pose vector for each of the bundle's keyframes."""
@@ -103,7 +103,7 @@ class Projection:
         along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, 1e-12)
         shape = np.eye(DRIFT_SIZE)
         shape[3:6, 3:6] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * (np.eye(3) - along)
-        sigmas: Array = self._drift_rad * fit.T_CG[-1, 2, 3] * shape
+        sigmas: Array = np.hypot(self._drift_rad * fit.T_CG[-1, 2, 3], self._drift_radii) * shape
         return sigmas
 
     def _sightings(self, bundle: Bundle) -> tuple[Array, Array, Array, Array, Array]:

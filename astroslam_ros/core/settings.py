@@ -61,8 +61,10 @@ class TrackNoise(Section):
     """After one radian; it grows with the root of the angle."""
     slide_px: NonNegative = 0.2
     """For each radian, in a direction of the track's own."""
-    drift_px: NonNegative = 0.1
+    drift_px: NonNegative = 0.03
     """For each radian, shared by all tracks, so that it does not average out."""
+    drift_radii: NonNegative = 2e-4
+    """The part of that drift that comes from the relief, and so grows with the body's image."""
 
 
 class BackendSettings(Section):
@@ -94,7 +96,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "backend": {
             "star_tracker": "first",
             "detect_burns": False,
-            "track_noise": {"white_px": 1.0, "walk_px": 0.0, "slide_px": 0.0, "drift_px": 0.0},
+            "track_noise": {
+                "white_px": 1.0,
+                "walk_px": 0.0,
+                "slide_px": 0.0,
+                "drift_px": 0.0,
+                "drift_radii": 0.0,
+            },
         },
     },
     "vision-only": {
