@@ -24,7 +24,9 @@ class Scene:
 
     def __init__(self, noise_px=0.0, drift_px=0.0):
         self.chart, rng = Chart(Dynamics(tumbler())), np.random.default_rng(0)
-        self.projection = Projection(self.chart, TrackNoise(drift_px=drift_px), FOCAL_PX)
+        self.projection = Projection(
+            self.chart, TrackNoise(drift_px=drift_px, drift_radii=0), FOCAL_PX
+        )
         self.points = rng.uniform(-0.7, 0.7, (30, 3))
         self.tracks, self.poses = [Track(n) for n in range(30)], []
         for keyframe in range(KEYFRAMES):
