@@ -51,6 +51,7 @@ def test_an_elongated_tumbler_in_side_light():
     flight = Flight(
         "lab",
         "frames=40",
+        "lens.scale=1",
         "phase_deg=70",
         "shape.axis_ratios=[0.45, 0.4]",
         "mission.body={inertia: [0.6, 0.8, 1], inertia_sigma: 0.1, spin: [0.025, 0, 0.06]}",
