@@ -5,9 +5,10 @@ string DISARMED=disarmed
 string APPROACH=approach
 string ORBIT=orbit
 string HOLD=hold
+string BRAKE=brake
 string phase
 
-# Why the tracker is disarmed.
+# Why the tracker is disarmed, or braking.
 string reason
 
 # The start of the orbit in the latest flight. Zero before the first.

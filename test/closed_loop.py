@@ -9,6 +9,16 @@ from astroslam_ros.testbed.tracker import Phase, Tracker
 from astroslam_ros.testbed.truth_filter import TruthFilter
 
 
+def measured(testbed):
+    """The testbed with values of a lab's own, close to the placeholders."""
+    content = testbed.model_dump()
+    content["arena"] |= {"x_m": (0.45, 4.55), "y_m": (-3.05, 0.55)}
+    content["platform"]["mass_kg"] = 152.0
+    for thruster in content["platform"]["thrusters"]:
+        thruster["force_n"] = 2.05
+    return type(testbed).model_validate(content)
+
+
 class ClosedLoop:
     """A command takes effect one frame after its pose, as it does through the nodes."""
 
@@ -32,6 +42,11 @@ class ClosedLoop:
 
     def run(self, duration_s, **options):
         return [self.step(**options) for _ in range(round(duration_s * 100))]
+
+    def push(self, vx=0.0, vy=0.0, yaw_rate=0.0):
+        """Float the platform, and add to its motion."""
+        self.lab.platform.floating = True
+        self.lab.platform.push([vx, vy, yaw_rate])
 
     def arm(self):
         self.run(0.5)

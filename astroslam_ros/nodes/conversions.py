@@ -21,6 +21,9 @@ BODY_FRAME = "asteroid"
 SPACECRAFT_FRAME = "spacecraft"
 CAMERA_FRAME = "camera_optical"
 
+UNKNOWN_VARIANCE = 1e6
+"""ROS's usual way to say that a value is not known."""
+
 
 def to_stamp(time_s: float) -> Time:
     """The stamp from which ``from_stamp`` gives the same number back."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import math
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ from astroslam_ros.testbed.planning import load_plan
 from astroslam_ros.testbed.truth_filter import ARM, RESTART_GAP_S, TruthFilter
 
 SILENCE_S = 2.0
+OFF_THE_PLAN = (TrackerStatus.DISARMED, TrackerStatus.BRAKE)
 
 
 class GroundTruth(Node):
@@ -72,10 +74,14 @@ class GroundTruth(Node):
         if self._files and self._files.problem:
             return Status(ERROR, f"cannot save the truth: {self._files.problem}", values)
         if self._platform.is_frozen:
-            return Status(ERROR, "VICON repeats one pose of the platform: is it hidden?", values)
+            return Status(
+                ERROR, "VICON repeats or extrapolates the platform's pose: is it hidden?", values
+            )
         platform = self._platform.motion
         if platform is None or time.monotonic() > self._heard_s + SILENCE_S:
             return Status(WARN, self._poses.waiting(), values)
+        if not platform.settled:
+            return Status(WARN, "the poses are too few, or have no noise: no arming yet", values)
         if self._asteroid_at(platform.time_s) is None:
             return Status(WARN, "VICON does not see the asteroid, so there is no truth", values)
         return Status(OK, "following the platform", values)
@@ -115,10 +121,11 @@ class GroundTruth(Node):
         platform = self._platform.add_pose(time_s, r_I, R_IP)
         if platform is None:
             return
-        self._state.publish(
-            messages.to_odometry(platform, messages.ARENA_FRAME, messages.PLATFORM_FRAME)
-        )
-        self._heard_s = time.monotonic()
+        if self._platform.poses > 1:  # a single pose gives no rates
+            self._state.publish(
+                messages.to_odometry(platform, messages.ARENA_FRAME, messages.PLATFORM_FRAME)
+            )
+            self._heard_s = time.monotonic()
         if last is not None and time_s < last.time_s - RESTART_GAP_S:
             self.get_logger().warning(f"time jumped back by {last.time_s - time_s:.1f} s")
             self._cut_short(last.time_s)
@@ -156,7 +163,7 @@ class GroundTruth(Node):
 
     def _on_tracker(self, status: TrackerStatus) -> None:
         before, self._tracker = self._tracker, status
-        if self._flight is None or status.phase != TrackerStatus.DISARMED:
+        if self._flight is None or status.phase not in OFF_THE_PLAN:
             return
         start_s, platform = self._flight.arm.start_s, self._platform.motion
         if from_stamp(status.orbit_start) == start_s:
@@ -201,7 +208,8 @@ class GroundTruth(Node):
         if flight is not None and flight.has_flown:
             if self._files:
                 self._files.save(flight)
-            print(_summary(flight), flush=True)
+            with suppress(OSError):  # the terminal or the launcher may be gone
+                print(_summary(flight), flush=True)
 
 
 def _summary(flight: FlightLog) -> str:

@@ -30,6 +30,7 @@ from astroslam_ros.nodes.conversions import (
     CAMERA_FRAME,
     INERTIAL_FRAME,
     SPACECRAFT_FRAME,
+    UNKNOWN_VARIANCE,
     to_header,
     to_pose,
     to_vector,
@@ -40,7 +41,6 @@ from astroslam_ros.nodes.transforms import Broadcaster, to_transform
 # and would silence the output until time had caught up with it.
 LONGEST_GYRO_STEP = 0.5
 LONGEST_COAST = 100.0
-UNKNOWN_VARIANCE = 1e6
 
 
 class PoseOutput:

@@ -6,7 +6,7 @@ import socket
 import time
 from pathlib import Path
 
-from astroslam_msgs.msg import ArmSchedule
+from astroslam_msgs.msg import ArmSchedule, TrackerStatus
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, Imu
 
@@ -152,7 +152,7 @@ class Simulator(Node):
             self._waiting_for = f"the tracker to arm ({tracker.try_to_arm()})"
             return False
         self._waiting_for = ""
-        if not tracker.is_armed:
+        if not tracker.is_armed or tracker.phase == TrackerStatus.BRAKE:
             raise AstroSlamError(f"the flight ended at {lab.time_s:.1f} s: {tracker.reason()}")
         if lab.time_s < lab.arm.start_s + lab.arm.duration_s + AFTER_ORBIT_S:
             return False

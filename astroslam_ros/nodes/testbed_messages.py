@@ -9,7 +9,14 @@ from nav_msgs.msg import Odometry
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.nodes import conversions
-from astroslam_ros.nodes.conversions import from_stamp, from_vector, to_header, to_pose, to_vector
+from astroslam_ros.nodes.conversions import (
+    UNKNOWN_VARIANCE,
+    from_stamp,
+    from_vector,
+    to_header,
+    to_pose,
+    to_vector,
+)
 from astroslam_ros.testbed.arm import ArmSchedule
 from astroslam_ros.testbed.commands import Command
 from astroslam_ros.testbed.motion import Motion
@@ -22,6 +29,7 @@ REFERENCE_PATH = "tracker/reference_path"
 ARM_SCHEDULE = "tracker/arm_schedule"
 TRACKER_STATUS = "tracker/status"
 ARM_SERVICE = "tracker/arm"
+BRAKE_SERVICE = "tracker/brake"
 STOP_SERVICE = "tracker/stop"
 
 # The arena has the axes of the inertial frame, whose origin is the asteroid's centre.
@@ -41,19 +49,23 @@ def from_pose(pose: Pose) -> tuple[Array, Array]:
 def to_odometry(motion: Motion, frame: str, child: str) -> Odometry:
     """The twist is along the child's axes, as the message's definition asks."""
     twist = Twist(linear=to_vector(motion.v_I @ motion.R_IB), angular=to_vector(motion.w_B))
-    return Odometry(
+    message = Odometry(
         header=to_header(motion.time_s, frame),
         child_frame_id=child,
         pose=PoseWithCovariance(pose=to_pose(motion.R_IB, motion.r_I)),
         twist=TwistWithCovariance(twist=twist),
     )
+    if not motion.settled:
+        message.twist.covariance[::7] = UNKNOWN_VARIANCE
+    return message
 
 
 def from_odometry(message: Odometry) -> Motion:
     """The inverse of ``to_odometry``."""
     (R_IB, r_I), twist = from_pose(message.pose.pose), message.twist.twist
     v_I, w_B = R_IB @ from_vector(twist.linear), from_vector(twist.angular)
-    return Motion(from_stamp(message.header.stamp), r_I, R_IB, v_I, w_B)
+    settled = bool(message.twist.covariance[0] < UNKNOWN_VARIANCE)
+    return Motion(from_stamp(message.header.stamp), r_I, R_IB, v_I, w_B, settled)
 
 
 def to_thruster_command(command: Command, pose_time_s: float) -> msg.ThrusterCommand:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import gc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from astroslam_msgs.msg import ArmSchedule, ThrusterCommand, TrackerStatus
 from geometry_msgs.msg import Wrench, WrenchStamped
 from nav_msgs.msg import Odometry, Path
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from astroslam_ros.core.errors import InputError
@@ -17,11 +20,14 @@ from astroslam_ros.nodes.conversions import to_header, to_pose_stamped, to_stamp
 from astroslam_ros.testbed.commands import Command, CommandLink
 from astroslam_ros.testbed.flight_log import relative_state
 from astroslam_ros.testbed.loop_timing import LoopTiming
+from astroslam_ros.testbed.motion import Motion
+from astroslam_ros.testbed.placeholders import ADVISED, placeholders
 from astroslam_ros.testbed.plan import Plan
 from astroslam_ros.testbed.planning import load_plan
-from astroslam_ros.testbed.tracker import NOT_ARMED_YET, Phase, Tracker
+from astroslam_ros.testbed.tracker import BRAKE_REQUESTED, NOT_ARMED_YET, Flight, Phase, Tracker
 
 STOP_REQUESTED = "stop requested"
+TWO_TRACKERS = "two trackers share these topics, and one call would arm both: end one of them"
 LAST_COMMAND_COPIES = 3
 """UDP may lose one, and no later command will make up for it."""
 
@@ -37,7 +43,10 @@ class TrajectoryTracker(Node):
         )
         self._plan = load_plan(path)
         self._link = CommandLink(address) if address else None
-        self._tracker = Tracker(self._plan)
+        self._tracker = Tracker(self._plan, real_valves=bool(address))
+        if self._tracker.file_problem:
+            self.get_logger().warning(f"arming will be refused: {self._tracker.file_problem}")
+        self._planner = ThreadPoolExecutor(max_workers=1)
         self._timing = LoopTiming()
         self._period_s = 1 / self._plan.testbed.sensors.vicon_rate_hz
         self._simulated = bool(self.get_parameter("use_sim_time").value)
@@ -56,7 +65,10 @@ class TrajectoryTracker(Node):
         depth = 10 if self._simulated else 1
         self._states = self.listen(Odometry, messages.PLATFORM_STATE, self._on_state, depth)
         self.create_timer(self._period_s, self._on_timer)
-        self.create_service(Trigger, messages.ARM_SERVICE, self._on_arm)
+        # In a group of its own, so that the other callbacks go on while it awaits the planner.
+        group = MutuallyExclusiveCallbackGroup()
+        self.create_service(Trigger, messages.ARM_SERVICE, self._on_arm, callback_group=group)
+        self.create_service(Trigger, messages.BRAKE_SERVICE, self._on_brake)
         self.create_service(Trigger, messages.STOP_SERVICE, self._on_stop)
         # A full collection over everything imported would take several control periods.
         gc.freeze()
@@ -70,13 +82,20 @@ class TrajectoryTracker(Node):
             "worst_gap_ms": f"{self._timing.worst_gap_s * 1e3:.1f}",
             "udp": "on" if self._link else "off",
         }
+        if tracker.file_problem:
+            values["cannot arm"] = tracker.file_problem
         if self._link and self._link.problem:
-            return Status(ERROR, f"{tracker.phase}; {self._link.problem}", values)
+            return Status(ERROR, f"{tracker.phase}: {self._link.problem}", values)
         if tracker.platform is None:
             return Status(WARN, f"disarmed: {self._states.waiting()}", values)
         if tracker.phase is Phase.DISARMED:
             level = OK if tracker.reason in (NOT_ARMED_YET, STOP_REQUESTED) else ERROR
-            return Status(level, f"disarmed: {tracker.reason}", values)
+            return Status(
+                WARN if tracker.file_problem else level, f"disarmed: {tracker.reason}", values
+            )
+        if tracker.phase is Phase.BRAKE:
+            level = OK if tracker.reason == BRAKE_REQUESTED else ERROR
+            return Status(level, f"brake: {tracker.reason}", values)
         return Status(OK, str(tracker.phase), values)
 
     def close(self) -> None:
@@ -86,6 +105,7 @@ class TrajectoryTracker(Node):
             self._step(self._now_s())
         if self._link:
             self._link.close()
+        self._planner.shutdown(cancel_futures=True)
 
     def _on_state(self, message: Odometry) -> None:
         self._tracker.observe(messages.from_odometry(message))
@@ -96,16 +116,39 @@ class TrajectoryTracker(Node):
         if self._timing.since_last_s(now_s) > 1.5 * self._period_s:
             self._step(now_s)
 
-    def _on_arm(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        now_s = self._now_s()
+    async def _on_arm(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         try:
-            self._orbit_start_s = self._tracker.arm(now_s).orbit_start_s
+            if self.count_publishers(self._thrusters.topic_name) > 1:
+                raise InputError(TWO_TRACKERS)
+            flight = await self._plan_flight(self._tracker.request_flight(self._now_s()))
+            now_s = self._now_s()
+            self._tracker.start_flight(flight, now_s)
         except InputError as refusal:
             return Trigger.Response(success=False, message=str(refusal))
+        self._orbit_start_s = flight.orbit_start_s
         self._schedule.publish(messages.to_arm_schedule(self._plan.arm(self._orbit_start_s)))
         self._announce(now_s)
-        lead_s = self._orbit_start_s - now_s
-        return Trigger.Response(success=True, message=f"the orbit starts in {lead_s:.1f} s")
+        message = f"the orbit starts in {self._orbit_start_s - now_s:.1f} s"
+        if self._link and (keys := placeholders(self._plan.testbed, ADVISED)):
+            message += f"; still at their defaults: {', '.join(keys)}"
+        return Trigger.Response(success=True, message=message)
+
+    async def _plan_flight(self, platform: Motion) -> Flight:
+        """Plan on another thread. The executor can await only rclpy's kind of future."""
+        planning = self._planner.submit(Flight, self._plan, platform, platform.time_s)
+        done = Future()
+        planning.add_done_callback(done.set_result)
+        await done
+        return planning.result()
+
+    def _on_brake(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        now_s = self._now_s()
+        try:
+            self._tracker.brake(now_s)
+        except InputError as refusal:
+            return Trigger.Response(success=False, message=str(refusal))
+        self._announce(now_s)
+        return Trigger.Response(success=True, message="braking, then keeping station")
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._tracker.stop(STOP_REQUESTED)
@@ -124,6 +167,7 @@ class TrajectoryTracker(Node):
         command = self._tracker.step(now_s)
         if self._link:
             self._link.send(command)
+            self._tracker.link_problem = self._link.problem
         platform = self._tracker.platform
         self._thrusters.publish(
             messages.to_thruster_command(command, platform.time_s if platform else 0.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.sim.world import World
@@ -41,6 +42,10 @@ class AirBearingPlatform:
     def motion(self) -> Motion:
         """The exact state."""
         return self._plan.platform(self.time_s, self._planar)
+
+    def push(self, change: ArrayLike) -> None:
+        """Add to the rates of x, y and yaw at once, as a hand or a snagged hose would."""
+        self._planar[1] += change
 
     def advance(self, time_s: float, command: Command | None) -> None:
         """Move on to a time, obeying the latest command for as long as it lives."""

@@ -6,6 +6,7 @@ A wrench is (Fx, Fy, Mz) in L, the level frame that turns with the platform.
 from __future__ import annotations
 
 import itertools
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,14 @@ class Envelope:
     def surrounds_zero(self) -> bool:
         """Whether the thrusters can push and turn in every direction."""
         return bool(len(self._reach) and self._reach.min() > 0.01 * self._reach.max())
+
+    @cached_property
+    def least_force_n(self) -> float:
+        """The force that can be held in every level direction, with no torque.
+
+        A face n . wrench <= reach allows a force of reach / |(n_x, n_y)| along its normal.
+        """
+        return float(1 / (np.linalg.norm(self._normals[:, :2], axis=1) / self._reach).max())
 
     def share(self, wrenches: Array) -> Array:
         """How much of the available thrust each wrench (N x 3) takes: 1 is all of it."""

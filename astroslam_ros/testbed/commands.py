@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ipaddress
+import math
 import socket
 import struct
 import zlib
@@ -15,6 +16,13 @@ MAGIC = b"ASTC"
 VERSION = 1
 _BODY = struct.Struct("<4sBBHIIdfff")
 _CHECKSUM = struct.Struct("<I")
+
+RECOVERY_S = 0.3
+"""How long a link must go without an error to count as whole again."""
+ECHO_WAIT_S = 0.2
+"""How long a receiver that answers may be silent."""
+_READS_A_STEP = 16  # so that a flood of datagrams cannot hold up the loop
+_IP_RECVERR = 11  # from <linux/in.h>
 
 
 @dataclass(frozen=True)
@@ -64,24 +72,51 @@ def parse_address(address: str) -> tuple[str, int]:
 
 
 class CommandLink:
-    """Sends each command as one datagram, and never blocks the control loop."""
+    """Sends each command as one datagram, and never blocks the control loop.
+
+    The link is dead when a packet cannot leave, when ICMP reports no such host or nobody on the
+    port, or when a receiver that used to answer falls silent. A receiver need not answer.
+    """
 
     def __init__(self, address: str) -> None:
         self._address = parse_address(address)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
+        self._socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
         self._sequence = 0
+        self._failed_s = -math.inf
+        self._answered_s: float | None = None
         self.problem = ""
-        """Why the last packet could not be sent."""
+        """Why packets have lately failed to get through."""
 
     def send(self, command: Command) -> None:
         """Send a command. If that fails, the last one's lifetime closes the valves."""
+        now_s, host = command.time_s, self._address[0]
         try:
             self._socket.sendto(encode(command, self._sequence), self._address)
-            self.problem = ""
+            failure = "" if self._is_answered(now_s) else f"{host} has stopped answering"
         except OSError as error:
-            self.problem = f"cannot send to {self._address[0]}: {error.strerror}"
+            failure = f"cannot send to {host}: {error.strerror}"
+            self._discard_reports()
         self._sequence += 1
+        if failure:
+            self._failed_s, self.problem = now_s, f"dead link: {failure}"
+        elif abs(now_s - self._failed_s) > RECOVERY_S:
+            self.problem = ""
+
+    def _is_answered(self, now_s: float) -> bool:
+        """Whether the receiver has sent something back lately, or has never done so."""
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(_READS_A_STEP):
+                if self._socket.recvfrom(1)[1][0] == self._address[0]:
+                    self._answered_s = now_s
+        return self._answered_s is None or abs(now_s - self._answered_s) <= ECHO_WAIT_S
+
+    def _discard_reports(self) -> None:
+        """Each ICMP report fails one later call, and also waits in a queue that must not fill."""
+        with contextlib.suppress(OSError):
+            for _ in range(_READS_A_STEP):
+                self._socket.recv(1, socket.MSG_ERRQUEUE)
 
     def close(self) -> None:
         """Release the socket."""

@@ -26,14 +26,16 @@ class Controller:
     def __init__(self, plan: Plan) -> None:
         control = plan.testbed.control
         poles = np.array([*[control.position_bandwidth_rad_s] * 2, control.yaw_bandwidth_rad_s])
-        self._ki, self._kp, self._kd = poles**3, 3 * poles**2, 3 * poles
+        self._ki, self._kp = poles**3, 3 * poles**2
+        self.damping = 3 * poles
+        """The gain on the rate's error, in 1/s."""
         self._plan = plan
         self._integral = np.zeros(3)
 
     def wrench(self, reference: Array, planar: Array, elapsed_s: float) -> Array:
         """Fx, Fy and Mz in the platform's level frame, cut to what the thrusters can give."""
         pose_error, rate_error = planar_error(reference, planar)
-        feedback = self._kp * pose_error + self._kd * rate_error + self._ki * self._integral
+        feedback = self._kp * pose_error + self.damping * rate_error + self._ki * self._integral
         wrench: Array = about_z(-planar[0, 2]) @ (self._plan.inertia * (reference[2] + feedback))
         share = float(self._plan.envelope.share(wrench[None])[0])
         if share > 1.0:

@@ -21,7 +21,7 @@ def approach_leg(plan: Plan, planar: Array) -> Leg:
     goal = plan.orbit(end_s)
     start = np.vstack([planar, np.zeros(3)])
     start[0, 2] = goal[0, 2] + wrapped(start[0, 2] - goal[0, 2])
-    # The tracker's loop waits for this search, so hopeless durations are not tried.
+    # The platform drifts during this search, so hopeless durations are not tried.
     at_top_speed_s = np.linalg.norm(goal[0, :2] - start[0, :2]) / plan.testbed.limits.speed_m_s
     for duration_s in DURATIONS_S[np.searchsorted(DURATIONS_S, at_top_speed_s) :]:
         leg = _quintic(end_s - duration_s, start, end_s, goal)
@@ -29,8 +29,8 @@ def approach_leg(plan: Plan, planar: Array) -> Leg:
         if leg_problem(plan, leg, margin_m=0.0) is None:
             return leg
     raise InputError(
-        "no approach leg from here keeps to the fence and the limits: bring the platform to rest "
-        f"near x {goal[0, 0]:.2f} m, y {goal[0, 1]:.2f} m"
+        "no approach leg from here keeps to the fence and the limits: call tracker/brake, or bring "
+        f"the platform to rest near x {goal[0, 0]:.2f} m, y {goal[0, 1]:.2f} m"
     )
 
 

@@ -20,6 +20,8 @@ class Motion:
     R_IB: Array
     v_I: Array
     w_B: Array
+    settled: bool = True
+    """False while a filter has too few noisy poses to vouch for it. Never steer by such a state."""
 
     def at(self, time_s: float) -> Motion:
         """The motion a moment earlier or later, at the same rates."""

@@ -10,10 +10,13 @@ import numpy as np
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.testbed.config import Sensors
+from astroslam_ros.testbed.liveness import Liveness
 from astroslam_ros.testbed.motion import Motion
 
 RESTART_GAP_S = 0.5
 """After this long without an accepted pose, or a step back this long, the filter starts afresh."""
+SETTLING_POSES = 10
+"""After a start, so many poses must agree with one another before the state is steered by."""
 GATE_M, GATE_RAD = 0.02, 0.05
 """A pose this far from the prediction is a swapped marker, not a motion."""
 GYRO_AGE_S = 0.05
@@ -67,9 +70,10 @@ class TruthFilter:
         self.motion: Motion | None = None
         self.rejected = 0
         self.is_frozen = False
-        """Whether the latest pose repeated the last accepted one, in a stream that had noise."""
-        self._accepted = b""
-        self._has_noise = False
+        """Whether the latest pose was made up by the tracking system, not measured."""
+        self._liveness = Liveness()
+        self.poses = 0
+        """How many were accepted since the filter last started afresh."""
         self._sensors = sensors
         self._agility = agility
         self._gyro: tuple[float, Array, float] | None = None
@@ -84,29 +88,27 @@ class TruthFilter:
 
     def add_pose(self, time_s: float, r_I: Array, R_IB: Array) -> Motion | None:
         """The filtered motion, or None for a pose that is corrupt, frozen, late or a glitch."""
-        last, pose = self.motion, r_I.tobytes() + R_IB.tobytes()
-        # A tracking system may repeat the last pose of an object that it has lost. No error would
-        # show while the platform keeps station, and the integral would drive it away unseen.
-        self.is_frozen = self._has_noise and pose == self._accepted
-        if self.is_frozen or not math.isfinite(r_I.sum() + R_IB.sum()):
+        last, is_finite = self.motion, math.isfinite(r_I.sum() + R_IB.sum())
+        self.is_frozen = is_finite and self._liveness.is_made_up(r_I, R_IB)
+        if self.is_frozen or not is_finite:
             motion = None
         elif last is None or abs(time_s - last.time_s) > RESTART_GAP_S:
             motion = self._start(time_s, r_I, R_IB)
-            self._accepted, self._has_noise = pose, False
         else:
             motion = self._correct(last, time_s, r_I, R_IB) if time_s > last.time_s else None
         if motion is None:
             self.rejected += 1
         else:
-            self._has_noise |= pose != self._accepted
-            self.motion, self._accepted = motion, pose
+            self._liveness.accept(r_I, R_IB)
+            self.motion = motion
         return motion
 
     def _start(self, time_s: float, r_I: Array, R_IB: Array) -> Motion:
         sensors, agility = self._sensors, self._agility
         self._position = _Axes(r_I, sensors.vicon_position_m, agility.linear_m_s2_rthz)
         self._turn = _Axes(np.zeros(3), sensors.vicon_attitude_rad, agility.angular_rad_s2_rthz)
-        return Motion(time_s, r_I, R_IB, np.zeros(3), np.zeros(3))
+        self.poses = 1
+        return Motion(time_s, r_I, R_IB, np.zeros(3), np.zeros(3), settled=False)
 
     def _correct(self, last: Motion, time_s: float, r_I: Array, R_IB: Array) -> Motion | None:
         dt = time_s - last.time_s
@@ -124,7 +126,9 @@ class TruthFilter:
         self._turn.update(_VALUE, turn, self._sensors.vicon_attitude_rad)
         self._use_gyro(time_s)
         (r_I, v_I, _), (turn, w_B, _) = self._position.state, self._turn.state.copy()
-        return Motion(time_s, r_I, last.R_IB @ rotations.exp(turn), v_I, w_B)
+        self.poses += 1
+        settled = self.poses >= SETTLING_POSES and self._liveness.has_noise
+        return Motion(time_s, r_I, last.R_IB @ rotations.exp(turn), v_I, w_B, settled)
 
     def _use_gyro(self, time_s: float) -> None:
         if self._gyro is None:

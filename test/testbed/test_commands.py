@@ -1,5 +1,6 @@
 import socket
 import zlib
+from dataclasses import replace
 
 import pytest
 
@@ -32,6 +33,43 @@ def test_the_link_numbers_its_packets():
         link.send(COMMAND)
         link.close()
         assert [decode(receiver.recv(99), 12) for _ in range(2)] == [(COMMAND, 0), (COMMAND, 1)]
+
+
+def problems(link, times_s, each=lambda: None):
+    """What the link says after a packet at each time."""
+    found = []
+    for time_s in times_s:
+        link.send(replace(COMMAND, time_s=time_s))
+        found.append(link.problem)
+        each()
+    return found
+
+
+def test_a_port_that_nobody_listens_on_is_a_dead_link_until_it_has_worked_a_while():
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        address = receiver.getsockname()
+        link = CommandLink(f"127.0.0.1:{address[1]}")
+        assert not any(problems(link, [0.0, 1.0]))
+    assert all("Connection refused" in each for each in problems(link, [1.1] * 2000)[5:])
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(address)
+        assert [bool(each) for each in problems(link, [1.2, 1.3, 1.6])] == [True, True, False]
+    link.close()
+
+
+def test_a_receiver_that_answers_must_go_on_answering():
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(60)
+        link = CommandLink(f"127.0.0.1:{receiver.getsockname()[1]}")
+        assert not any(problems(link, range(5), lambda: receiver.sendto(*receiver.recvfrom(99))))
+        assert problems(link, [5.0, 5.1, 5.3]) == [
+            "",
+            "",
+            "dead link: 127.0.0.1 has stopped answering",
+        ]
+        link.close()
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:0", "127.0.0.1:70000", ":5", "a b:5"])

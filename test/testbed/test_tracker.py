@@ -10,7 +10,7 @@ from astroslam_ros.testbed.legs import approach_leg
 from astroslam_ros.testbed.limits import leg_problem
 from astroslam_ros.testbed.motion import about_z
 from astroslam_ros.testbed.plan import Plan
-from astroslam_ros.testbed.tracker import Phase, Tracker
+from astroslam_ros.testbed.tracker import Flight, Phase, Tracker
 
 PLAN = Plan(Testbed(orbit={"duration_s": 5}))
 
@@ -53,6 +53,7 @@ def test_a_stale_pose_disarms_for_good(flying):
         (lambda seen: {"r_I": seen.r_I + np.array([0.06, 0.0, 0.0])}, "large tracking error"),
         (lambda seen: {"R_IB": about_z(0.15) @ seen.R_IB}, "large tracking error"),
         (lambda seen: {"time_s": seen.time_s + 60}, "ahead"),
+        (lambda seen: {"R_IB": seen.R_IB @ np.diag([1.0, -1.0, -1.0])}, "tilted 3.1"),
     ],
 )
 def test_a_broken_rule_closes_the_valves_at_once(flying, change, reason):
@@ -67,6 +68,54 @@ def test_a_frozen_pose_disarms(flying):
     flying.lab.vicon_datagram = lambda: datagram
     assert is_closed(flying.run(0.13)[-1])
     assert "stale pose" in flying.tracker.reason
+
+
+def test_a_pose_that_is_frozen_from_the_start_neither_arms_nor_brakes():
+    loop = ClosedLoop(PLAN)
+    datagram = loop.lab.vicon_datagram()
+    loop.lab.vicon_datagram = lambda: datagram
+    for _ in range(120):
+        assert is_closed(loop.step())
+        for request in (loop.tracker.arm, loop.tracker.brake):
+            with pytest.raises(InputError, match="no pose"):
+                request(loop.lab.time_s)
+
+
+def test_a_pose_stamped_ahead_does_not_turn_fresh_with_time():
+    tracker = Tracker(PLAN)
+    tracker.observe(PLAN.platform(5.0, resting(3.4, -0.55)))
+    tracker.step(1.0)
+    with pytest.raises(InputError, match=r"4\.00 s ahead"):
+        tracker.arm(5.0)
+
+
+def test_a_dead_link_disarms_for_good(flying):
+    flying.tracker.link_problem = "dead link"
+    assert is_closed(flying.step())
+    with pytest.raises(InputError, match="dead link"):
+        flying.arm()
+    flying.tracker.link_problem = ""
+    assert all(map(is_closed, flying.run(0.5)))
+    assert flying.tracker.reason == "dead link"
+
+
+@pytest.mark.parametrize(
+    ("meanwhile", "reason"),
+    [
+        (lambda loop: loop.tracker.stop("asked to"), "stopped or braked"),
+        (lambda loop: loop.tracker.brake(loop.lab.time_s), "stopped or braked"),
+        (lambda loop: loop.run(0.2, vicon=False), "stale pose"),
+        (lambda loop: loop.run(9.0), "moved while"),
+    ],
+)
+def test_a_flight_does_not_start_if_anything_changed_while_it_was_planned(meanwhile, reason):
+    loop = ClosedLoop(PLAN)
+    loop.run(0.5)
+    flight = Flight(PLAN, loop.tracker.request_flight(loop.lab.time_s), loop.lab.time_s)
+    meanwhile(loop)
+    with pytest.raises(InputError, match=reason):
+        loop.tracker.start_flight(flight, loop.lab.time_s)
+    assert loop.tracker.flight is None
 
 
 def test_a_state_that_is_not_finite_is_not_used(flying):

@@ -83,6 +83,35 @@ def test_a_frozen_pose_is_no_measurement_however_long_it_lasts():
     assert not truth_filter.is_frozen
 
 
-def test_a_source_that_never_had_noise_may_stand_still():
+@pytest.mark.parametrize("poses", [1, 2, 5])
+def test_a_stream_that_is_frozen_from_its_start_never_settles(poses):
     truth_filter = TruthFilter(Sensors())
-    assert all(truth_filter.add_pose(k / 100, TRUE.r_I, TRUE.R_IB) for k in range(20))
+    cycle_I = TRUE.r_I + np.random.default_rng(0).normal(0, 1e-4, (poses, 3))
+    found = [truth_filter.add_pose(k / 100, cycle_I[k % poses], TRUE.R_IB) for k in range(300)]
+    assert not any(motion and motion.settled for motion in found)
+    assert truth_filter.is_frozen
+
+
+def test_an_extrapolated_pose_is_no_measurement():
+    truth_filter = TruthFilter(Sensors())
+    follow(truth_filter, np.arange(101) / 100)
+    coasting = [TRUE.at(k / 100) for k in range(101, 300)]
+    found = [truth_filter.add_pose(each.time_s, each.r_I, each.R_IB) for each in coasting]
+    assert not any(found[4:])
+
+
+def test_a_stream_that_never_had_noise_gives_truth_but_is_not_steered_by():
+    truth_filter = TruthFilter(Sensors())
+    coasting = [TRUE.at(k / 100) for k in range(100)]
+    found = [truth_filter.add_pose(each.time_s, each.r_I, each.R_IB) for each in coasting]
+    assert found[-1].v_I == pytest.approx(TRUE.v_I, abs=1e-4)
+    assert not any(motion.settled for motion in found)
+
+
+def test_the_state_settles_anew_after_a_gap():
+    truth_filter = TruthFilter(Sensors())
+    for start_s in (0.0, 5.0):
+        follow(truth_filter, start_s + np.arange(5) / 100)
+        assert not truth_filter.motion.settled
+        follow(truth_filter, start_s + np.arange(5, 30) / 100)
+        assert truth_filter.motion.settled
