@@ -10,17 +10,34 @@ BIN := $(VENV)/bin
 ifdef ROS_DISTRO
 PINS := requirements/jazzy.txt
 VENV_ARGS := --system-site-packages
+# The messages' libraries are in the virtual environment. The ROS wheels would see to this.
+export LD_LIBRARY_PATH := $(abspath $(VENV))/lib:$(LD_LIBRARY_PATH)
 else
 PINS := requirements/wheels.txt
 endif
 
-.PHONY: setup test lint demo pins
+.PHONY: setup same-ros workspace test lint demo pins
 
 # The warm-up fills Numba's cache, so that no node or test has to compile.
-setup: $(VENV)/.messages
+setup: same-ros $(VENV)/.messages
 	$(BIN)/python -m astroslam_ros.warm_up
 
-$(VENV)/.packages: $(PINS) setup.py
+# ROS from wheels and an installed ROS need different NumPy versions, so they cannot share one.
+same-ros:
+	@test ! -e $(VENV)/.packages \
+		|| grep -q 'system-site-packages = $(if $(ROS_DISTRO),true,false)' $(VENV)/pyvenv.cfg \
+		|| { echo "$(VENV) was made $(if $(ROS_DISTRO),without,with) a ROS install sourced." \
+			"Do the same now, or delete $(VENV) to make it anew."; exit 1; }
+
+# For a checkout in a workspace's src/. colcon and rosdep do not look for one package inside
+# another, so the messages get a link beside the checkout.
+workspace: setup
+	@test -e ../astroslam_msgs -o -L ../astroslam_msgs \
+		|| ln -sv '$(notdir $(CURDIR))/msg' ../astroslam_msgs
+	@test ../astroslam_msgs -ef msg \
+		|| { echo "$(abspath ../astroslam_msgs) is not this checkout's msg/: remove it."; exit 1; }
+
+$(VENV)/.packages: $(PINS) setup.py | same-ros
 	@$(PYTHON) -c 'import sys; v = sys.version_info[:2]; (3, 11) <= v <= (3, 13) or sys.exit(\
 		"This needs Python 3.11 to 3.13: make setup PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_ARGS) $(VENV)

@@ -2,6 +2,7 @@
 
 import sys
 from glob import glob
+from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,6 +13,7 @@ MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
 NODES = [
     "attitude_input",
     "backend",
+    "display",
     "flir_camera",
     "frontend",
     "ground_truth",
@@ -34,6 +36,11 @@ data_files = [
 if not {"bdist_wheel", "editable_wheel", "dist_info"} & set(sys.argv):
     scripts += [f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES]
     data_files.append(("bin", ["tools/astroslam"]))
+    # A plain `colcon build` runs this file in the system's Python, which lacks our libraries.
+    # setuptools writes sys.executable into each script's first line, so name the one that has them.
+    python = Path(__file__).resolve().with_name(".venv") / "bin" / "python"
+    if python.exists() and not (find_spec("gtsam") and find_spec("rosbags")):
+        sys.executable = str(python)
 
 setup(
     name=PACKAGE,
@@ -62,7 +69,7 @@ setup(
         "rosbags>=0.11.9",
         "scipy>=1.11",
         "trimesh>=4",
-        "typer>=0.15",
+        "typer>=0.16",
     ],
     extras_require={
         "sim": ["embreex"],
@@ -74,7 +81,7 @@ setup(
             "hypothesis",
             "import-linter",
             "mypy",
-            "pytest",
+            "pytest>=8.4",
             "pytest-xdist",
             "ruff",
             "selenium",

@@ -1,9 +1,64 @@
-"""The nodes of astroslam_ros/bringup/replay.py. --show-args lists the arguments."""
+"""Navigate a sequence folder or a bag. The launch ends when the player does.
 
-from launch import LaunchDescription
+    player --images, attitude, gyro--> frontend --tracks--> backend --> display --> rviz2
+                                           ^------- guide -----'
 
-from astroslam_ros.bringup.ros_launch import launch_description
+Each NodeSpec becomes one launch_ros Node. `astroslam up replay` reads this same file.
+"""
+
+from typing import Any
+
+from astroslam_ros.bringup import arguments
+from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
+from astroslam_ros.bringup.files import config_file
+
+LOCAL = True  # DDS stays on this machine, unless ROS_AUTOMATIC_DISCOVERY_RANGE says otherwise
+
+BAG_TOPICS = ("image", "camera_info", "attitude", "gyro", "thrust", "fixes", "truth")
+ARGUMENTS = (
+    Argument("input", None, "The sequence folder or the bag."),
+    Argument("camera", "", "A calibration file, in place of the input's."),
+    *(
+        Argument(f"{kind}_topic", "", f"The bag's {kind} topic, where several fit; or none.")
+        for kind in BAG_TOPICS
+    ),
+    Argument("rate", "0", "At most this many times real time; 0 is as fast as the nodes go."),
+    *arguments.COMMON,
+)
 
 
-def generate_launch_description() -> LaunchDescription:
-    return launch_description("replay")
+def nodes(given: Arguments) -> list[NodeSpec]:
+    bag = arguments.bag_parameters(given)
+    player = {
+        **given.pick("input", "mission", "camera", "output"),
+        **given.pick(*(f"{kind}_topic" for kind in BAG_TOPICS)),
+        "rate": given.number("rate"),
+        "wait_for_recorder": bool(bag),
+    }
+    estimator = {
+        **arguments.estimator_parameters(given),
+        "wait_for_player": True,  # it opens the input, and sends the mission
+        "sample_wait_s": 0.0,  # it sends an image only once the samples for it are in
+    }
+    return [
+        NodeSpec("recorder", bag, when=bool(bag)),
+        NodeSpec("player", player),
+        NodeSpec("frontend", estimator | {"guide_wait_s": 0.0}),  # 0: as long as the backend takes
+        NodeSpec("backend", estimator | arguments.result_parameters(given)),
+        NodeSpec("display", essential=False),
+        NodeSpec(
+            "rviz2",
+            {"use_sim_time": True},
+            package="rviz2",
+            arguments=["-d", str(config_file("astroslam.rviz"))],
+            essential=False,
+            when=given.flag("rviz"),
+        ),
+    ]
+
+
+def generate_launch_description() -> Any:
+    # Imported here, since `astroslam up` must work where launch_ros is not installed.
+    from astroslam_ros.bringup.ros_launch import launch_description
+
+    return launch_description(ARGUMENTS, nodes, LOCAL)

@@ -10,7 +10,8 @@ endforeach()
 
 # rosidl takes a type's namespace from its folder, so the files are named from the parent.
 file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS "*.msg")
-list(TRANSFORM messages PREPEND "${CMAKE_CURRENT_SOURCE_DIR}/..:msg/")
+get_filename_component(here "${CMAKE_CURRENT_SOURCE_DIR}" REALPATH)  # a workspace has a link to it
+list(TRANSFORM messages PREPEND "${here}/..:msg/")
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES ${dependencies})
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -9,7 +9,7 @@ import sys
 from conftest import require
 
 _INSIDE = "ASTROSLAM_TEST_IN_PRIVATE_NETWORK"
-_PLAIN_PYTEST = {"PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+_PLAIN_PYTEST = {"PYTEST_ADDOPTS": ""}
 UNSHARE = ["unshare", "--map-root-user", "--net"]
 IP = shutil.which("ip", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/sbin")
 

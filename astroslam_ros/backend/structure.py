@@ -10,15 +10,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.compiled import compiled
 
 SHARED = 14
 """Columns for errors that tracks share: 7 for drift along a track, 7 for the step of a loop."""
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _whitener(covariance: Array) -> Array:
     """The inverse of the Cholesky factor. Compiled code would call LAPACK far more slowly."""
     size = len(covariance)
@@ -37,7 +37,7 @@ def _whitener(covariance: Array) -> Array:
     return W
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _track_whitener(ages: Array, variances: Array) -> Array:
     """For one axis of a track's errors: white, plus a random walk, plus a steady slide."""
     covariance = np.zeros((len(ages), len(ages)))
@@ -48,7 +48,7 @@ def _track_whitener(ages: Array, variances: Array) -> Array:
     return _whitener(covariance)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _project(T_CG: Array, rows: Array, rays: Array, p: Array) -> tuple[Array, float]:
     """For each sighting and axis, the Jacobian by the point and the residual; the least depth."""
     out, least = np.empty((len(rows), 2, 4)), math.inf
@@ -64,7 +64,7 @@ def _project(T_CG: Array, rows: Array, rays: Array, p: Array) -> tuple[Array, fl
     return out, least
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _whiten(W: Array, columns: Array) -> Array:
     """Whiten (sighting, axis, column) values, and stack the sightings and axes as rows."""
     out = np.zeros((2 * len(W), columns.shape[2]))
@@ -76,7 +76,7 @@ def _whiten(W: Array, columns: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _gram(A: Array) -> Array:
     out = np.zeros((A.shape[1], A.shape[1]))
     for row in range(len(A)):
@@ -86,7 +86,7 @@ def _gram(A: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def triangulate(
     T_CG: Array, starts: Array, rows: Array, rays: Array, ages: Array, variances: Array
 ) -> tuple[Array, Array, Array]:
@@ -123,7 +123,7 @@ def triangulate(
     return points, misfits, last_misfits
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _by_pose(projected: Array, p: Array) -> Array:
     """The Jacobians by a right perturbation of T_CG: rotation, then translation."""
     J = np.empty((len(projected), 2, 6))
@@ -136,7 +136,7 @@ def _by_pose(projected: Array, p: Array) -> Array:
     return J
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _small_columns(
     T_CG: Array, rows: Array, ages: Array, is_loop: bool, projected: Array, J: Array, p: Array
 ) -> Array:
@@ -166,7 +166,7 @@ def _small_columns(
     return out
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def normal_equations(
     T_CG: Array,
     starts: Array,

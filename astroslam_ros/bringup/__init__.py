@@ -1,5 +1,5 @@
-"""The lists of nodes that both ``astroslam up`` and the launch files start.
+"""Starts the nodes that the files in launch/ list, under ``ros2 launch`` or ``astroslam up``.
 
-A list is a module here with ``ARGUMENTS``, a tuple of ``Argument``, and a function
-``nodes(arguments)`` that returns ``NodeSpec``s or raises ``InputError``.
+An installed ``ros2`` runs the system's Python, which has none of our libraries. So this package
+imports only the standard library and ROS's launch, and opens no input: the nodes do that.
 """

@@ -1,12 +1,17 @@
-"""The terms in which a launch list is written."""
+"""The terms in which a launch file lists its arguments and its nodes."""
 
 from __future__ import annotations
 
+import difflib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from astroslam_ros.core.errors import InputError
+
+PACKAGE = "astroslam_ros"
 
 
 @dataclass(frozen=True)
@@ -20,17 +25,51 @@ class Argument:
 
 @dataclass(frozen=True)
 class NodeSpec:
-    """One process: the module ``astroslam_ros.nodes.NAME``."""
+    """One launch_ros ``Node``, as plain data that ``astroslam up`` can start as well."""
 
     name: str
+    """The executable."""
     parameters: Mapping[str, object] = field(default_factory=dict)
     remappings: Mapping[str, str] = field(default_factory=dict)
     respawn: bool = False
-    """Start it again if it crashes. Otherwise the launch ends when this node does."""
+    """Start it again if it crashes."""
+    essential: bool = True
+    """End the launch when this node has ended for good."""
+    when: bool = True
+    """Whether to start it at all."""
+    package: str = PACKAGE
+    arguments: Sequence[str] = ()
+
+    def restarted(self) -> NodeSpec:
+        """The node after a crash. What it would overwrite now is this launch's own work."""
+        if not self.parameters.get("overwrite"):
+            return self
+        return replace(self, parameters={**self.parameters, "overwrite": False})
 
 
 class Arguments(dict[str, str]):
     """The value of every argument, as text."""
+
+    @classmethod
+    def of(cls, declared: Sequence[Argument], given: Mapping[str, str]) -> Self:
+        """The given values, and defaults for the rest. Refuses an unknown or a missing one."""
+        names = [argument.name for argument in declared]
+        for name in given.keys() - names:
+            nearest = difflib.get_close_matches(name, names, 1)
+            advice = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
+            raise InputError(f"no such argument; {advice}", place=f"{name}:=")
+        arguments = cls()
+        for argument in declared:
+            value = given.get(argument.name, argument.default)
+            if value is None:
+                raise InputError(f"required. {argument.description}", place=f"{argument.name}:=")
+            # A shell leaves ~ alone after := .
+            arguments[argument.name] = os.path.expanduser(value)
+        return arguments
+
+    def pick(self, *names: str) -> dict[str, object]:
+        """Arguments that become text parameters of the same names."""
+        return {name: self[name] for name in names}
 
     def flag(self, name: str) -> bool:
         """An argument that is true or false."""
@@ -48,6 +87,13 @@ class Arguments(dict[str, str]):
         if not 0 <= value < math.inf:
             raise InputError(f"expected a number from 0 up, not {self[name]!r}", place=f"{name}:=")
         return value
+
+    def whole_number(self, name: str, limit: int) -> int:
+        """An argument that is a whole number from zero to a limit."""
+        if not (self[name].isdecimal() and int(self[name]) <= limit):
+            cause = f"expected a whole number from 0 to {limit}, not {self[name]!r}"
+            raise InputError(cause, place=f"{name}:=")
+        return int(self[name])
 
     def entries(self, name: str) -> list[str]:
         """An argument that is a list, with ; between its entries."""

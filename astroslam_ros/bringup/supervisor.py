@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import signal
 import subprocess
@@ -10,11 +9,9 @@ import sys
 import time
 from collections.abc import Mapping
 
+from astroslam_ros.bringup.lifetime import end_with_parent, on_stop_signals
+from astroslam_ros.bringup.policy import SAVING_TIME_S
 from astroslam_ros.bringup.processes import Process
-
-SAVING_TIME_S = 300.0
-"""How long a node may take to stop, before it is killed."""
-_PR_SET_PDEATHSIG = 1
 
 
 class _Child:
@@ -29,20 +26,20 @@ class _Child:
     def start(self) -> None:
         self.restarted += 1
         self.popen = subprocess.Popen(
-            self.process.command,
+            (self.restarted and self.process.restart_command) or self.process.command,
             env=self._environment,
             stdin=subprocess.DEVNULL,
             start_new_session=True,
-            preexec_fn=_end_with_parent,
+            preexec_fn=end_with_parent,
         )
 
     def ends_the_launch(self) -> bool:
-        """Restart it if that is due, and say whether it is gone for good."""
+        """Restart it if that is due, and say whether an essential one is gone for good."""
         status = self.popen.poll()
-        if status is None or not self.process.essential:
+        if status is None:
             return False
         if not self.process.restarts(status, self.restarted):
-            return True
+            return self.process.essential
         _say(f"{self.process.name} {_ending(status)}; starting it again")
         self.start()
         return False
@@ -51,9 +48,7 @@ class _Child:
 def supervise(processes: list[Process], environment: Mapping[str, str]) -> int:
     """Run until a node ends or a signal comes. Gives 0 if all did well, 2 on bad input, else 1."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, lambda received, _: signals.append(received))
+    on_stop_signals(signals.append)
     children = [_Child(process, environment) for process in processes]
     while not signals and not any(child.ends_the_launch() for child in children):
         time.sleep(0.05)
@@ -81,11 +76,6 @@ def _stop(children: list[_Child], signals: list[int]) -> None:
             for child in running:
                 child.popen.kill()
         time.sleep(0.05)
-
-
-def _end_with_parent() -> None:
-    """If we are killed, Linux stops the node for us: none may go on steering unwatched."""
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def _ending(status: int) -> str:

@@ -10,21 +10,21 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.compiled import compiled
 
 # The third-order table of Crouch and Grossman. On a vector space it is a Runge-Kutta method.
 _A = np.array([[0.0, 0.0], [3 / 4, 0.0], [119 / 216, 17 / 108]])
 _B = np.array([13 / 51, -2 / 3, 24 / 17])
 
 
-@njit(cache=True)
+@compiled()
 def _skew(v: Array) -> Array:
     return np.array(((0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)))
 
 
-@njit(cache=True)
+@compiled()
 def _product(left: Array, right: Array) -> Array:
     """A matrix product. At these sizes it beats a call to BLAS, and compiles far sooner."""
     out = np.zeros((left.shape[0], right.shape[1]))
@@ -36,7 +36,7 @@ def _product(left: Array, right: Array) -> Array:
     return out
 
 
-@njit(cache=True)
+@compiled()
 def _add(target: Array, row: int, column: int, scale: float, block: Array) -> None:
     """Add a scaled block into a matrix, with its corner at (row, column)."""
     for i in range(block.shape[0]):
@@ -44,7 +44,7 @@ def _add(target: Array, row: int, column: int, scale: float, block: Array) -> No
             target[row + i, column + j] += scale * block[i, j]
 
 
-@njit(cache=True)
+@compiled()
 def _exp_and_right_jacobian(v: Array) -> tuple[Array, Array]:
     angle = math.sqrt(v[0] ** 2 + v[1] ** 2 + v[2] ** 2)
     if angle < 1e-4:
@@ -63,7 +63,7 @@ def _exp_and_right_jacobian(v: Array) -> tuple[Array, Array]:
     return R, J
 
 
-@njit(cache=True)
+@compiled()
 def _van_loan(P: Array, F: Array, step_s: float) -> Array:
     """Carry a 6 x 6 covariance over a step, with unit white noise on its last three states."""
     M = np.zeros((12, 12))
@@ -80,7 +80,7 @@ def _van_loan(P: Array, F: Array, step_s: float) -> Array:
     return _product(Gamma, Phi.T.copy())
 
 
-@njit(cache=True)
+@compiled()
 def _euler(w: Array, inertia: Array, inverse: Array) -> tuple[Array, Array]:
     """The torque-free rate of the spin, and its derivative by (w, Ixx, Iyy)."""
     W = _skew(w)
@@ -96,7 +96,7 @@ def _euler(w: Array, inertia: Array, inverse: Array) -> tuple[Array, Array]:
     return rate, _product(inverse, torque_by)
 
 
-@njit(cache=True)
+@compiled()
 def _gravity(x: Array, gm: float, tide: Array, push: Array) -> tuple[Array, Array]:
     """The rate of (r, v), and its derivative by (r, v, GM, push)."""
     distance = math.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2)
@@ -113,7 +113,7 @@ def _gravity(x: Array, gm: float, tide: Array, push: Array) -> tuple[Array, Arra
     return rate, by
 
 
-@njit(cache=True)
+@compiled()
 def _combine(
     x: Array, S: Array, rates: Array, rates_by: Array, weights: Array, step_s: float
 ) -> tuple[Array, Array]:
@@ -126,7 +126,7 @@ def _combine(
     return x, S
 
 
-@njit(cache=True)
+@compiled()
 def integrate_rotation(
     R_IG: Array, w_G: Array, inertia: Array, inverse_inertia: Array, span_s: float, steps: int
 ) -> tuple[Array, Array, Array, Array]:
@@ -162,7 +162,7 @@ def integrate_rotation(
     return R, w, jacobian, P
 
 
-@njit(cache=True)
+@compiled()
 def integrate_orbit(
     rv_I: Array, gm: float, tide_I: Array, push_I: Array, span_s: float, steps: int
 ) -> tuple[Array, Array, Array]:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.compiled import compiled
 
 ITERATIONS = 12
 CONVERGED_PX = 0.01
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(nogil=True, inline="always")
 def _sample(image: Array, x: float, y: float) -> float:
     column, row = int(x), int(y)
     a, b = x - column, y - row
@@ -22,7 +22,7 @@ def _sample(image: Array, x: float, y: float) -> float:
     return float(top * (1 - b) + bottom * b)
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def cut_patches(image: Array, centres: Array, radius: int, step_px: float) -> Array:
     """Square patches (N x side x side) about subpixel centres. Beyond the image they are zero."""
     side = 2 * radius + 1
@@ -37,7 +37,7 @@ def cut_patches(image: Array, centres: Array, radius: int, step_px: float) -> Ar
     return patches
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _solve(H: Array, g: Array) -> Array:
     """Gaussian elimination of a small positive definite system."""
     H, x = H.copy(), g.copy()
@@ -54,7 +54,7 @@ def _solve(H: Array, g: Array) -> Array:
     return x
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(nogil=True, fastmath=True, error_model="numpy")
 def _align(
     image: Array, patch: Array, window: Array, pixel: Array, warp: Array, slope: Array, stiff: float
 ) -> float:
@@ -134,7 +134,7 @@ def _align(
     return correlation
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def align_patches(
     image: Array,
     patches: Array,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import posixpath
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -58,6 +59,11 @@ def camera_from_info(
     roi = info.roi
     region = (roi.x_offset, roi.y_offset, roi.width or size[0], roi.height or size[1])
     return crop_and_bin(camera, region, (info.binning_x or 1, info.binning_y or 1))
+
+
+def is_rectified(image_topic: str) -> bool:
+    """Whether a topic's name, such as image_rect or image_rect_color, says so."""
+    return "rect" in posixpath.basename(image_topic.removesuffix("/compressed")).split("_")
 
 
 def crop_and_bin(

@@ -16,6 +16,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io import pointing, streams
+from astroslam_ros.io.mission import load_mission
 from astroslam_ros.io.recording import Recording
 from astroslam_ros.io.streams import Stream
 from astroslam_ros.io.times import format_time
@@ -53,6 +54,13 @@ def check_mission(mission: Mission, source: str) -> None:
     """Raise InputError for a likely slip of units within a mission."""
     for key, cause in _mission_slips(mission):
         raise InputError(cause, source, key)
+
+
+def load_checked_mission(path: str) -> Mission:
+    """A mission file, refused if it shows a likely slip of units."""
+    mission = load_mission(path)
+    check_mission(mission, path)
+    return mission
 
 
 def _mission_slips(mission: Mission) -> Iterator[tuple[str, str]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.io import ply, tables, trajectories
 from astroslam_ros.io.array_files import read_arrays, write_arrays
-from astroslam_ros.io.destinations import Layout, make_room
+from astroslam_ros.io.destinations import Layout, check_destination, make_room
 from astroslam_ros.io.summary import Provenance, read_summary, write_summary
 from astroslam_ros.io.times import format_time
 
@@ -46,13 +47,26 @@ def prepare_output(
     deletes it instead. Files that are no part of a result stay. ``with_truth`` says that the
     run will write truth/.
     """
+    return make_room(Path(folder), _layout(Path(folder), with_truth), overwrite)
+
+
+def check_output(folder: Path | str, overwrite: bool = False) -> None:
+    """Refuse a folder that ``prepare_output`` would refuse, but create and move nothing."""
     folder = Path(folder)
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if nearest == folder:
+        check_destination(folder, _layout(folder, with_truth=False), overwrite)
+    elif not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"cannot create the output folder: {nearest} takes no new folder", folder)
+
+
+def _layout(folder: Path, with_truth: bool) -> Layout:
     entries = [*_WRITTEN, *(_ADDED_BY_OTHERS if is_result(folder) else ())]
     if _holds_a_runs_truth(folder):
         entries.append("truth")
     elif with_truth and (folder / "truth").exists():
         raise InputError("holds a truth/ that no run wrote: choose another folder", folder)
-    return make_room(folder, Layout("result", entries, is_result), overwrite)
+    return Layout("result", entries, is_result)
 
 
 class OnlineLog:

@@ -1,6 +1,5 @@
 """The ROS 2 nodes, one module each, and what they share. Only this package imports rclpy."""
 
-import os
+from astroslam_ros.nodes import startup
 
-# Before NumPy loads. The matrices are small and the nodes many, so BLAS threads only contend.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+startup.prepare()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Quaternion, QuaternionStamped
@@ -17,10 +17,11 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.nodes import conversions, topics
 from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.listener import Listener
-from astroslam_ros.nodes.parameter_rules import checked_parameter
+from astroslam_ros.nodes.mocap import listen_to_poses
+from astroslam_ros.nodes.parameter_rules import checked_parameter, optional_testbed
 from astroslam_ros.nodes.topics import RAW_ATTITUDE, RAW_GYRO
+from astroslam_ros.testbed.config import Testbed, rotation_matrix
 from astroslam_ros.testbed.devices.attitude import MountedSensor, StarTrackerEmulator
-from astroslam_ros.testbed.devices.vicon_stream import topic_of
 
 _DEPTH = 1000
 _NOT_PROVIDED = -1.0  # REP-145: in the first element of an Imu's covariance.
@@ -63,6 +64,7 @@ class AttitudeInput(Node):
 
     def __init__(self) -> None:
         super().__init__("attitude_input")
+        self._defaults = _defaults(optional_testbed(self))
         self._R_PS = self._rotation("camera_rotation", "the camera (the navigator's frame)")
         self._timeout_s = checked_parameter(
             self, "timeout_s", 2.0, schema.Positive, "How long a sensor may be silent."
@@ -92,14 +94,16 @@ class AttitudeInput(Node):
             Literal["vicon", "quaternion", "imu"],
             f"vicon to emulate a star tracker, or the type of {RAW_ATTITUDE}: quaternion or imu.",
         )
-        platform = self.parameter("object", "platform", "The platform's name in VICON.")
+        platform = self.parameter(
+            "object", self._defaults["object"], "The platform's name in VICON."
+        )
         R_PX = self._rotation("star_tracker_rotation", "the star tracker")
         emulator = self._make_emulator()
         emulated = source == "vicon"
         self._emulator = emulator if emulated else None
         self._star_tracker = MountedSensor(np.eye(3) if emulated else R_PX, self._R_PS)
         if emulated:
-            listener = self.listen(PoseStamped, topic_of(platform), self._on_pose, _DEPTH)
+            listener = listen_to_poses(self, "platform", platform, self._on_pose, _DEPTH)
         elif source == "imu":
             listener = self.listen(Imu, RAW_ATTITUDE, self._on_imu, _DEPTH)
         else:
@@ -107,16 +111,17 @@ class AttitudeInput(Node):
         self._attitude_input = self._watch("attitude", listener)
 
     def _make_emulator(self) -> StarTrackerEmulator:
-        rule = schema.NonNegative
+        rule, noise_rad = schema.NonNegative, self._defaults["noise_rad"]
         return StarTrackerEmulator(
-            checked_parameter(self, "noise_rad", 2e-4, rule, "Emulated noise: sigma on each axis."),
+            checked_parameter(self, "noise_rad", noise_rad, rule, "Emulated sigma on each axis."),
             checked_parameter(self, "rate_hz", 10.0, rule, "Emulated rate; 0 for every pose."),
             checked_parameter(self, "seed", 0, NonNegativeInt, "The seed of the emulated noise."),
         )
 
     def _rotation(self, name: str, of: str) -> Array:
         description = f"The attitude of {of} on the platform, as x, y, z, w."
-        xyzw = checked_parameter(self, name, [0.0, 0.0, 0.0, 1.0], schema.Quaternion, description)
+        default = self._defaults.get(name, [0.0, 0.0, 0.0, 1.0])
+        xyzw = checked_parameter(self, name, default, schema.Quaternion, description)
         return rotations.from_quaternion(xyzw)
 
     def _watch(self, name: str, listener: Listener) -> _Input:
@@ -163,6 +168,19 @@ class AttitudeInput(Node):
         rate.angular_velocity_covariance[:] = covariance_S.ravel()
         rate.orientation_covariance[0] = rate.linear_acceleration_covariance[0] = _NOT_PROVIDED
         self._rates.publish(rate)
+
+
+def _defaults(testbed: Testbed | None) -> dict[str, Any]:
+    """Of the parameters that a testbed file can supply."""
+    if testbed is None:
+        return {"object": "platform", "noise_rad": 2e-4}
+    platform = testbed.platform
+    return {
+        "object": platform.vicon_object,
+        "noise_rad": testbed.sensors.star_tracker_rad,
+        "camera_rotation": rotations.to_quaternion(platform.R_PC).tolist(),
+        "gyro_rotation": rotations.to_quaternion(rotation_matrix(platform.gyro_rotation)).tolist(),
+    }
 
 
 def main() -> None:

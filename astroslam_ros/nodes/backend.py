@@ -17,7 +17,7 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.camera_info import camera_from_info
-from astroslam_ros.io.results import prepare_output
+from astroslam_ros.io.results import check_output, prepare_output
 from astroslam_ros.io.yaml_files import dump_model
 from astroslam_ros.nodes import navigation_messages as messages
 from astroslam_ros.nodes import topics
@@ -40,16 +40,18 @@ class BackendNode(NavigationNode):
     def __init__(self) -> None:
         super().__init__("backend", RESTART_FRAMES)
         self._output = self.parameter("output", "out", "The result folder; empty for none.")
-        overwrite = self.parameter("overwrite", False, "Delete an earlier result, not move it.")
-        source = (
+        self._overwrite = self.parameter("overwrite", False, "Delete an earlier result instead.")
+        self._source = (
             self.parameter("input", "", "The sequence or bag being played, for the report."),
             self.parameter("image_topic", "", "That bag's image topic."),
         )
         self._poses = PoseOutput(self)
         self._map = MapOutput(self, lambda: self._solver.landmarks())
-        if self._output:
-            prepare_output(self._output, overwrite)
-        self._process = SolverProcess(Solver(self.settings, self.saved_map, self._output, source))
+        if self._output and self.flight is not None:
+            prepare_output(self._output, self._overwrite)
+        elif self._output:
+            check_output(self._output, self._overwrite)
+        self._process = SolverProcess(Solver(self.settings, self.saved_map, self._output))
         self._solver = self._process.solver
         self._run_id = 0
         self._estimate: Estimate | None = None
@@ -75,10 +77,18 @@ class BackendNode(NavigationNode):
             self._guides.get_subscription_count() and self.count_publishers(self._tracks.topic)
         )
 
+    def expect(self, flight: Flight) -> None:
+        """An earlier result stays in place until now, so a launch that fails leaves it alone."""
+        if self._output and self.flight is None:
+            with_truth = flight.playback is not None and flight.playback.writes_truth
+            prepare_output(self._output, self._overwrite, with_truth)
+
     def begin(self, flight: Flight, job: Job) -> None:
         mission = _starting_at(flight.mission, from_stamp(job.message.run_start))
         camera = camera_from_info(job.message.camera, self._tracks.topic)
-        self._solver.begin(mission, camera)
+        played = flight.playback
+        source = (played.input, played.image_topic) if played else self._source
+        self._solver.begin(mission, camera, source)
         self._poses.begin(mission)
         self._map.begin(camera)
         self._missions.publish(String(data=dump_model(mission)))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import signal
 import sys
 import threading
 import time
@@ -23,6 +22,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from astroslam_ros.bringup.files import config_file
+from astroslam_ros.bringup.lifetime import on_stop_signals
 from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.nodes.listener import Listener
 
@@ -97,9 +97,13 @@ class Node(rclpy.node.Node):
         return super().create_subscription(*arguments, **options)
 
     def listen(
-        self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 10
+        self,
+        kind: type | tuple[type, ...],
+        topic: str,
+        callback: Callable[[Any], None],
+        depth: int = 10,
     ) -> Listener:
-        """Subscribe to a topic whose publisher may be reliable or best-effort."""
+        """Subscribe to a publisher that may be reliable or best-effort, and of any given type."""
         listener = Listener(self, kind, topic, callback, depth)
         self._listeners.append(listener)
         return listener
@@ -172,11 +176,10 @@ class Node(rclpy.node.Node):
 
 
 def run(make_node: Callable[[], Node]) -> NoReturn:
-    """Run a node until it finishes, SIGINT or SIGTERM. Bad input exits with 2, a failure with 1."""
+    """Run a node until it finishes or is told to stop. Bad input exits with 2, a failure with 1."""
     # The handler only takes note: the main thread may hold any lock when it is called.
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
+    on_stop_signals(signals.append)
     # A worker that needs the GIL back should not wait the default 5 ms for it, each time.
     sys.setswitchinterval(0.0005)
     try:

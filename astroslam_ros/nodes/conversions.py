@@ -20,6 +20,8 @@ INERTIAL_FRAME = "inertial"
 BODY_FRAME = "asteroid"
 SPACECRAFT_FRAME = "spacecraft"
 CAMERA_FRAME = "camera_optical"
+ARENA_FRAME = "arena"
+"""VICON's frame. It has the axes of the inertial frame, whose origin is the asteroid's centre."""
 
 UNKNOWN_VARIANCE = 1e6
 """ROS's usual way to say that a value is not known."""

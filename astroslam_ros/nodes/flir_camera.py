@@ -77,6 +77,7 @@ class FlirCamera(Node):
                 )
             ),
             self.parameter("pixel_format", usual.pixel_format, "Its GenICam name."),
+            self.parameter("byte_order", usual.byte_order, "Of 16-bit data: auto, little or big."),
         )
 
     def _acquire(self) -> None:

@@ -14,7 +14,7 @@ from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.io import image_codec
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.io.camera_info import camera_from_info
+from astroslam_ros.io.camera_info import camera_from_info, is_rectified
 from astroslam_ros.nodes import navigation_messages as messages
 from astroslam_ros.nodes import topics
 from astroslam_ros.nodes.answers import Answers
@@ -118,7 +118,8 @@ class FrontendNode(NavigationNode):
         if self._camera_from_file is not None:
             return
         try:
-            self._camera = camera_from_info(message, self._camera_infos.topic)
+            rectified = is_rectified(self._images.topic)
+            self._camera = camera_from_info(message, self._camera_infos.topic, rectified)
         except InputError as error:
             self._camera_problem = f"{error}; give a calibration file as the parameter camera"
 

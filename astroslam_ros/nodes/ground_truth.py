@@ -15,6 +15,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Imu
 
 from astroslam_ros.core import rotations
+from astroslam_ros.core.errors import InputError
 from astroslam_ros.evaluation.orbit_frame import orbit_axes
 from astroslam_ros.evaluation.tracking import tracking_errors
 from astroslam_ros.io.ply import read_ply
@@ -23,8 +24,8 @@ from astroslam_ros.nodes import topics
 from astroslam_ros.nodes.base import ERROR, LATCHED, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.conversions import from_stamp, from_vector, to_vector
 from astroslam_ros.nodes.first_state import to_first_state
+from astroslam_ros.nodes.mocap import listen_to_poses
 from astroslam_ros.nodes.truth_display import TruthDisplay
-from astroslam_ros.testbed.devices.vicon_stream import topic_of
 from astroslam_ros.testbed.flight_files import FlightFiles
 from astroslam_ros.testbed.flight_log import MAX_EXTRAPOLATION_S, FlightLog
 from astroslam_ros.testbed.motion import Motion
@@ -93,13 +94,15 @@ class GroundTruth(Node):
             self._files.close()
 
     def _subscribe(self) -> None:
-        testbed = self._plan.testbed
-        platform_topic = topic_of(testbed.platform.vicon_object)
-        self._poses = self.listen(PoseStamped, platform_topic, self._on_platform, 100)
-        if testbed.asteroid.vicon_object:
-            self.listen(
-                PoseStamped, topic_of(testbed.asteroid.vicon_object), self._on_asteroid, 100
-            )
+        platform, asteroid = self._plan.testbed.platform, self._plan.testbed.asteroid
+        self._poses = listen_to_poses(
+            self, "platform", platform.vicon_object, self._on_platform, 100
+        )
+        if asteroid.vicon_object:
+            listen_to_poses(self, "asteroid", asteroid.vicon_object, self._on_asteroid, 100)
+        elif self.parameter("asteroid_topic", "", "Needs asteroid.vicon_object."):
+            cause = "the testbed file does not track the asteroid: set asteroid.vicon_object"
+            raise InputError(cause, place="parameter asteroid_topic")
         self.listen(Imu, topics.GYRO, self._on_gyro)
         self.listen(CameraInfo, topics.CAMERA_INFO, self._on_image, 100)
         self.listen(Estimate, topics.STATE, self._on_estimate)

@@ -13,43 +13,55 @@ class Listener:
     """Reliable, as large images need, until a best-effort publisher appears."""
 
     def __init__(
-        self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int
+        self,
+        node: Node,
+        kind: type | tuple[type, ...],
+        topic: str,
+        callback: Callable[[Any], None],
+        depth: int,
     ) -> None:
         self.topic: str = node.resolve_topic_name(topic)
         self._node = node
-        self._kind = kind
-        self._subscribe = lambda reliability: node.create_subscription(
+        kinds = kind if isinstance(kind, tuple) else (kind,)
+        self._kinds = {
+            f"{each.__module__.split('.')[0]}/msg/{each.__name__}": each for each in kinds
+        }
+        self._subscribe = lambda kind, reliability: node.create_subscription(
             kind, topic, callback, QoSProfile(depth=depth, reliability=reliability)
         )
-        self._subscription = self._subscribe(ReliabilityPolicy.RELIABLE)
+        self._subscription: Any = self._subscribe(kinds[0], ReliabilityPolicy.RELIABLE)
 
     def match_publishers(self) -> None:
-        """Turn best-effort if a publisher is, since a reliable subscription would hear nothing."""
-        best_effort = ReliabilityPolicy.BEST_EFFORT
-        if self._subscription.qos_profile.reliability == best_effort:
-            return
+        """Take the publishers' type, and turn best-effort if one is: else nothing would arrive."""
+        current = self._subscription.msg_type, self._subscription.qos_profile.reliability
+        kind, reliability = current
         publishers = self._node.get_publishers_info_by_topic(self.topic)
-        if any(publisher.qos_profile.reliability == best_effort for publisher in publishers):
+        offered = [self._kinds[p.topic_type] for p in publishers if p.topic_type in self._kinds]
+        if offered and kind not in offered:
+            kind = offered[0]
+        if any(p.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for p in publishers):
+            reliability = ReliabilityPolicy.BEST_EFFORT
+        if (kind, reliability) != current:
             self._node.destroy_subscription(self._subscription)
-            self._subscription = self._subscribe(best_effort)
+            self._subscription = self._subscribe(kind, reliability)
 
     def waiting(self) -> str:
         """What is awaited, and what is to be seen in its place."""
-        wanted = f"{self._kind.__module__.split('.')[0]}/msg/{self._kind.__name__}"
+        name = self._subscription.msg_type.__name__
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         if publishers:
             first = publishers[0]
-            right = first.topic_type == wanted
+            right = first.topic_type in self._kinds
             seen = f"{first.node_name} " + ("is silent" if right else f"sends {first.topic_type}")
         else:
             others = [
                 topic
                 for topic, kinds in self._node.get_topic_names_and_types()
-                if any(self._kind.__name__ in kind for kind in kinds)
+                if any(name in kind or kind in self._kinds for kind in kinds)
                 and any(
                     publisher.node_name != self._node.get_name()
                     for publisher in self._node.get_publishers_info_by_topic(topic)
                 )
             ]
             seen = "no publisher" + (f"; remap to one of {', '.join(others)}" if others else "")
-        return f"waiting for {self._kind.__name__} on {self.topic} ({seen})"
+        return f"waiting for {name} on {self.topic} ({seen})"

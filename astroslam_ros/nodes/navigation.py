@@ -9,16 +9,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from astroslam_msgs.msg import FirstState, Progress
+from astroslam_msgs.msg import FirstState, Playback, Progress
 from pydantic import PositiveInt
 
-from astroslam_ros.bringup.navigation import load_checked_mission
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.dynamics.model import Dynamics
 from astroslam_ros.io.mission import parse_mission
+from astroslam_ros.io.plausibility import load_checked_mission
 from astroslam_ros.io.results import load_map
 from astroslam_ros.io.settings import load_settings
 from astroslam_ros.nodes import sample_messages, topics
@@ -35,6 +35,8 @@ RECENT_SAMPLES = 1000
 """What a run gets of the samples from before its first frame."""
 REACH = 1000.0
 """From the first state to the first frame, in the dynamics' time scale: about a radian of spin."""
+FROM_TRUTH = f"the first state on {topics.FIRST_STATE}"
+FROM_PLAYER = f"the mission on {topics.PLAYBACK}"
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Flight:
     mission: Mission
     start_s: float = float("-inf")
     end_s: float = float("inf")
+    playback: Playback | None = None
+    """What the player has opened, if the mission came from there."""
 
 
 class NavigationNode(Node):
@@ -76,6 +80,7 @@ class NavigationNode(Node):
             ),
             restart_frames,
         )
+        self._awaited = ""
         self.flight = self._first_flight()
         self.warm = False
         self._run: tuple[int, float] | None = None
@@ -111,6 +116,9 @@ class NavigationNode(Node):
     def connected(self) -> bool:
         """Whether messages reach the other node, and come back."""
         raise NotImplementedError
+
+    def expect(self, flight: Flight) -> None:
+        """Get ready for a flight that was just announced, on the executor's thread."""
 
     def ignore(self, job: Job) -> None:
         """Pass over a frame that belongs to no flight."""
@@ -170,7 +178,7 @@ class NavigationNode(Node):
                 samples=self.inbox.samples,
                 frames=self.inbox.frames,
                 idle=self.inbox.idle and self.answered(),
-                ready=last.ready or (self.warm and self.connected()),
+                ready=last.ready or self._is_ready(),
             )
             if always or now != last:
                 self._progress = now
@@ -184,7 +192,7 @@ class NavigationNode(Node):
         if self._clock_problem:
             problems.append(self._clock_problem)
         if self.flight is None and not problems:
-            activity = f"ready; waiting for the first state on {topics.FIRST_STATE}"
+            activity = f"ready; waiting for {self._awaited}"
         if now_s < self.inbox.dropped_at_s + RECENT_S:
             problems.append("overloaded: dropping the oldest frames")
         if now_s < self.inbox.refused_at_s + RECENT_S:
@@ -200,6 +208,11 @@ class NavigationNode(Node):
         }
         return Status(WARN if words else OK, "; ".join(words) or activity, counts | values)
 
+    def _is_ready(self) -> bool:
+        """A first state comes only after the simulator has begun; a player's mission before."""
+        lacks_mission = self.flight is None and self._awaited == FROM_PLAYER
+        return self.warm and self.connected() and not lacks_mission
+
     def _read_mission(self) -> Mission | None:
         path = self.parameter("mission", "", "The mission file.")
         text = self.parameter("mission_text", "", "A mission file's content, in place of a file.")
@@ -208,16 +221,31 @@ class NavigationNode(Node):
         return load_checked_mission(path) if path else None
 
     def _first_flight(self) -> Flight | None:
-        if self.parameter("wait_for_first_state", False, "Start each run from ground truth."):
+        from_truth = self.parameter("wait_for_first_state", False, "Start each run from truth.")
+        from_player = self.parameter("wait_for_player", False, "Take the mission from the player.")
+        if from_truth:
+            self._awaited = FROM_TRUTH
             self.create_subscription(FirstState, topics.FIRST_STATE, self._on_first_state, LATCHED)
-            return None
-        if self._mission is None:
+        elif from_player:
+            self._awaited = FROM_PLAYER
+            self.create_subscription(Playback, topics.PLAYBACK, self._on_playback, LATCHED)
+        elif self._mission is None:
             raise InputError("give a mission file", place="parameter mission")
-        return Flight(self._mission)
+        else:
+            return Flight(self._mission)
+        return None
 
     def _on_first_state(self, message: FirstState) -> None:
         start_s, end_s = from_stamp(message.header.stamp), from_stamp(message.end)
-        self.flight = Flight(mission_from(message, self._mission), start_s, end_s)
+        self._announce(Flight(mission_from(message, self._mission), start_s, end_s))
+
+    def _on_playback(self, message: Playback) -> None:
+        mission = self._mission or parse_mission(message.mission_json, topics.PLAYBACK)
+        self._announce(Flight(mission, playback=message))
+
+    def _announce(self, flight: Flight) -> None:
+        self.expect(flight)
+        self.flight = flight
 
     def _on_sample(self, message: Any) -> None:
         sample = sample_messages.from_message(message)

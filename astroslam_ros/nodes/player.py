@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from pathlib import Path
 
 from astroslam_msgs import msg
 from pydantic import PositiveInt
@@ -14,8 +15,9 @@ from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.io.bags.topics import STANDARD, TopicChoice
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.recording import Recording
+from astroslam_ros.io.truth import write_truth
 from astroslam_ros.nodes import sample_messages, topics
-from astroslam_ros.nodes.base import OK, WARN, Node, Status, run
+from astroslam_ros.nodes.base import LATCHED, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.conversions import to_stamp
 from astroslam_ros.nodes.navigation_messages import to_event
 from astroslam_ros.nodes.pacer import Pacer
@@ -45,6 +47,10 @@ class PlayerNode(Node):
         if not (self._paced or self._rate):
             raise InputError("must be above 0, unless paced", place="parameter rate")
         self._recording = self._open()
+        self._output = self.parameter("output", "", "The result folder, for a bag's truth/.")
+        # As with `astroslam run`, a bag's truth is copied out for `evaluate` to find.
+        is_bag = self._recording.image_topic is not None
+        self._truth = self._recording.truth() if self._output and is_bag else None
         self._pacer = Pacer(self)
         self._frames = self._unconfirmed = 0
         self._started = False
@@ -52,6 +58,7 @@ class PlayerNode(Node):
         self._source = Source(self, self._recording.camera)
         self._clocks = self.create_publisher(Clock, "/clock", 10)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
+        self.create_publisher(msg.Playback, topics.PLAYBACK, LATCHED).publish(self._playback())
         self.start_worker(self._work)
 
     def status(self) -> Status:
@@ -73,11 +80,21 @@ class PlayerNode(Node):
             raise InputError("give a sequence folder or a bag", place="parameter input")
         return open_input(path, mission, camera, TopicChoice(**chosen))
 
+    def _playback(self) -> msg.Playback:
+        return msg.Playback(
+            input=str(self._recording.path),
+            image_topic=self._recording.image_topic or "",
+            mission_json=self._recording.mission.model_dump_json(exclude_none=True),
+            writes_truth=self._truth is not None,
+        )
+
     def _work(self) -> None:
         while not self._subscribers_ready():
             if self.stopping.wait(0.05):
                 return
         self._started = True
+        if self._truth is not None:  # only now has the backend made room in the folder
+            write_truth(Path(self._output, "truth"), self._truth, self._recording.shape())
         for event in self._recording.events:
             self._notes.publish(to_event(event))
         for _ in range(self._loops):

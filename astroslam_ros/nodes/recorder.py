@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import importlib
 import re
+import shutil
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -18,7 +20,8 @@ from rosidl_parser.definition import (
 )
 
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io.bags.writer import BagWriter
+from astroslam_ros.io.bags.writer import LAYOUT, BagWriter
+from astroslam_ros.io.destinations import make_room
 from astroslam_ros.nodes.base import OK, WARN, Node, Status, run
 
 DISCOVERY_PERIOD_S = 0.2
@@ -26,7 +29,9 @@ FLUSH_PERIOD_S = 1.0
 IMAGE_DEPTH, DEPTH = 60, 2000
 
 # What serves only the running system, or can be drawn again from the rest.
-LEFT_OUT = "/(clock|rosout|parameter_events|astroslam/(progress|guide|tracks_image))$"
+LEFT_OUT = (
+    "/(clock|rosout|parameter_events|astroslam/(progress|playback|guide|tracks_image|display_.*))$"
+)
 
 _BASIC_NAMES = {"boolean": "bool", "octet": "byte", "float": "float32", "double": "float64"}
 
@@ -44,6 +49,10 @@ class RecorderNode(Node):
         except re.error as error:
             raise InputError(str(error), place="parameter exclude") from None
         self._prefix = self.get_namespace().rstrip("/")
+        self._to_delete: Path | None = None
+        if overwrite and LAYOUT.recognise(Path(self._folder)):
+            # The launch may yet fail on bad input, so this bag waits aside for the first image.
+            self._to_delete = make_room(Path(self._folder), LAYOUT, overwrite=False)
         self._bag = BagWriter(self._folder, overwrite)
         self._subscriptions_by_topic: dict[str, Any] = {}
         self._unknown: set[str] = set()
@@ -101,6 +110,9 @@ class RecorderNode(Node):
         def write(data: bytes) -> None:
             self._bag.write_serialized(topic, type_name, data, time.time_ns(), latched)
             self._messages += 1
+            if self._to_delete and "Image" in type_name:
+                shutil.rmtree(self._to_delete)
+                self._to_delete = None
 
         return write
 

@@ -38,16 +38,10 @@ class _Run:
 
 
 class Solver:
-    """One run after another. An empty ``output`` writes nothing.
+    """One run after another. An empty ``output`` writes nothing."""
 
-    ``source`` is the input being played and its image topic, each empty if unknown.
-    """
-
-    def __init__(
-        self, settings: Settings, saved_map: Any, output: str, source: tuple[str, str]
-    ) -> None:
-        self._settings, self._saved_map = settings, saved_map
-        self._output, self._source = output, source
+    def __init__(self, settings: Settings, saved_map: Any, output: str) -> None:
+        self._settings, self._saved_map, self._output = settings, saved_map, output
         self._run: _Run | None = None
 
     def warm_up(self) -> None:
@@ -56,15 +50,16 @@ class Solver:
 
         warm_up_backend(self._settings)
 
-    def begin(self, mission: Mission, camera: Camera) -> None:
-        """Save the run so far, and start another."""
+    def begin(self, mission: Mission, camera: Camera, source: tuple[str, str]) -> None:
+        """Save the run so far, and start another.
+
+        ``source`` is the input being played and its image topic, each empty if unknown.
+        """
         from astroslam_ros.backend.backend import Backend
 
         self.save()
         backend = Backend(mission, camera, self._settings, self._saved_map)
-        self._run = _Run(
-            backend, Provenance(mission, camera, *(name or None for name in self._source))
-        )
+        self._run = _Run(backend, Provenance(mission, camera, *(name or None for name in source)))
 
     def update(self, samples: list[Sample], tracks: Tracks, frontend_s: float) -> Guide | None:
         """Solve for one image, and log the estimate."""

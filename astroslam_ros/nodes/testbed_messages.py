@@ -22,6 +22,7 @@ from astroslam_ros.testbed.commands import Command
 from astroslam_ros.testbed.motion import Motion
 
 PLATFORM_STATE = "platform/state"
+TRUE_PATH = "truth/path"
 THRUSTERS = "tracker/thrusters"
 WRENCH = "tracker/wrench"
 REFERENCE = "tracker/reference"
@@ -32,8 +33,7 @@ ARM_SERVICE = "tracker/arm"
 BRAKE_SERVICE = "tracker/brake"
 STOP_SERVICE = "tracker/stop"
 
-# The arena has the axes of the inertial frame, whose origin is the asteroid's centre.
-ARENA_FRAME = "arena"
+ARENA_FRAME = conversions.ARENA_FRAME
 PLATFORM_FRAME = "true_platform"
 TRUE_BODY_FRAME = "true_asteroid"
 TRUE_SPACECRAFT_FRAME = "true_spacecraft"

@@ -10,6 +10,7 @@ GYRO = "gyro/data"
 THRUST = "thrust"
 FIX = "fixes"
 
+PLAYBACK = "astroslam/playback"
 FIRST_STATE = "astroslam/first_state"
 TRACKS = "astroslam/tracks"
 TRACKS_IMAGE = "astroslam/tracks_image"
@@ -23,3 +24,5 @@ ODOMETRY = "astroslam/odometry"
 PATH = "astroslam/path"
 LANDMARKS = "astroslam/landmarks"
 FRUSTUM = "astroslam/frustum"
+
+DISPLAY_PREFIX = "astroslam/display_"

@@ -14,6 +14,7 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.nodes import testbed_messages as messages
 from astroslam_ros.nodes.base import ERROR, LATCHED, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.conversions import to_header, to_pose_stamped, to_stamp, to_vector
@@ -41,7 +42,8 @@ class TrajectoryTracker(Node):
         address = self.parameter(
             "command_address", "", "IPv4:PORT to send command packets to. With none, none is sent."
         )
-        self._plan = load_plan(path)
+        camera = self.parameter("camera", "", "A calibration file, to check the plan's view with.")
+        self._plan = load_plan(path, load_camera(camera) if camera else None)
         self._link = CommandLink(address) if address else None
         self._tracker = Tracker(self._plan, real_valves=bool(address))
         if self._tracker.file_problem:

@@ -25,7 +25,7 @@ class TruthDisplay:
     def __init__(self, node: Node, plan: Plan) -> None:
         self._plan = plan
         self._odometry = node.create_publisher(Odometry, "truth/odometry", 100)
-        self._path = node.create_publisher(Path, "truth/path", LATCHED)
+        self._path = node.create_publisher(Path, messages.TRUE_PATH, LATCHED)
         self._trail = Trail()
         self._slots: dict[float, int] = {}
         self._frames = Broadcaster(node)

@@ -11,7 +11,7 @@ from rclpy.time import Time
 from astroslam_ros.core.schema import NonNegative, Positive
 from astroslam_ros.nodes import conversions
 from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.parameter_rules import Latency, Port, checked_parameter
+from astroslam_ros.nodes.parameter_rules import Latency, Port, checked_parameter, optional_testbed
 from astroslam_ros.testbed.devices.frame_clock import FrameClock, SimulatedFrameClock
 from astroslam_ros.testbed.devices.udp_receiver import UdpReceiver
 from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT, ObjectPose
@@ -30,14 +30,16 @@ class ViconBridge(Node):
         self._port = checked_parameter(
             self, "port", DEFAULT_PORT, Port, "The UDP port that Tracker sends to."
         )
-        names = self.parameter("objects", [""], "Names in Tracker. With none, every object.")
+        objects, rate_hz, frame_id = [""], 100.0, conversions.INERTIAL_FRAME
+        if testbed := optional_testbed(self):
+            objects = [testbed.platform.vicon_object, testbed.asteroid.vicon_object or ""]
+            rate_hz, frame_id = testbed.sensors.vicon_rate_hz, conversions.ARENA_FRAME
+        names = self.parameter("objects", objects, "Names in Tracker. With none, every object.")
         self._names = [name for name in names if name]
-        self._frame_id = self.parameter(
-            "frame_id", conversions.INERTIAL_FRAME, "The name of VICON's world frame."
-        )
+        self._frame_id = self.parameter("frame_id", frame_id, "The name of VICON's world frame.")
         # A simulator pauses its stream whenever it waits for a slow node.
         silence_s = 15.0 if self.get_parameter("use_sim_time").value else 1.0
-        self._stream = ViconStream(self._make_clock(), self._names, silence_s)
+        self._stream = ViconStream(self._make_clock(rate_hz), self._names, silence_s)
         self._outputs: dict[str, Any] = {}
         self._bind_failure = ""
         self.start_worker(self._receive)
@@ -57,8 +59,8 @@ class ViconBridge(Node):
             )
         return Status(WARN if warnings else OK, "; ".join(warnings) or "receiving", counts)
 
-    def _make_clock(self) -> FrameClock:
-        rate_hz = checked_parameter(self, "rate_hz", 100.0, Positive, "Tracker's frame rate.")
+    def _make_clock(self, usual_hz: float) -> FrameClock:
+        rate_hz = checked_parameter(self, "rate_hz", usual_hz, Positive, "Tracker's frame rate.")
         latency_s = checked_parameter(
             self, "latency_s", 0.0, Latency, "The least time from a frame to its arrival."
         )

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.compiled import compiled
 
 LOMMEL_SEELIGER_SHARE = 0.6
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def lunar_lambert(cos_incidence: float, cos_emission: float) -> float:
     """The reflectance of regolith: a blend of the Lommel-Seeliger and Lambert laws."""
     mu_0 = max(cos_incidence, 0.0)
@@ -21,7 +21,7 @@ def lunar_lambert(cos_incidence: float, cos_emission: float) -> float:
     return LOMMEL_SEELIGER_SHARE * 2 * mu_0 / (mu_0 + mu) + (1 - LOMMEL_SEELIGER_SHARE) * mu_0
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def shade(
     hits: tuple[Array, Array, Array, Array],
     origin: Array,
@@ -62,6 +62,6 @@ def shade(
     return facing[:count], brightness[:count], points[:count]
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@compiled(fastmath=True, inline="always")
 def _dot(a: Array, b: Array) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -8,6 +8,7 @@ as placeholders: no source gives them, so they must be measured before a real pl
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ from astroslam_ros.core.schema import (
     Section,
     Vector3,
 )
+from astroslam_ros.io.yaml_files import load_model
 from astroslam_ros.testbed.devices.vicon_packet import NAME_BYTES
 
 LAB_CAMERA = Camera(1280, 1024, 14660.0, 14660.0, 639.5, 511.5, (-0.4, 0.0, 0.0, 0.0, 0.0), "lab")
@@ -217,3 +219,8 @@ class Testbed(Section):
             if getattr(self.limits, key) * self.sensors.vicon_rate_hz < 3:
                 raise ValueError(f"limits.{key} must span three VICON frames")
         return self
+
+
+def load_testbed(path: str | Path | None) -> Testbed:
+    """A testbed file, or the paper's experiment when no path is given."""
+    return load_model(Path(path), Testbed) if path else Testbed()

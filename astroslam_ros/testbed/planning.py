@@ -15,16 +15,10 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.io.yaml_files import load_model
-from astroslam_ros.testbed.config import LAB_CAMERA, Orbit, Testbed
+from astroslam_ros.testbed.config import LAB_CAMERA, Orbit, Testbed, load_testbed
 from astroslam_ros.testbed.legs import braking_leg
 from astroslam_ros.testbed.limits import leg_problem, platform_problem, view_problem
 from astroslam_ros.testbed.plan import Plan
-
-
-def load_testbed(path: str | Path | None) -> Testbed:
-    """A testbed file, or the paper's experiment when no path is given."""
-    return load_model(Path(path), Testbed) if path else Testbed()
 
 
 def load_lab_camera(path: str | Path | None) -> Camera:

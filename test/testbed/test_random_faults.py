@@ -62,7 +62,7 @@ def schedule(rng):
 
 
 def fly(seed):
-    """Yield for each step: its fault, whether the operator asked, the age of the last sound pose."""
+    """For each step: its fault, whether the operator asked, and the last sound pose's age."""
     rng = np.random.default_rng(seed)
     loop = ClosedLoop(PLAN, seed)
     lab, tracker, sent, sound_s, command = loop.lab, loop.tracker, [], -np.inf, None

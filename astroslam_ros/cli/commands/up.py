@@ -20,6 +20,7 @@ def command(
     """Start the ROS nodes, as `ros2 launch astroslam_ros LIST.launch.py` does."""
     from astroslam_ros.bringup.processes import declared_arguments, environment, processes
     from astroslam_ros.bringup.supervisor import supervise
+    from astroslam_ros.nodes.startup import advice_on_missing
 
     if show_args:
         for argument in declared_arguments(name):
@@ -29,8 +30,7 @@ def command(
     given = dict(map(_parse, arguments or []))
     for package in ("rclpy", "astroslam_msgs"):
         if importlib.util.find_spec(package) is None:
-            advice = "run `make setup` in the checkout, or source a workspace that has it"
-            raise AstroSlamError(f"the nodes need {package}: {advice}")
+            raise AstroSlamError(advice_on_missing(package))
     raise typer.Exit(supervise(processes(name, given), environment(name)))
 
 

@@ -21,7 +21,7 @@ from astroslam_ros.io.bags.survey import Topic, survey
 from astroslam_ros.io.bags.topics import TopicChoice
 from astroslam_ros.io.bags.truth import shape_of, truth_at
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.io.camera_info import camera_from_info
+from astroslam_ros.io.camera_info import camera_from_info, is_rectified
 from astroslam_ros.io.mission import load_mission, parse_mission
 from astroslam_ros.io.recording import Recording, StoredImage
 from astroslam_ros.io.streams import Sensor, Stream
@@ -128,11 +128,11 @@ class BagReader:
         if topic is None:
             raise self._lacks("camera_info", ": give a calibration file with --camera")
         source = self._source(topic)
-        leaf = posixpath.basename(self.image_topic.name.removesuffix("/compressed"))
+        rectified = is_rectified(self.image_topic.name)
         cameras, failures = [], []
         for info in topic.calibrations.values():
             try:
-                cameras.append(camera_from_info(info, source, "rect" in leaf.split("_")))
+                cameras.append(camera_from_info(info, source, rectified))
             except InputError as error:
                 failures.append(error)
         if not cameras:

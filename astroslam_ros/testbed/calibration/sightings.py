@@ -20,6 +20,7 @@ from astroslam_ros.testbed.devices.vicon_stream import topic_of
 
 WINDOW_S = 0.1
 """The lamp's path is taken as a parabola for this long on either side of an image."""
+_POSE_TYPES = (messages.POSE, messages.TRANSFORM)
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,9 @@ def read_sightings(path: Path, platform: str, lamp: str) -> Sightings:
     """From a bag with the camera's images and the poses of two VICON objects."""
     bag = Bag(path)
     topics = survey(bag)
-    images = _topic(topics, "camera/image_raw", messages.IMAGE, path)
+    images = _topic(topics, "camera/image_raw", (messages.IMAGE,), path)
     times_s, lamp_P = _seen_from(
-        *(_topic(topics, topic_of(name), messages.POSE, path) for name in (platform, lamp))
+        *(_topic(topics, topic_of(name), _POSE_TYPES, path) for name in (platform, lamp))
     )
     pixels, paths_P, size = [], [], (0, 0)
     for stored in stored_images(bag, images, range(len(images.times_s))):
@@ -68,8 +69,8 @@ def find_spot(image: Image) -> Array | None:
     return np.array([moments["m10"], moments["m01"]]) / moments["m00"]
 
 
-def _topic(topics: list[Topic], name: str, message_type: str, path: Path) -> Topic:
-    of_type = [topic for topic in topics if topic.message_type == message_type]
+def _topic(topics: list[Topic], name: str, types: tuple[str, ...], path: Path) -> Topic:
+    of_type = [topic for topic in topics if topic.message_type in types]
     matches = [topic for topic in of_type if f"/{topic.name}".endswith(f"/{name}")]
     if len(matches) != 1:
         found = ", ".join(topic.name for topic in of_type) or "none"

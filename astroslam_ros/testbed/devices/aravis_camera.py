@@ -11,11 +11,13 @@ from typing import Any
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import AstroSlamError
+from astroslam_ros.testbed.devices.byte_order import ByteOrder
 from astroslam_ros.testbed.devices.camera_settings import CameraSettings
 from astroslam_ros.testbed.devices.pixel_formats import PIXEL_FORMATS
 
 _BUFFERS = 8
-_LINEAR_AND_STEADY: dict[str, str | bool | int] = {
+# Another program may have left the camera otherwise: linear, steady, whole and not mirrored.
+_AS_CALIBRATED: dict[str, str | bool | int] = {
     "ExposureAuto": "Off",
     "GainAuto": "Off",
     "GammaEnabled": False,  # The Flea3's spelling; later cameras have the next one.
@@ -24,6 +26,12 @@ _LINEAR_AND_STEADY: dict[str, str | bool | int] = {
     "SharpeningEnable": False,
     "BinningHorizontal": 1,
     "BinningVertical": 1,
+    "DecimationHorizontal": 1,
+    "DecimationVertical": 1,
+    "ReverseX": False,
+    "ReverseY": False,
+    "pgrPixelBigEndian": False,  # Some firmware ignores this: see ByteOrder.
+    "PixelBigEndian": False,
 }
 
 
@@ -68,7 +76,7 @@ class AravisCamera:
             self._camera = self._aravis.Camera.new(self._find(device))
         try:
             self._configure(wanted)
-            self._read_back()
+            self._read_back(wanted)
             self._start()
         except CameraError:
             # The traceback keeps this object alive, and with it our control of the camera.
@@ -121,7 +129,7 @@ class AravisCamera:
             raise CameraError(f"no pixel_format {wanted.pixel_format}, only {', '.join(offered)}")
         with _step(f"pixel_format {wanted.pixel_format}"):
             camera.set_pixel_format_from_string(wanted.pixel_format)
-        self._set_where_possible(_LINEAR_AND_STEADY)
+        self._set_where_possible(_AS_CALIBRATED)
         with _step(f"region {list(wanted.region)}"):
             self._set_region(*wanted.region)
         self._set_exposure(wanted)
@@ -158,7 +166,7 @@ class AravisCamera:
         camera.set_region(x, y, width or full_width - x, height or full_height - y)
         self.sensor_size = (full_width, full_height)
 
-    def _read_back(self) -> None:
+    def _read_back(self, wanted: CameraSettings) -> None:
         camera = self._camera
         with _step("cannot read the camera's settings"):
             self.name = f"{camera.get_vendor_name()} {camera.get_model_name()}"
@@ -168,7 +176,9 @@ class AravisCamera:
                 camera.get_frame_rate(),
                 tuple(camera.get_region()),
                 camera.get_pixel_format_as_string(),
+                wanted.byte_order,
             )
+        self.byte_order = ByteOrder(wanted.byte_order, self.name)
 
     def _start(self) -> None:
         camera = self._camera
@@ -192,6 +202,8 @@ class AravisCamera:
         row_padding, _ = buffer.get_image_padding()
         pixel_format = PIXEL_FORMATS[self.settings.pixel_format]
         pixels = pixel_format.decode(buffer.get_data(), *size, row_padding)
+        if pixels is not None and self.settings.pixel_format.endswith("16"):
+            pixels = self.byte_order.mend(pixels)
         return Capture(
             pixels, buffer.get_frame_id(), buffer.get_timestamp(), buffer.get_system_timestamp()
         )

@@ -20,6 +20,8 @@ class CameraSettings:
     region: tuple[int, ...] = (0, 0, 0, 0)
     """x, y, width, height. A width or height of 0 reaches to the sensor's edge."""
     pixel_format: str = "Mono8"
+    byte_order: str = "auto"
+    """Of 16-bit formats as the camera sends them: auto, little or big."""
 
     def check(self) -> None:
         """Refuse what no camera could do."""
@@ -39,6 +41,7 @@ class CameraSettings:
                 self.pixel_format in PIXEL_FORMATS,
                 f"one of {', '.join(PIXEL_FORMATS)}",
             ),
+            "byte_order": (self.byte_order in ("auto", "little", "big"), "auto, little or big"),
         }
         for name, (holds, rule) in rules.items():
             if not holds:

@@ -1,0 +1,62 @@
+"""The launch arguments that every launch file has, and the parameters that follow from them."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+
+from astroslam_ros.bringup.description import Argument, Arguments
+from astroslam_ros.core.errors import InputError
+
+COMMON = (
+    Argument("output", "out", "The result folder. An earlier result moves to a numbered sibling."),
+    Argument("overwrite", "false", "Delete an earlier result instead."),
+    Argument("mission", "", "The mission file, in place of the input's or the plan's."),
+    Argument("preset", "default", "default, paper, vision-only or dynamics-only."),
+    Argument("config", "", "A settings file, laid over the preset."),
+    Argument("set", "", "Single settings, as KEY=VALUE with ; between them."),
+    Argument("map", "", "An earlier result or its map.npz, to start localised in that map."),
+    Argument("rviz", "false", "Open RViz."),
+    Argument("record", "", "A folder for an MCAP bag of the run; true means OUTPUT/bag."),
+    Argument("namespace", "", "Put the nodes, their topics, TF and the clock in a namespace."),
+    Argument("parameters", "", "A ROS parameter file, laid over the nodes' parameters."),
+)
+
+
+def estimator_parameters(given: Arguments) -> dict[str, object]:
+    """What the frontend and the backend must agree on."""
+    if given["map"] and Path(given["map"]).resolve().is_relative_to(
+        Path(given["output"]).resolve()
+    ):
+        raise InputError("the map lies in the output folder: choose another output", given["map"])
+    return given.pick("preset", "config", "map") | {"set": given.entries("set")}
+
+
+def result_parameters(given: Arguments) -> dict[str, object]:
+    """Where the backend writes."""
+    return {"output": given["output"], "overwrite": given.flag("overwrite")}
+
+
+def bag_parameters(given: Arguments) -> dict[str, object]:
+    """Where the recorder writes. Empty if nothing is to be recorded."""
+    bag = given["record"]
+    if bag.lower() in ("", "false"):
+        return {}
+    folder = os.path.join(given["output"], "bag") if bag.lower() == "true" else bag
+    return {"output": folder, "overwrite": given.flag("overwrite")}
+
+
+def namespace(given: Arguments) -> str:
+    """The namespace. One with no / in front lies within that of an including launch file."""
+    name = given["namespace"].rstrip("/")
+    if name and not re.fullmatch(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
+        raise InputError("use letters, digits, _ and /, and no digit first", place="namespace:=")
+    return name
+
+
+def parameter_file(given: Arguments) -> str:
+    """The user's parameter file. launch_ros would only warn of a missing one, and go on."""
+    if given["parameters"] and not Path(given["parameters"]).is_file():
+        raise InputError("no such file", given["parameters"])
+    return given["parameters"]

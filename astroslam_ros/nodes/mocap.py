@@ -1,0 +1,33 @@
+"""Poses from motion capture, whether our vicon_bridge or another bridge publishes them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from geometry_msgs.msg import Point, Pose, PoseStamped, TransformStamped
+
+from astroslam_ros.nodes.base import Node
+from astroslam_ros.nodes.listener import Listener
+from astroslam_ros.testbed.devices.vicon_stream import topic_of
+
+
+def listen_to_poses(
+    node: Node, role: str, vicon_object: str, callback: Callable[[PoseStamped], None], depth: int
+) -> Listener:
+    """Subscribe to the platform's or the asteroid's pose, in whichever of two types it comes."""
+
+    def on_message(message: PoseStamped | TransformStamped) -> None:
+        callback(message if isinstance(message, PoseStamped) else _as_pose(message))
+
+    topic = node.parameter(
+        f"{role}_topic", "", f"The {role}'s pose from another bridge, in place of vicon/NAME/pose."
+    )
+    kinds = (PoseStamped, TransformStamped)
+    return node.listen(kinds, topic or topic_of(vicon_object), on_message, depth)
+
+
+def _as_pose(message: TransformStamped) -> PoseStamped:
+    origin = message.transform.translation
+    position = Point(x=origin.x, y=origin.y, z=origin.z)
+    pose = Pose(position=position, orientation=message.transform.rotation)
+    return PoseStamped(header=message.header, pose=pose)

@@ -1,0 +1,38 @@
+"""What must happen before a node imports anything that may be slow or missing."""
+
+from __future__ import annotations
+
+import os
+import sys
+from types import TracebackType
+
+from astroslam_ros.bringup.lifetime import end_with_ros2
+
+_IN_A_WORKSPACE = "run `make workspace` in the checkout, then `colcon build`, and source it again"
+
+
+def prepare() -> None:
+    """Tie the node to its launcher, and have a broken install explain itself."""
+    end_with_ros2()
+    # The matrices are small and the nodes many, so BLAS threads only contend.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    usual = sys.excepthook
+
+    def report(
+        kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            print(f"astroslam: {advice_on_missing(error.name)}", file=sys.stderr)
+        # A launch that is stopped early interrupts its nodes' imports, which is no news.
+        elif kind is not KeyboardInterrupt:
+            usual(kind, error, trace)
+
+    sys.excepthook = report
+
+
+def advice_on_missing(module: str) -> str:
+    """What to do about a module that this Python cannot find."""
+    return (
+        f"the nodes need {module}, which {sys.executable} cannot find. In a ROS workspace, "
+        f"{_IN_A_WORKSPACE}. With no ROS install, run `make setup` and use .venv/bin/python"
+    )
