@@ -43,6 +43,8 @@ $(VENV)/.packages: $(PINS) setup.py | same-ros
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_ARGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/pip install --quiet --no-compile --no-deps -r $(PINS)
+	@# On all cores, unlike pip. Where Python may not write bytecode, every node would compile SciPy.
+	-$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib
 	$(BIN)/pip install --quiet --no-deps -e .
 	@if pkg-config --exists gobject-introspection-1.0 cairo 2>/dev/null; then \
 		$(BIN)/pip install --quiet -r requirements/camera.txt \

@@ -27,6 +27,8 @@ def require(condition, reason):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of test data: ASTROSLAM_SHARED, or ``shared`` beside the checkout."""
+    if os.environ.get("ASTROSLAM_SHARED") == "none":
+        pytest.skip("ASTROSLAM_SHARED=none: this machine has no test data")
     folder = Path(os.environ.get("ASTROSLAM_SHARED", ROOT.parent / "shared"))
     require((folder / "sequences").is_dir(), f"no test data in {folder}")
     return folder

@@ -36,6 +36,11 @@ _REGISTERS = {
     "SharpnessEnabled": 0x1A8,
     "AcquisitionFrameRateAuto": 0x1AC,
     "ExposureAuto": 0x1B0,
+    "ReverseX": 0x1B4,
+    "ReverseY": 0x1B8,
+    "pgrPixelBigEndian": 0x1BC,
+    "DecimationHorizontal": 0x1C0,
+    "DecimationVertical": 0x1C4,
 }
 _VENDOR_NAME_ADDRESS = 0x48
 _AT_POWER_ON = {
@@ -46,13 +51,18 @@ _AT_POWER_ON = {
     "SharpnessEnabled": 1,
     "AcquisitionFrameRateAuto": 1,
     "ExposureAuto": 1,
+    "ReverseX": 1,
+    "ReverseY": 1,
+    "pgrPixelBigEndian": 1,
+    "DecimationHorizontal": 2,
+    "DecimationVertical": 2,
     # The server stamps with the host's time. This makes its clock 20 ppm slow, and hours behind.
     "TickFrequency": 1_000_020_000,
 }
 
 
 def _feature_xml(name):
-    kind, entries = "Boolean", ""
+    kind, entries = "Integer" if name.startswith("Decimation") else "Boolean", ""
     if name.endswith("Auto"):
         kind = "Enumeration"
         entries = "".join(
@@ -69,7 +79,7 @@ def _feature_xml(name):
 def _flea3_xml():
     plain = Aravis.FakeCamera.new(SERIAL)
     xml, _ = plain.get_genicam_xml()
-    added = "".join(_feature_xml(name) for name in list(_REGISTERS)[-5:])
+    added = "".join(_feature_xml(name) for name in list(_REGISTERS)[-10:])
     return xml.replace("</RegisterDescription>", added + "</RegisterDescription>")
 
 

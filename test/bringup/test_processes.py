@@ -1,13 +1,19 @@
-"""Launch arguments, and the launch files."""
+"""The launch files and their arguments, with no node started."""
 
-import importlib.util
-import runpy
-from pathlib import Path
+import subprocess
+import sys
 
 import pytest
+from conftest import ROOT
 
 from astroslam_ros.bringup.processes import LISTS, declared_arguments, processes
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.io.bags.topics import STANDARD
+from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT
+
+
+def by_name(name, **given):
+    return {process.name: process for process in processes(name, given)}
 
 
 @pytest.mark.parametrize(
@@ -15,13 +21,14 @@ from astroslam_ros.core.errors import InputError
     [
         ("rePlay", {}, "choose from replay, sim, testbed"),
         ("replay", {}, "input:=: required"),
-        ("replay", {"input": "absent"}, "absent: no such sequence folder or bag"),
+        ("replay", {"input": "lab", "map": "out/map.npz"}, "the map lies in the output"),
         ("sim", {"outptu": "x"}, "did you mean output"),
         ("sim", {"rviz": "maybe"}, "expected true or false"),
         ("sim", {"namespace": "2b"}, "namespace:="),
         ("sim", {"parameters": "absent.yaml"}, "absent.yaml: no such file"),
-        ("sim", {"preset": "best"}, "no preset"),
-        ("sim", {"set": "backend.dynamix=false"}, "dynamics"),
+        ("sim", {"seed": "1.5"}, "whole number"),
+        ("testbed", {"vicon_port": "70000"}, "vicon_port"),
+        ("testbed", {"first_state": "false"}, "give mission"),
     ],
 )
 def test_a_bad_argument_is_refused_before_anything_is_written(
@@ -36,17 +43,46 @@ def test_a_bad_argument_is_refused_before_anything_is_written(
 def test_the_common_arguments_reach_every_node(tmp_path):
     file = tmp_path / "parameters.yaml"
     file.touch()
-    given = {"output": str(tmp_path), "namespace": "/b", "parameters": str(file), "record": "true"}
-    started = processes("sim", given)
-    assert {"recorder", "frontend", "backend"} <= {process.name for process in started}
-    for process in started:
+    started = by_name("sim", namespace="/b", parameters=str(file), record="true")
+    assert {"recorder", "frontend", "backend"} <= started.keys()
+    for process in started.values():
         assert "__ns:=/b" in process.command
         assert process.command[-2:] == ["--params-file", str(file)]
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("ros2launch"), reason="needs a full ROS install")
-@pytest.mark.parametrize("name", LISTS)
-def test_a_launch_file_declares_the_arguments_of_its_list(name):
-    module = runpy.run_path(Path(__file__).parents[2] / "launch" / f"{name}.launch.py")
-    declared = module["generate_launch_description"]().get_launch_arguments()
-    assert [each.name for each in declared] == [each.name for each in declared_arguments(name)]
+def test_a_launch_file_needs_only_the_standard_library():
+    script = f"""
+from astroslam_ros.bringup.processes import processes
+for name in {LISTS}:
+    assert processes(name, {{"input": "lab"}} if name == "replay" else {{}})
+"""
+    subprocess.run([sys.executable, "-E", "-S", "-c", script], cwd=ROOT, check=True)
+
+
+def test_the_launch_files_agree_with_the_modules_that_they_cannot_import():
+    replay = {each.name for each in declared_arguments("replay") if each.name.endswith("_topic")}
+    assert replay == {f"{kind}_topic" for kind in STANDARD}
+    assert f"port:={DEFAULT_PORT}" in by_name("testbed")["vicon_bridge"].command
+
+
+def test_only_the_tracker_is_never_respawned():
+    started = by_name("testbed")
+    assert {"flir_camera", "vicon_bridge"} <= started.keys()
+    assert [name for name in started if not started[name].respawn] == ["trajectory_tracker"]
+
+
+def test_a_restarted_backend_does_not_overwrite_the_run_that_crashed():
+    backend = by_name("testbed", overwrite="true")["backend"]
+    assert "overwrite:=true" in backend.command
+    assert "overwrite:=false" in backend.restart_command
+
+
+def test_rviz_follows_the_namespace_and_its_absence_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match="rviz2 is not on PATH"):
+        processes("sim", {"rviz": "true"})
+    (tmp_path / "rviz2").touch(0o755)
+    rviz = by_name("sim", rviz="true", namespace="a")["rviz2"]
+    assert rviz.command[:3] == [str(tmp_path / "rviz2"), "-d", str(ROOT / "config/astroslam.rviz")]
+    assert {"__ns:=/a", "/tf:=tf", "/clock:=clock"} <= set(rviz.command)
+    assert not rviz.essential

@@ -1,59 +1,90 @@
-"""RViz cannot be opened here, so its configuration is held against a flight's live topics."""
+"""RViz cannot be opened here, so a model of its displays watches live runs in its place."""
 
-import importlib
-import sys
-
-import yaml
+import numpy as np
+import pytest
+from astroslam_msgs.msg import Estimate
+from launchers import up
+from rviz_model import Rviz
+from tf2_msgs.msg import TFMessage
 
 from astroslam_ros.bringup.files import config_file
+from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.results import read_result
+from astroslam_ros.nodes.base import LATCHED
+from astroslam_ros.nodes.conversions import from_stamp
+from astroslam_ros.nodes.navigation_messages import from_estimate
 
-TYPES = {
-    "Path": "nav_msgs",
-    "Odometry": "nav_msgs",
-    "PointCloud2": "sensor_msgs",
-    "Image": "sensor_msgs",
-    "Marker": "visualization_msgs",
-}
+NAVIGATION = ("Estimated path", "Landmarks", "Frustum", "Pose and 3 sigma", "Axes", "Unit")
 
 
-def subscribe_as_rviz(ros, display):
-    from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-
-    name, topic = display["Class"].removeprefix("rviz_default_plugins/"), display["Topic"]
-    qos = QoSProfile(
-        depth=topic["Depth"],
-        reliability=ReliabilityPolicy[topic["Reliability Policy"].upper().replace(" ", "_")],
-        durability=DurabilityPolicy[topic["Durability Policy"].upper().replace(" ", "_")],
+def has_a_map(rviz, poses):
+    got = rviz.received
+    return all(got[name] for name in (*NAVIGATION, "Tracks")) and (
+        got["Landmarks"][-1].width > 30 and len(got["Estimated path"][-1].poses) >= poses
     )
-    kind = getattr(importlib.import_module(f"{TYPES[name]}.msg"), name)
-    return ros.collect(kind, topic["Value"], qos)
 
 
-def test_every_display_gets_data_in_the_fixed_frames_tree_and_ctrl_c_saves(ros, tmp_path):
-    from rclpy.qos import DurabilityPolicy, QoSProfile
-    from tf2_msgs.msg import TFMessage
+def assert_frames_the_scene(rviz, names):
+    """All is in view and the orbit is not small in it; the saved view does so for the body."""
+    for name in names:
+        assert rviz.on_screen(rviz.drawn(name)).max() < 1, name
+    assert np.linalg.norm(rviz.drawn("Estimated path"), axis=1).max() > rviz.view["Distance"] / 8
+    assert 0.05 < np.median(rviz.on_screen(rviz.drawn("Landmarks"), rviz.saved_views["Body"])) < 1
 
-    manager = yaml.safe_load(config_file("astroslam.rviz").read_text())["Visualization Manager"]
-    shown = {display["Name"]: subscribe_as_rviz(ros, display) for display in manager["Displays"]}
-    moving = ros.collect(TFMessage, "tf")
-    latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    static = ros.collect(TFMessage, "tf_static", latched)
-    launch = ros.run([sys.executable, "-m", "astroslam_ros", "up", "sim", f"output:={tmp_path}"])
-    for name, messages in shown.items():
-        ros.wait(lambda messages=messages: messages, name, timeout_s=600)
 
-    def links():
-        transforms = [each for message in moving + static for each in message.transforms]
-        return {(each.child_frame_id, each.header.frame_id) for each in transforms}
+def distances(points, path):
+    """From each point to a line through the points of a path."""
+    steps = np.linspace(0, len(path) - 1, 100 * len(path))
+    line = np.column_stack([np.interp(steps, np.arange(len(path)), axis) for axis in path.T])
+    return np.linalg.norm(points[:, None] - line, axis=2).min(axis=1)
 
-    frames = {messages[0].header.frame_id for messages in shown.values()}
-    root = manager["Global Options"]["Fixed Frame"]
-    ros.wait(lambda: frames <= {root, *dict(links())}, "every frame in TF")
+
+def test_in_the_lab_the_three_paths_lie_on_one_another_and_ctrl_c_saves(ros, tmp_path):
+    rviz = Rviz(ros, config_file("astroslam.rviz"), "lab")
+    moving = ros.collect(TFMessage, "lab/tf")
+    static = ros.collect(TFMessage, "lab/tf_static", LATCHED)
+    launch = ros.run(up("sim", output=tmp_path, namespace="lab"))
+    ros.wait(lambda: has_a_map(rviz, 12) and all(rviz.received.values()), "a map", timeout_s=600)
     assert launch.stop() == 0
-    parents = dict(found := links())
-    assert len(parents) == len(found), "a frame has two parents"
-    assert all([*parents, *parents.values()])
-    assert set(parents.values()) - set(parents) == {root}
-    assert (tmp_path / "summary.json").exists()
-    assert len(read_result(tmp_path).final.times_s) > 0
+    assert len(read_result(tmp_path).final.times_s) >= 12
+
+    assert_frames_the_scene(rviz, rviz.received.keys() - {"Tracks"})
+    assert rviz.received["Unit"][-1].text == "1 m"
+    reference = rviz.drawn("Reference path")
+    assert distances(rviz.drawn("True path"), reference).max() < 0.005
+    assert distances(rviz.drawn("Estimated path"), reference).max() < 0.03
+
+    links = {(t.child_frame_id, t.header.frame_id) for m in moving + static for t in m.transforms}
+    parents = dict(links)
+    assert len(parents) == len(links), "a frame has two parents"
+    assert set(parents.values()) - set(parents) == {"inertial"}
+    assert rviz.fixed_frame in parents
+
+
+@pytest.mark.parametrize(
+    ("sequence", "unit", "unit_m"), [("bennu-orbit", "1 km", 1e3), ("vesta-rc3", "2000 km", 2e6)]
+)
+def test_a_mission_is_drawn_whole_and_to_scale(ros, shared, tmp_path, sequence, unit, unit_m):
+    recording = open_input(shared / "sequences" / sequence)
+    rviz = Rviz(ros, config_file("astroslam.rviz"))
+    estimates = ros.collect(Estimate, "astroslam/state")
+    launch = ros.run(up("replay", input=recording.path, output=tmp_path))
+    ros.wait(lambda: has_a_map(rviz, 12), "a map")
+    assert launch.stop() == 0
+
+    assert_frames_the_scene(rviz, NAVIGATION)
+    assert rviz.received["Unit"][-1].text == unit
+    path_G, truth = rviz.drawn("Estimated path") * unit_m, recording.truth()
+    assert np.abs(path_G - truth.r_SG_G[: len(path_G)]).max() < 0.02 * np.linalg.norm(path_G[0])
+    radius_m = np.median(np.linalg.norm(rviz.drawn("Landmarks"), axis=1)) * unit_m
+    assert radius_m == pytest.approx(recording.mission.body.radius, rel=0.2)
+
+    # The frustum starts at the spacecraft, and looks at the body.
+    frustum, (spacecraft,) = rviz.drawn("Frustum"), rviz.drawn("Pose and 3 sigma")
+    assert np.linalg.norm(frustum[0] - spacecraft) < 0.5
+    assert np.linalg.norm(frustum[1::4].mean(axis=0)) < 0.2
+    pose = rviz.received["Pose and 3 sigma"][-1]
+    time_s = from_stamp(pose.header.stamp)
+    nearest = min(estimates, key=lambda each: abs(from_stamp(each.header.stamp) - time_s))
+    sigma_m = np.sqrt(pose.pose.covariance[[0, 7, 14]].sum()) * unit_m
+    assert 0.3 < sigma_m / np.sqrt(from_estimate(nearest).pose_covariance_G[:3, :3].trace()) < 3

@@ -1,18 +1,21 @@
 import socket
-import sys
 import time
 
 import pytest
-from geometry_msgs.msg import QuaternionStamped
+from geometry_msgs.msg import PoseStamped, QuaternionStamped, TransformStamped
+from launchers import up
+from nav_msgs.msg import Odometry
+from rclpy.qos import qos_profile_sensor_data
 
-from astroslam_ros.bringup.processes import processes
 from astroslam_ros.bringup.sim import free_port
 from astroslam_ros.core import rotations
-from astroslam_ros.core.errors import InputError
-from astroslam_ros.nodes.conversions import from_quaternion
+from astroslam_ros.nodes.conversions import from_quaternion, to_pose_stamped
+from astroslam_ros.nodes.testbed_messages import from_odometry
+from astroslam_ros.nodes.transforms import to_transform
 from astroslam_ros.sim.lab import Lab
 from astroslam_ros.sim.world import World
 from astroslam_ros.testbed.commands import decode
+from astroslam_ros.testbed.devices.vicon_packet import parse
 from astroslam_ros.testbed.planning import load_plan
 
 
@@ -31,8 +34,7 @@ def test_the_testbed_comes_up_disarmed_and_stops_on_ctrl_c(ros, tmp_path):
             "vicon_port": port,
             "command_address": f"127.0.0.1:{udp.getsockname()[1]}",
         }
-        words = [f"{name}:={value}" for name, value in arguments.items()]
-        launch = ros.run([sys.executable, "-m", "astroslam_ros", "up", "testbed", *words])
+        launch = ros.run(up("testbed", **arguments))
 
         def is_up():
             lab.frame = round((time.time() - started_s) * 100)
@@ -47,25 +49,27 @@ def test_the_testbed_comes_up_disarmed_and_stops_on_ctrl_c(ros, tmp_path):
     assert launch.stop() == 0
 
 
-def test_only_the_tracker_is_never_respawned(tmp_path):
-    started = processes("testbed", {"output": str(tmp_path)})
-    assert "flir_camera" in [process.name for process in started]
-    assert [process.name for process in started if not process.respawn] == ["trajectory_tracker"]
+@pytest.mark.parametrize("kind", [PoseStamped, TransformStamped])
+def test_another_bridge_can_take_the_place_of_ours(ros, tmp_path, kind):
+    plan = load_plan(None)
+    lab = Lab(plan, World(), seed=0)
+    attitudes = ros.collect(QuaternionStamped, "star_tracker/attitude")
+    states = ros.collect(Odometry, "platform/state")
+    others = {"start_camera": False, "start_vicon": False, "platform_topic": "/mocap/astros"}
+    ros.run(up("testbed", output=tmp_path, preset="dynamics-only", **others))
+    ros.wait_status("ground_truth", "waiting for PoseStamped on /mocap/astros")
+    poses = ros.node.create_publisher(kind, "/mocap/astros", qos_profile_sensor_data)
 
+    def arrived():
+        seen = parse(lab.vicon_datagram()).objects["platform"]
+        if kind is PoseStamped:
+            poses.publish(to_pose_stamped(time.time(), "world", seen.R_IO, seen.r_I))
+        else:
+            poses.publish(to_transform(time.time(), "world", "astros", seen.R_IO, seen.r_I))
+        return attitudes and states and from_odometry(states[-1]).settled
 
-@pytest.mark.parametrize(
-    ("name", "given", "cause"),
-    [
-        ("testbed", {"command_address": "speedgoat"}, "IPv4 address and a port"),
-        ("testbed", {"vicon_port": "70000"}, "vicon_port"),
-        ("testbed", {"first_state": "false"}, "give mission"),
-        ("testbed", {"shape": "absent.ply"}, "absent.ply"),
-        ("sim", {"seed": "1.5"}, "whole number"),
-        ("sim", {"world": "absent.yaml"}, "absent.yaml"),
-        ("sim", {"testbed": "absent.yaml"}, "absent.yaml"),
-    ],
-)
-def test_a_bad_argument_is_refused_before_anything_starts(tmp_path, name, given, cause):
-    with pytest.raises(InputError, match=cause):
-        processes(name, {"output": str(tmp_path / "out"), **given})
-    assert not (tmp_path / "out").exists()
+    ros.wait(arrived, "a state and an attitude")
+    assert from_odometry(states[-1]).r_I == pytest.approx(lab.platform.motion.r_I, abs=1e-3)
+    R_IS = rotations.from_quaternion(from_quaternion(attitudes[-1].quaternion))
+    assert rotations.angle_between(R_IS, plan.camera(lab.platform.motion).R_IB) < 2e-3
+    assert not ros.statuses("vicon_bridge")

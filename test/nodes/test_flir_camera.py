@@ -8,6 +8,9 @@ from fake_camera import ADDRESS, SENSOR_SIZE, FakeCamera
 from private_network import in_private_network
 from sensor_msgs.msg import CameraInfo, Image
 
+from astroslam_ros.bringup.command_line import node_command
+from astroslam_ros.bringup.description import NodeSpec
+from astroslam_ros.bringup.files import config_file
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.io.calibration import save_camera
 from astroslam_ros.nodes import conversions
@@ -103,3 +106,12 @@ def test_bad_calibrations_and_a_killed_driver(ros, tmp_path):
     assert ros.wait_status("flir_camera", "not calibrated").level == WARN
     ros.wait(lambda: images[-1].encoding == "mono16")
     assert (images[-1].width, images[-1].step) == (64, 128)
+
+
+@in_private_network
+def test_the_example_parameters_reach_the_camera(ros):
+    camera = FakeCamera()
+    driver = NodeSpec("flir_camera", {"device": ADDRESS})
+    ros.run(node_command(driver, "lab", str(config_file("parameters.yaml"))))
+    ros.wait_status("lab/flir_camera", "not calibrated")
+    assert camera.register("ExposureTime") == 8000

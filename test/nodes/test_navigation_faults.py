@@ -49,6 +49,28 @@ def test_the_frontend_says_what_it_waits_for_and_takes_a_best_effort_camera(ros,
     assert ros.wait(lambda: tracks, "tracks")[0].camera.k[0] == short_flight.camera.fx
 
 
+def test_a_rectified_topic_takes_the_projection_matrix_and_no_distortion(ros, short_flight):
+    tracks = ros.collect(Tracks, topics.TRACKS)
+    remappings = {topics.IMAGE: "flir/image_rect"}
+    ros.start("frontend", remappings=remappings, mission=short_flight.path / "mission.yaml")
+    infos, images = (
+        ros.publisher(CameraInfo, topics.CAMERA_INFO),
+        ros.publisher(Image, "flir/image_rect"),
+    )
+    info = to_camera_info(to_header(0.0, "c"), short_flight.camera)
+    info.d, info.p[0] = [-0.4, 0.0, 0.0, 0.0, 0.0], 0.98 * info.k[0]
+    image, stamps_s = next(short_flight.frames()).image, itertools.count(step=0.2)
+
+    def shoot():
+        infos.publish(info)
+        images.publish(to_image(to_header(next(stamps_s), "c"), image))
+
+    ros.node.create_timer(0.2, shoot)
+    used = ros.wait(lambda: tracks, "tracks")[0].camera
+    assert used.k[0] == info.p[0]
+    assert not any(used.d)
+
+
 def test_bad_stamps_and_bad_images_cost_only_their_own_frames(rig):
     rig.start()
     steps, frames = rig.steps, [step[-1] for step in rig.steps]

@@ -1,19 +1,22 @@
 """Replay through the nodes gives the numbers of a run without them."""
 
-import sys
 
 import pytest
+from command_line import astroslam
+from launchers import up
 from navigation_rig import assert_same_answer, navigate_offline
 
+from astroslam_ros.io.bags.writer import BagWriter
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.results import read_result
 from astroslam_ros.io.sequence import SequenceWriter
+from astroslam_ros.io.summary import read_summary
+from astroslam_ros.io.truth import read_truth
 from astroslam_ros.nodes.live_benchmark import measure_live
 
 
 def up_replay(ros, **arguments):
-    words = [f"{name}:={value}" for name, value in arguments.items()]
-    return ros.run([sys.executable, "-m", "astroslam_ros", "up", "replay", *words])
+    return ros.run(up("replay", **arguments))
 
 
 def test_ryugu_through_the_nodes_is_ryugu_without_them(ros, shared, tmp_path):
@@ -28,6 +31,20 @@ def test_a_recording_replays_to_the_same_result(ros, short_flight, tmp_path):
     assert recorded.finish() == 0
     assert up_replay(ros, input=first / "bag", output=second).finish() == 0
     assert_same_answer(read_result(second), read_result(first))
+
+
+def test_overwrite_replaces_a_result_and_its_bag_and_a_bags_truth_is_copied(
+    ros, short_flight, tmp_path
+):
+    assert astroslam("convert", short_flight.path, "-o", tmp_path / "in") == 0
+    output = tmp_path / "out"
+    assert astroslam("run", tmp_path / "in", "-o", output) == 0
+    BagWriter(output / "bag").close()
+    again = up_replay(ros, input=tmp_path / "in", output=output, overwrite=True, record=True)
+    assert again.finish() == 0
+    assert not [*tmp_path.glob("out.*"), *output.glob("bag.*")]
+    assert len(read_truth(output).times_s) == len(read_result(output).final.times_s) == 20
+    assert read_summary(output).input == str(tmp_path / "in")
 
 
 def test_a_loop_saves_the_run_and_begins_another(rig):

@@ -37,8 +37,25 @@ def test_settings_reach_the_registers_and_refusals_name_their_cause():
         "SharpnessEnabled": 0,
         "AcquisitionFrameRateAuto": 0,
         "AcquisitionFrameRateEnabled": 1,
+        "ReverseX": 0,
+        "ReverseY": 0,
+        "pgrPixelBigEndian": 0,
+        "DecimationHorizontal": 1,
+        "DecimationVertical": 1,
     }
     assert {name: server.register(name) for name in expected} == expected
+
+
+@in_private_network
+def test_sixteen_bits_are_swapped_for_a_big_endian_camera_only():
+    """The server's Mono16 is a ramp that rises by 256 a pixel, and it sends little-endian."""
+    _server = FakeCamera()
+    for byte_order, step in (("auto", 256), ("big", 1)):
+        wanted = CameraSettings(region=(0, 0, 16, 16), pixel_format="Mono16", byte_order=byte_order)
+        with contextlib.closing(AravisCamera(ADDRESS, wanted)) as camera:
+            captures = (camera.capture(10.0) for _ in range(20))
+            pixels = next(each.pixels for each in captures if each and each.pixels is not None)
+        assert np.median(np.diff(pixels.astype(int))) == step
 
 
 @in_private_network
