@@ -1,6 +1,5 @@
 """Replay through the nodes gives the numbers of a run without them."""
 
-
 import pytest
 from command_line import astroslam
 from launchers import up
