@@ -12,6 +12,8 @@ PINS := requirements/jazzy.txt
 VENV_ARGS := --system-site-packages
 # The messages' libraries are in the virtual environment. The ROS wheels would see to this.
 export LD_LIBRARY_PATH := $(abspath $(VENV))/lib:$(LD_LIBRARY_PATH)
+# Test this checkout, not the copy in a sourced workspace.
+test: export PYTHONPATH := $(CURDIR):$(PYTHONPATH)
 else
 PINS := requirements/wheels.txt
 endif

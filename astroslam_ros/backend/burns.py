@@ -81,7 +81,7 @@ class BurnWatch:
         """Start afresh from the newest keyframe, solved again under changed links."""
         if self._suspicion and self._previous:
             before = self._suspicion.before
-            offset = before.offset + _vector(self._previous) - _vector(estimate)
+            offset: Array = before.offset + _vector(self._previous) - _vector(estimate)
             self._suspicion = replace(self._suspicion, before=replace(before, offset=offset))
         self._forecasts, self._previous = [], estimate
 

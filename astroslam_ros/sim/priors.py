@@ -70,7 +70,7 @@ def _draw_constants(
     spacecraft["srp_acceleration"] = abs(
         rng.normal(spacecraft["srp_acceleration"], spacecraft["srp_acceleration_sigma"])
     )
-    inertia = R_new_old @ truth.body.inertia_G @ R_new_old.T
+    inertia: Array = R_new_old @ truth.body.inertia_G @ R_new_old.T
     inertia /= inertia[2, 2]
     inertia[[0, 1], [0, 1]] = np.abs(rng.normal(np.diag(inertia)[:2], body["inertia_sigma"]))
     diagonal = np.allclose(inertia, np.diag(np.diag(inertia)), rtol=0, atol=1e-12)
