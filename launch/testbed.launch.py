@@ -44,16 +44,19 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         "camera/image_raw": given["image_topic"],
         "camera/camera_info": given["camera_info_topic"],
     }
+    driver_topics = [given[name] for name in given if name.endswith("_topic") and given[name]]
     device = {**given.pick("testbed"), "use_testbed": True}
     vicon = {"address": given["vicon_address"], "port": given.whole_number("vicon_port", 65535)}
     truth = given.pick("testbed", "output", "shape", "platform_topic", "asteroid_topic")
+    # By a simulated clock, which an including file may set for all, a bag's poses would be fresh.
+    tracker = given.pick("testbed", "camera", "command_address") | {"use_sim_time": False}
     estimator = {
         **arguments.estimator_parameters(given),
         **given.pick("mission"),
         "wait_for_first_state": given.flag("first_state"),
     }
     return [
-        NodeSpec("recorder", bag, when=bool(bag)),
+        NodeSpec("recorder", bag | {"others": driver_topics}, when=bool(bag)),
         NodeSpec(
             "flir_camera",
             {"device": given["device"], "calibration": given["camera"]},
@@ -65,7 +68,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         NodeSpec("attitude_input", device | given.pick("platform_topic"), respawn=True),
         NodeSpec("ground_truth", truth, remappings=camera_topics, respawn=True),
         # Never respawned: whatever ended the node that opens the valves needs a person's eye.
-        NodeSpec("trajectory_tracker", given.pick("testbed", "camera", "command_address")),
+        NodeSpec("trajectory_tracker", tracker),
         NodeSpec("frontend", estimator, remappings=camera_topics, respawn=True),
         NodeSpec("backend", estimator | arguments.result_parameters(given), respawn=True),
         NodeSpec("display", respawn=True, essential=False),

@@ -55,7 +55,12 @@ def check_output(folder: Path | str, overwrite: bool = False) -> None:
     folder = Path(folder)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if nearest == folder:
-        check_destination(folder, _layout(folder, with_truth=False), overwrite)
+        layout = _layout(folder, with_truth=False)
+        check_destination(folder, layout, overwrite)
+        beside = folder.absolute().parent
+        if layout.present(folder) and not (overwrite or os.access(beside, os.W_OK)):
+            cause = f"cannot move the earlier result aside, since {beside} is not writable"
+            raise InputError(f"{cause}: choose another folder, or overwrite it", folder)
     elif not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(f"cannot create the output folder: {nearest} takes no new folder", folder)
 

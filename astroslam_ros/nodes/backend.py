@@ -47,10 +47,11 @@ class BackendNode(NavigationNode):
         )
         self._poses = PoseOutput(self)
         self._map = MapOutput(self, lambda: self._solver.landmarks())
-        if self._output and self.flight is not None:
-            prepare_output(self._output, self._overwrite)
-        elif self._output:
+        self._has_room = not self._output
+        if self._output:
             check_output(self._output, self._overwrite)
+        if self.flight is not None and not self._overwrite:
+            self._make_room()
         self._process = SolverProcess(Solver(self.settings, self.saved_map, self._output))
         self._solver = self._process.solver
         self._run_id = 0
@@ -78,14 +79,12 @@ class BackendNode(NavigationNode):
         )
 
     def expect(self, flight: Flight) -> None:
-        """An earlier result stays in place until now, so a launch that fails leaves it alone."""
-        if self._output and self.flight is None:
-            with_truth = flight.playback is not None and flight.playback.writes_truth
-            prepare_output(self._output, self._overwrite, with_truth)
+        self._make_room(with_truth=flight.playback is not None and flight.playback.writes_truth)
 
     def begin(self, flight: Flight, job: Job) -> None:
         mission = _starting_at(flight.mission, from_stamp(job.message.run_start))
         camera = camera_from_info(job.message.camera, self._tracks.topic)
+        self._make_room()
         played = flight.playback
         source = (played.input, played.image_topic) if played else self._source
         self._solver.begin(mission, camera, source)
@@ -157,6 +156,12 @@ class BackendNode(NavigationNode):
                 self.get_logger().info(saved.message)
         finally:
             self._process.close()
+
+    def _make_room(self, with_truth: bool = False) -> None:
+        """Once, and late: a launch that fails on bad input must not delete an earlier result."""
+        if not self._has_room:
+            prepare_output(self._output, self._overwrite, with_truth)
+            self._has_room = True
 
     def _save(self) -> Trigger.Response:
         self._pass_notes()

@@ -49,6 +49,10 @@ class RecorderNode(Node):
         except re.error as error:
             raise InputError(str(error), place="parameter exclude") from None
         self._prefix = self.get_namespace().rstrip("/")
+        others = self.parameter(
+            "others", list[str](), "Topics outside the namespace to record too."
+        )
+        self._others = {"/diagnostics", *map(self.resolve_topic_name, filter(None, others))}
         self._to_delete: Path | None = None
         if overwrite and LAYOUT.recognise(Path(self._folder)):
             # The launch may yet fail on bad input, so this bag waits aside for the first image.
@@ -80,13 +84,13 @@ class RecorderNode(Node):
             return subscription.handle.take_message(subscription.msg_type, True)
 
     def _discover(self) -> None:
-        for topic, (type_name, *_) in self.get_topic_names_and_types():
-            ours = topic.startswith(f"{self._prefix}/") or topic == "/diagnostics"
-            wanted = ours and not self._exclude.search(topic) and type_name not in self._unknown
-            if wanted and topic not in self._subscriptions_by_topic:
-                offers = [info.qos_profile for info in self.get_publishers_info_by_topic(topic)]
-                if offers:
-                    self._subscribe(topic, type_name, offers)
+        for topic, _ in self.get_topic_names_and_types():
+            ours = topic.startswith(f"{self._prefix}/") or topic in self._others
+            if ours and not (self._exclude.search(topic) or topic in self._subscriptions_by_topic):
+                # The publisher's type, since a subscriber may still be guessing another.
+                publishers = self.get_publishers_info_by_topic(topic)
+                if publishers and (type_name := publishers[0].topic_type) not in self._unknown:
+                    self._subscribe(topic, type_name, [each.qos_profile for each in publishers])
 
     def _subscribe(self, topic: str, type_name: str, offers: list[QoSProfile]) -> None:
         try:
@@ -101,7 +105,7 @@ class RecorderNode(Node):
         latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
         if latched:
             qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
-        name = topic.removeprefix(self._prefix) if topic != "/diagnostics" else topic
+        name = topic.removeprefix(self._prefix) if topic.startswith(f"{self._prefix}/") else topic
         self._subscriptions_by_topic[topic] = self.create_subscription(
             kind, topic, self._writer_of(name, type_name, latched), qos, raw=True
         )

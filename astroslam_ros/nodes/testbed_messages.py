@@ -41,7 +41,7 @@ TRUE_SPACECRAFT_FRAME = "true_spacecraft"
 
 def from_pose(pose: Pose) -> tuple[Array, Array]:
     """The rotation and the origin. A zero quaternion gives NaN, which the callers reject."""
-    if not conversions.from_quaternion(pose.orientation).any():
+    if np.linalg.norm(conversions.from_quaternion(pose.orientation)) < 1e-6:
         return np.full((3, 3), np.nan), from_vector(pose.position)
     return conversions.from_pose(pose)
 

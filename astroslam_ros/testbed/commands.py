@@ -19,6 +19,9 @@ _CHECKSUM = struct.Struct("<I")
 
 RECOVERY_S = 0.3
 """How long a link must go without an error to count as whole again."""
+ICMP_RECOVERY_S = 3.5
+"""The same after an ICMP report about another host. Linux sends one a second at most, and takes
+three seconds to find a host missing, so a dead link is quiet in between."""
 ECHO_WAIT_S = 0.2
 """How long a receiver that answers may be silent."""
 _READS_A_STEP = 16  # so that a flood of datagrams cannot hold up the loop
@@ -84,7 +87,7 @@ class CommandLink:
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
         self._sequence = 0
-        self._failed_s = -math.inf
+        self._failed_s = self._reported_s = -math.inf
         self._answered_s: float | None = None
         self.problem = ""
         """Why packets have lately failed to get through."""
@@ -97,11 +100,14 @@ class CommandLink:
             failure = "" if self._is_answered(now_s) else f"{host} has stopped answering"
         except OSError as error:
             failure = f"cannot send to {host}: {error.strerror}"
-            self._discard_reports()
+            if self._take_reports() and not ipaddress.IPv4Address(host).is_loopback:
+                self._reported_s = now_s
         self._sequence += 1
         if failure:
             self._failed_s, self.problem = now_s, f"dead link: {failure}"
-        elif abs(now_s - self._failed_s) > RECOVERY_S:
+        elif abs(now_s - self._failed_s) > RECOVERY_S and (
+            self._answered_s is not None or abs(now_s - self._reported_s) > ICMP_RECOVERY_S
+        ):
             self.problem = ""
 
     def _is_answered(self, now_s: float) -> bool:
@@ -112,11 +118,14 @@ class CommandLink:
                     self._answered_s = now_s
         return self._answered_s is None or abs(now_s - self._answered_s) <= ECHO_WAIT_S
 
-    def _discard_reports(self) -> None:
-        """Each ICMP report fails one later call, and also waits in a queue that must not fill."""
+    def _take_reports(self) -> int:
+        """How many ICMP reports there were. Each fails one later call, and waits in a queue."""
+        taken = 0
         with contextlib.suppress(OSError):
-            for _ in range(_READS_A_STEP):
+            while taken < _READS_A_STEP:
                 self._socket.recv(1, socket.MSG_ERRQUEUE)
+                taken += 1
+        return taken
 
     def close(self) -> None:
         """Release the socket."""

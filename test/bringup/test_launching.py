@@ -15,6 +15,8 @@ from rclpy.parameter import parameter_value_to_python
 from astroslam_ros.bringup.sim import free_port
 from astroslam_ros.io.bags.writer import BagWriter
 
+OWN_MISSION = {"first_state": False, "mission": ROOT / "config" / "mission.yaml"}
+
 
 def no_devices(tmp_path, **more):
     return {"output": tmp_path / "out", "start_camera": False, "start_vicon": False, **more}
@@ -47,7 +49,7 @@ def test_a_recorder_closes_its_bag_on_sighup(ros, tmp_path):
     [
         ("replay", {"input": "absent"}, "absent: no such sequence folder or bag"),
         ("sim", {"world": "absent.yaml"}, "absent.yaml"),
-        ("testbed", {"command_address": "speedgoat"}, "IPv4 address and a port"),
+        ("testbed", {"command_address": "speedgoat", **OWN_MISSION}, "IPv4 address and a port"),
         ("testbed", {"set": "backend.dynamix=false"}, "dynamics"),
     ],
 )

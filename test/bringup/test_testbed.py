@@ -9,6 +9,8 @@ from rclpy.qos import qos_profile_sensor_data
 
 from astroslam_ros.bringup.sim import free_port
 from astroslam_ros.core import rotations
+from astroslam_ros.io.bags.bag import Bag
+from astroslam_ros.io.bags.survey import survey
 from astroslam_ros.nodes.conversions import from_quaternion, to_pose_stamped
 from astroslam_ros.nodes.testbed_messages import from_odometry
 from astroslam_ros.nodes.transforms import to_transform
@@ -53,11 +55,12 @@ def test_the_testbed_comes_up_disarmed_and_stops_on_ctrl_c(ros, tmp_path):
 def test_another_bridge_can_take_the_place_of_ours(ros, tmp_path, kind):
     plan = load_plan(None)
     lab = Lab(plan, World(), seed=0)
-    attitudes = ros.collect(QuaternionStamped, "star_tracker/attitude")
-    states = ros.collect(Odometry, "platform/state")
+    attitudes = ros.collect(QuaternionStamped, "lab/star_tracker/attitude")
+    states = ros.collect(Odometry, "lab/platform/state")
     others = {"start_camera": False, "start_vicon": False, "platform_topic": "/mocap/astros"}
-    ros.run(up("testbed", output=tmp_path, preset="dynamics-only", **others))
-    ros.wait_status("ground_truth", "waiting for PoseStamped on /mocap/astros")
+    launch = ros.run(up("testbed", output=tmp_path, namespace="lab", record=True, **others))
+    ros.wait_status("lab/ground_truth", "waiting for PoseStamped on /mocap/astros")
+    ros.wait_status("lab/recorder")
     poses = ros.node.create_publisher(kind, "/mocap/astros", qos_profile_sensor_data)
 
     def arrived():
@@ -66,10 +69,13 @@ def test_another_bridge_can_take_the_place_of_ours(ros, tmp_path, kind):
             poses.publish(to_pose_stamped(time.time(), "world", seen.R_IO, seen.r_I))
         else:
             poses.publish(to_transform(time.time(), "world", "astros", seen.R_IO, seen.r_I))
-        return attitudes and states and from_odometry(states[-1]).settled
+        return attitudes and len(states) > 100 and from_odometry(states[-1]).settled
 
     ros.wait(arrived, "a state and an attitude")
     assert from_odometry(states[-1]).r_I == pytest.approx(lab.platform.motion.r_I, abs=1e-3)
     R_IS = rotations.from_quaternion(from_quaternion(attitudes[-1].quaternion))
     assert rotations.angle_between(R_IS, plan.camera(lab.platform.motion).R_IB) < 2e-3
-    assert not ros.statuses("vicon_bridge")
+    assert not ros.statuses("lab/vicon_bridge")
+    assert launch.stop() == 0
+    recorded = {topic.name: topic.message_type for topic in survey(Bag(tmp_path / "bag"))}
+    assert recorded["/mocap/astros"].endswith(kind.__name__)

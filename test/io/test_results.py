@@ -14,6 +14,7 @@ from astroslam_ros.core.estimates import Estimate, State
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result
 from astroslam_ros.io import results
+from astroslam_ros.io.results import check_output
 from astroslam_ros.io.summary import Provenance, read_summary
 from astroslam_ros.io.truth import read_truth, write_truth
 
@@ -184,3 +185,19 @@ def test_a_full_disk_leaves_each_file_as_it_was(folder):
     with pytest.raises(OSError, match=r"trajectory.tum"), disk_with_room_for(500):
         results.write_result(folder, make_result())
     assert contents(folder) == before
+
+
+def test_checking_an_output_changes_nothing_and_foresees_what_preparing_would_refuse(
+    tmp_path, monkeypatch
+):
+    check_output(tmp_path / "new" / "out")
+    assert not list(tmp_path.iterdir())
+    (tmp_path / "online.tum").touch()
+    with pytest.raises(InputError, match="cannot create the output folder"):
+        check_output(tmp_path / "online.tum" / "out")
+    # Permissions do not bind root, who runs the tests in CI.
+    monkeypatch.setattr("os.access", lambda path, _: path != tmp_path.parent)
+    with pytest.raises(InputError, match="cannot move the earlier result aside"):
+        check_output(tmp_path)
+    check_output(tmp_path, overwrite=True)
+    assert (tmp_path / "online.tum").exists()

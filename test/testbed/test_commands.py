@@ -3,6 +3,7 @@ import zlib
 from dataclasses import replace
 
 import pytest
+from private_network import in_private_network, ip
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.testbed.commands import Command, CommandLink, decode, encode
@@ -55,6 +56,17 @@ def test_a_port_that_nobody_listens_on_is_a_dead_link_until_it_has_worked_a_whil
     with socket.socket(type=socket.SOCK_DGRAM) as receiver:
         receiver.bind(address)
         assert [bool(each) for each in problems(link, [1.2, 1.3, 1.6])] == [True, True, False]
+    link.close()
+
+
+@in_private_network
+def test_after_an_icmp_report_about_another_host_a_quiet_second_proves_nothing():
+    ip("address add 192.168.77.1/32 dev lo")
+    link = CommandLink("192.168.77.1:52001")
+    assert "Connection refused" in problems(link, [0.0, 0.0])[-1]
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("192.168.77.1", 52001))
+        assert [bool(each) for each in problems(link, [0.1, 1.1, 3.1, 4.0])] == [1, 1, 1, 0]
     link.close()
 
 

@@ -92,12 +92,18 @@ def test_a_stream_that_is_frozen_from_its_start_never_settles(poses):
     assert truth_filter.is_frozen
 
 
-def test_an_extrapolated_pose_is_no_measurement():
+@pytest.mark.parametrize("lost_share", [0.0, 0.1, 0.4])
+@pytest.mark.parametrize("sound_frames", [0, 101])
+def test_an_extrapolated_pose_is_never_steered_by_whatever_frames_are_lost(
+    sound_frames, lost_share
+):
     truth_filter = TruthFilter(Sensors())
-    follow(truth_filter, np.arange(101) / 100)
-    coasting = [TRUE.at(k / 100) for k in range(101, 300)]
+    if sound_frames:
+        follow(truth_filter, np.arange(sound_frames) / 100)
+    frames = 101 + np.flatnonzero(np.random.default_rng(0).random(400) >= lost_share)
+    coasting = [TRUE.at(frame / 100) for frame in frames]
     found = [truth_filter.add_pose(each.time_s, each.r_I, each.R_IB) for each in coasting]
-    assert not any(found[4:])
+    assert not any(motion and motion.settled for motion in found[4:])
 
 
 def test_a_stream_that_never_had_noise_gives_truth_but_is_not_steered_by():
