@@ -45,7 +45,7 @@ $(VENV)/.packages: $(PINS) setup.py | same-ros
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_ARGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/pip install --quiet --no-compile --no-deps -r $(PINS)
-	@# On all cores, unlike pip. Where Python may not write bytecode, every node would compile SciPy.
+	@# Compile on all cores. Under PYTHONDONTWRITEBYTECODE, each node would do it at every start.
 	-$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib
 	$(BIN)/pip install --quiet --no-deps -e .
 	@if pkg-config --exists gobject-introspection-1.0 cairo 2>/dev/null; then \

@@ -1,9 +1,11 @@
 """One flight of the simulated testbed, through the lab's own nodes. It ends with the orbit.
 
-    simulator --UDP--> vicon_bridge --pose--> ground_truth --state--> trajectory_tracker
-      |  |                  |                      | first state              | thrusters, back
-      |  '--gyro--> attitude_input --------,       v                          v to the simulator
-      '--images------------------------> frontend <--> backend --> display --> rviz2
+    Control:     simulator --UDP--> vicon_bridge --pose--> ground_truth --state-->
+                 trajectory_tracker --thrusters--> simulator
+    Navigation:  simulator --images--> frontend <--> backend --> display --> rviz2
+
+The frontend and the backend also take their first state from ground_truth, and attitude and rate
+from attitude_input, which makes them from VICON's pose and the simulator's gyro.
 
 Each NodeSpec becomes one launch_ros Node. `astroslam up sim` reads this same file.
 """

@@ -1,9 +1,11 @@
 """The real testbed. It runs until Ctrl-C, and flies when an operator arms the tracker.
 
-    VICON --UDP--> vicon_bridge --pose--> ground_truth --state--> trajectory_tracker --UDP--> valves
-                        |                      | first state
-    gyro/raw --> attitude_input -------,       v
-    flir_camera --images-----------> frontend <--> backend --> display --> rviz2
+    Control:     VICON --UDP--> vicon_bridge --pose--> ground_truth --state-->
+                 trajectory_tracker --UDP--> the valves
+    Navigation:  flir_camera --images--> frontend <--> backend --> display --> rviz2
+
+The frontend and the backend also take their first state from ground_truth, and attitude and rate
+from attitude_input, which makes them from VICON's pose and gyro/raw.
 
 Each NodeSpec becomes one launch_ros Node. `astroslam up testbed` reads this same file.
 """
