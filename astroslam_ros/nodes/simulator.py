@@ -29,6 +29,7 @@ from astroslam_ros.testbed.planning import load_lab_camera, load_plan
 CLOCK_RATE_HZ = 20.0
 """Every node on simulated time pays for each /clock message, and none needs it finer."""
 AFTER_ORBIT_S = 1.0
+SHUTDOWN_SKEW_S = 2.0
 PROGRESS_PERIOD_S = 10
 
 
@@ -153,6 +154,9 @@ class Simulator(Node):
             return False
         self._waiting_for = ""
         if not tracker.is_armed or tracker.phase == TrackerStatus.BRAKE:
+            # When the whole launch is stopped, the tracker may be the quicker of us two.
+            if self.stopping.wait(SHUTDOWN_SKEW_S):
+                return True
             raise AstroSlamError(f"the flight ended at {lab.time_s:.1f} s: {tracker.reason()}")
         if lab.time_s < lab.arm.start_s + lab.arm.duration_s + AFTER_ORBIT_S:
             return False

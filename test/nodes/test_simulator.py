@@ -31,7 +31,7 @@ class Loop:
         self.statuses = ros.collect(TrackerStatus, "tracker/status", LATCHED)
         self.first_states = ros.collect(FirstState, "astroslam/first_state", LATCHED)
         self.truth = ros.start("ground_truth", testbed=self.testbed, output=self.output)
-        ros.start("trajectory_tracker", testbed=self.testbed, use_sim_time=True)
+        self.tracker = ros.start("trajectory_tracker", testbed=self.testbed, use_sim_time=True)
 
     def bridge(self):
         return self.ros.start(
@@ -73,6 +73,15 @@ def test_a_killed_bridge_closes_the_valves_and_its_return_does_not_open_them(ros
     assert ros.call(Trigger, "tracker/stop").success
     assert simulator.finish() == 1
     assert "stop requested" in simulator.output.splitlines()[-1]
+
+
+def test_stopping_the_whole_launch_is_no_failed_flight_even_if_the_tracker_goes_first(ros, loop):
+    loop.bridge()
+    simulator = loop.simulator()
+    ros.wait(lambda: loop.statuses and loop.statuses[-1].phase == "approach", "arming")
+    loop.tracker.send_signal(signal.SIGTERM)
+    ros.wait(lambda: loop.statuses[-1].phase == "disarmed" or loop.tracker.poll() == 0, "its end")
+    assert simulator.stop(signal.SIGTERM) == 0
 
 
 def test_a_restarted_simulator_ends_one_flight_and_flies_another(ros, loop):
