@@ -27,6 +27,8 @@ class TrackerClient:
 
     def __init__(self, node: Node, period_s: float, patience_s: float) -> None:
         self.answering = False
+        self._in_step = False
+        """Whether the latest frame was answered. Until then the clock runs ahead of the poses."""
         self.has_armed = False
         self.is_armed = False
         self._node = node
@@ -59,9 +61,10 @@ class TrackerClient:
                 if time.monotonic() >= deadline_s:
                     # A late answer to an earlier frame shows that the loop is whole, but behind.
                     self.answering = not self.answering and self._answered_s > before_s
+                    self._in_step = False
                     return self._command
                 self._changed.wait(min(deadline_s - time.monotonic(), 0.1))
-        self.answering = self._answered_s > 0
+        self.answering = self._in_step = self._answered_s > 0
         return self._command
 
     def try_to_arm(self) -> str:
@@ -69,7 +72,7 @@ class TrackerClient:
         if len(self._refusals) >= MAX_REFUSALS:
             raise AstroSlamError(f"the tracker refuses to arm: {self._refusals[-1]}")
         is_due = time.monotonic() > self._asked_s + ARM_RETRY_S
-        if self.answering and is_due and self._arming.service_is_ready():
+        if self._in_step and is_due and self._arming.service_is_ready():
             self._asked_s = time.monotonic()
             # Every server of a service gets the request, and the other may steer a real platform.
             if self._node.count_publishers(self._commands.topic_name) > 1:

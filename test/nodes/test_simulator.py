@@ -51,7 +51,8 @@ def loop(ros, tmp_path):
 def test_a_killed_bridge_closes_the_valves_and_its_return_does_not_open_them(ros, loop):
     commands = ros.collect(ThrusterCommand, "tracker/thrusters")
     bridge, simulator = loop.bridge(), loop.simulator(fly=False, rate=1.0, patience_s=8.0)
-    ros.wait(lambda: commands and from_stamp(commands[-1].pose_stamp), "a first pose")
+    # Until the simulator hears the tracker it runs in real time, where load makes poses stale.
+    ros.wait_status("simulator", "tracker: disarmed")
     ros.wait(lambda: ros.call(Trigger, "tracker/arm").success, "arming")
     start = ros.wait(lambda: loop.first_states, "the orbit")[0]
     bridge.stop(signal.SIGKILL)
