@@ -10,7 +10,6 @@ from typing import Any
 
 from astroslam_ros.bringup import arguments
 from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
-from astroslam_ros.bringup.files import config_file
 
 LOCAL = True  # DDS stays on this machine, unless ROS_AUTOMATIC_DISCOVERY_RANGE says otherwise
 
@@ -46,14 +45,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         NodeSpec("frontend", estimator | {"guide_wait_s": 0.0}),  # 0: as long as the backend takes
         NodeSpec("backend", estimator | arguments.result_parameters(given)),
         NodeSpec("display", essential=False),
-        NodeSpec(
-            "rviz2",
-            {"use_sim_time": True},
-            package="rviz2",
-            arguments=["-d", str(config_file("astroslam.rviz"))],
-            essential=False,
-            when=given.flag("rviz"),
-        ),
+        arguments.rviz(given, {"use_sim_time": True}),
     ]
 
 

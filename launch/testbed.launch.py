@@ -14,7 +14,6 @@ from typing import Any
 
 from astroslam_ros.bringup import arguments
 from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
-from astroslam_ros.bringup.files import config_file
 from astroslam_ros.core.errors import InputError
 
 LOCAL = False  # the camera's driver may run on another host
@@ -74,13 +73,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         NodeSpec("frontend", estimator, remappings=camera_topics, respawn=True),
         NodeSpec("backend", estimator | arguments.result_parameters(given), respawn=True),
         NodeSpec("display", respawn=True, essential=False),
-        NodeSpec(
-            "rviz2",
-            package="rviz2",
-            arguments=["-d", str(config_file("astroslam.rviz"))],
-            essential=False,
-            when=given.flag("rviz"),
-        ),
+        arguments.rviz(given, {}),
     ]
 
 

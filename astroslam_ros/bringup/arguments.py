@@ -1,4 +1,4 @@
-"""The launch arguments that every launch file has, and the parameters that follow from them."""
+"""The launch arguments that every launch file has, and what follows from them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import os
 import re
 from pathlib import Path
 
-from astroslam_ros.bringup.description import Argument, Arguments
+from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
+from astroslam_ros.bringup.files import config_file
 from astroslam_ros.core.errors import InputError
 
 COMMON = (
@@ -45,6 +46,18 @@ def bag_parameters(given: Arguments) -> dict[str, object]:
         return {}
     folder = os.path.join(given["output"], "bag") if bag.lower() == "true" else bag
     return {"output": folder, "overwrite": given.flag("overwrite")}
+
+
+def rviz(given: Arguments, parameters: dict[str, object]) -> NodeSpec:
+    """RViz with our configuration, if it was asked for. Closing it ends nothing."""
+    return NodeSpec(
+        "rviz2",
+        parameters,
+        package="rviz2",
+        arguments=["-d", str(config_file("astroslam.rviz"))],
+        essential=False,
+        when=given.flag("rviz"),
+    )
 
 
 def namespace(given: Arguments) -> str:

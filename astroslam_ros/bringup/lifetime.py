@@ -13,11 +13,16 @@ from pathlib import Path
 _PR_SET_PDEATHSIG = 1
 
 
+def stop_signals() -> list[signal.Signals]:
+    """SIGINT, SIGTERM and a closed terminal's SIGHUP, unless nohup has us ignore that."""
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])]
+
+
 def on_stop_signals(note: Callable[[int], None]) -> None:
-    """Call back on SIGINT, SIGTERM and a closed terminal's SIGHUP, unless nohup ignores that."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda received, _: note(received))
+    """Call back on each of those."""
+    for number in stop_signals():
+        signal.signal(number, lambda received, _: note(received))
 
 
 def end_with_parent() -> None:

@@ -45,7 +45,8 @@ def environment(name: str) -> dict[str, str]:
 
 def processes(name: str, given: Mapping[str, str]) -> list[Process]:
     """The commands. The nodes themselves check the files that the arguments name."""
-    arguments = Arguments.of(declared_arguments(name), given)
+    launch = _load(name)
+    arguments = Arguments.of(launch["ARGUMENTS"], given)
     common = namespace(arguments), parameter_file(arguments)
     return [
         Process(
@@ -55,7 +56,7 @@ def processes(name: str, given: Mapping[str, str]) -> list[Process]:
             node.essential,
             node_command(node.restarted(), *common),
         )
-        for node in _load(name)["nodes"](arguments)
+        for node in launch["nodes"](arguments)
         if node.when
     ]
 

@@ -4,9 +4,9 @@ import signal
 from collections.abc import Iterable, Iterator
 from typing import Any, Self, TypeVar
 
-Item = TypeVar("Item")
+from astroslam_ros.bringup.lifetime import stop_signals
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+Item = TypeVar("Item")
 
 
 class StopRequest:
@@ -29,9 +29,8 @@ class StopRequest:
         return 128 + self.received if self.received else 0
 
     def __enter__(self) -> Self:
-        for number in _SIGNALS:
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                self._handlers[number] = signal.signal(number, self._note)
+        for number in stop_signals():
+            self._handlers[number] = signal.signal(number, self._note)
         return self
 
     def __exit__(self, *_: object) -> None:

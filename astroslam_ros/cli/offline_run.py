@@ -30,8 +30,7 @@ def navigate(
     """Run over a recording, or up to a request to stop. The result is saved in ``output``."""
     # The navigator comes first: if it refuses the map, the output folder is left untouched.
     navigator = Navigator(recording.mission, recording.camera, settings, saved_map)
-    # A sequence's truth stays where it is. A bag's is copied out, for `evaluate` to find.
-    truth = recording.truth() if output and recording.image_topic else None
+    truth = recording.truth_to_copy() if output else None
     if output:
         results.prepare_output(output, overwrite, with_truth=truth is not None)
     log = results.OnlineLog(output) if output else None

@@ -52,6 +52,10 @@ class Recording:
         """How many frames ``measurements`` gives."""
         return len(self.frame_times_s)
 
+    def truth_to_copy(self) -> Trajectory | None:
+        """A bag's truth goes into the result, for ``evaluate`` to find. A sequence's stays put."""
+        return self.truth() if self.image_topic else None
+
     def measurements(self) -> Iterator[Measurement]:
         """Everything in stamp order, with the samples before a frame of equal stamp."""
         sources: list[Iterable[Measurement]] = [*self.streams.values(), self.frames()]

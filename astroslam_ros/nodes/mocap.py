@@ -1,4 +1,4 @@
-"""Poses from motion capture, whether our vicon_bridge or another bridge publishes them."""
+"""What the motion-capture nodes share: their testbed file, and poses from any bridge."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from geometry_msgs.msg import Point, Pose, PoseStamped, TransformStamped
 
 from astroslam_ros.nodes.base import Node
 from astroslam_ros.nodes.listener import Listener
+from astroslam_ros.testbed.config import Testbed, load_testbed
 from astroslam_ros.testbed.devices.vicon_stream import topic_of
 
 
@@ -24,6 +25,13 @@ def listen_to_poses(
     )
     kinds = (PoseStamped, TransformStamped)
     return node.listen(kinds, topic or topic_of(vicon_object), on_message, depth)
+
+
+def optional_testbed(node: Node) -> Testbed | None:
+    """The testbed from which a device node takes the defaults of its other parameters."""
+    path = node.parameter("testbed", "", "A testbed file, for the other parameters' defaults.")
+    used = node.parameter("use_testbed", bool(path), "True with no file: the paper's experiment.")
+    return load_testbed(path) if used else None
 
 
 def _as_pose(message: TransformStamped) -> PoseStamped:

@@ -1,4 +1,4 @@
-"""Parameters that need more than a type: those with a range, and a device's testbed file."""
+"""Parameters whose values have a range, checked with the same types as the settings files."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.nodes.base import Node
-from astroslam_ros.testbed.config import Testbed, load_testbed
 
 T = TypeVar("T")
 
@@ -26,10 +25,3 @@ def checked_parameter(node: Node, name: str, default: T, rule: Any, description:
         cause = error.errors()[0]["msg"].removeprefix("Value error, ")
         raise InputError(f"{cause} (given: {value})", place=f"parameter {name}") from None
     return value
-
-
-def optional_testbed(node: Node) -> Testbed | None:
-    """The testbed from which a device node takes the defaults of its other parameters."""
-    path = node.parameter("testbed", "", "A testbed file, for the other parameters' defaults.")
-    used = node.parameter("use_testbed", bool(path), "True with no file: the paper's experiment.")
-    return load_testbed(path) if used else None

@@ -48,9 +48,7 @@ class PlayerNode(Node):
             raise InputError("must be above 0, unless paced", place="parameter rate")
         self._recording = self._open()
         self._output = self.parameter("output", "", "The result folder, for a bag's truth/.")
-        # As with `astroslam run`, a bag's truth is copied out for `evaluate` to find.
-        is_bag = self._recording.image_topic is not None
-        self._truth = self._recording.truth() if self._output and is_bag else None
+        self._truth = self._recording.truth_to_copy() if self._output else None
         self._pacer = Pacer(self)
         self._frames = self._unconfirmed = 0
         self._started = False

@@ -11,7 +11,8 @@ from rclpy.time import Time
 from astroslam_ros.core.schema import NonNegative, Positive
 from astroslam_ros.nodes import conversions
 from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.parameter_rules import Latency, Port, checked_parameter, optional_testbed
+from astroslam_ros.nodes.mocap import optional_testbed
+from astroslam_ros.nodes.parameter_rules import Latency, Port, checked_parameter
 from astroslam_ros.testbed.devices.frame_clock import FrameClock, SimulatedFrameClock
 from astroslam_ros.testbed.devices.udp_receiver import UdpReceiver
 from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT, ObjectPose

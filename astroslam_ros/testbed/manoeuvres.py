@@ -15,7 +15,8 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.testbed.allocation import Allocator
 from astroslam_ros.testbed.controller import Controller
 from astroslam_ros.testbed.legs import approach_leg, braking_leg
-from astroslam_ros.testbed.motion import Motion, about_z
+from astroslam_ros.testbed.limits import thrust_share
+from astroslam_ros.testbed.motion import Motion
 from astroslam_ros.testbed.plan import Plan
 
 PROGRESS_M_S, PATIENCE_S = 1e-3, 5.0
@@ -109,10 +110,10 @@ class Braking(Manoeuvre):
         """Whether feedback can stop it unsaturated, and well within the limits on its error."""
         plan, rate = self._plan, planar[1]
         limits, control = plan.testbed.limits, plan.testbed.control
-        damping = about_z(-planar[0, 2]) @ (-plan.inertia * self.controller.damping * rate)
+        damped = np.vstack([planar, -self.controller.damping * rate])
         # A loop with a triple pole at p overshoots by about a quarter of rate / p.
         return bool(
-            plan.envelope.share(damping[None])[0] <= 1
+            thrust_share(plan, damped[None])[0] <= 1
             and math.hypot(*rate[:2]) < control.position_bandwidth_rad_s * limits.position_error_m
             and abs(rate[2]) < control.yaw_bandwidth_rad_s * limits.yaw_error_rad
         )
