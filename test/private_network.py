@@ -1,6 +1,7 @@
 """Network namespaces with no link to the outside, for tests with a camera or two hosts."""
 
 import inspect
+import json
 import os
 import shutil
 import subprocess
@@ -60,4 +61,10 @@ def second_host(ros, here, there):
         ip(f"address add {address}/24 dev {link}", prefix)
         ip(f"link set {link} up", prefix)
         ip("link set lo up", prefix)
+    # The kernel marks a link as running up to a second later, and Fast DDS looks only at its start.
+    ros.wait(lambda: _runs("link0") and _runs("link1", host), "the link to come up")
     return host
+
+
+def _runs(link, host=()):
+    return json.loads(ip(f"-json link show {link}", host))[0]["operstate"] == "UP"
