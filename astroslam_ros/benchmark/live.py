@@ -8,7 +8,7 @@ from pathlib import Path
 from astroslam_ros.benchmark.report import Figure, Report
 from astroslam_ros.benchmark.workspace import Workspace
 from astroslam_ros.evaluation.units import TIME, Quantity, Unit
-from astroslam_ros.nodes.live_benchmark import LiveFigures, measure_live
+from astroslam_ros.nodes.playback.live_benchmark import LiveFigures, measure_live
 
 REQUIRED_RATE_HZ = 15.0
 LEAST_POSE_SHARE = 0.95

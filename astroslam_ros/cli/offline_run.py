@@ -13,8 +13,8 @@ from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.settings import Settings
 from astroslam_ros.io import results
+from astroslam_ros.io.formats.summary import Provenance
 from astroslam_ros.io.recording import Recording
-from astroslam_ros.io.summary import Provenance
 from astroslam_ros.io.truth import write_truth
 from astroslam_ros.navigator import Navigator
 

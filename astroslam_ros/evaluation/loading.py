@@ -16,9 +16,9 @@ from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.scores import Scores, score
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.tracking import TrackingErrors, tracking_errors
+from astroslam_ros.io.formats.summary import read_summary
 from astroslam_ros.io.results import read_result
-from astroslam_ros.io.summary import read_summary
-from astroslam_ros.io.tables import read_table
+from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.io.truth import read_shape, read_truth
 
 

@@ -11,7 +11,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.evaluation.scores import Scores
 from astroslam_ros.evaluation.surface import Surface
-from astroslam_ros.io.summary import Summary
+from astroslam_ros.io.formats.summary import Summary
 
 
 @dataclass(frozen=True)

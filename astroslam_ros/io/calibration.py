@@ -11,11 +11,11 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io import atomic, limits
-from astroslam_ros.io.camera_info import crop_and_bin, info_fields, make_camera
-from astroslam_ros.io.text import nearest, quoted, read_text
-from astroslam_ros.io.yaml_files import dump_yaml
-from astroslam_ros.io.yaml_syntax import parse_yaml
+from astroslam_ros.io.files import atomic, limits
+from astroslam_ros.io.files.text import nearest, quoted, read_text
+from astroslam_ros.io.formats.yaml_files import dump_yaml
+from astroslam_ros.io.formats.yaml_syntax import parse_yaml
+from astroslam_ros.io.imagery.camera_info import crop_and_bin, info_fields, make_camera
 
 # The other names of each key, in lower case and without underscores.
 _SPELLINGS = {

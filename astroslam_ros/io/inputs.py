@@ -11,8 +11,9 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Image
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io import plausibility, sequence
+from astroslam_ros.io import sequence
 from astroslam_ros.io.bags.topics import TopicChoice
+from astroslam_ros.io.checks import plausibility
 from astroslam_ros.io.recording import Recording
 
 _SEQUENCE_FILES = ("images.csv", "attitude.csv")

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
-from astroslam_ros.io import limits, times
-from astroslam_ros.io.text import read_text
-from astroslam_ros.io.yaml_files import save_model, validate
-from astroslam_ros.io.yaml_syntax import parse_yaml
+from astroslam_ros.io.files import limits
+from astroslam_ros.io.files.text import read_text
+from astroslam_ros.io.formats.yaml_files import save_model, validate
+from astroslam_ros.io.formats.yaml_syntax import parse_yaml
+from astroslam_ros.io.tabular import times
 
 
 def load_mission(path: Path | str) -> Mission:

@@ -13,8 +13,8 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
-from astroslam_ros.io.image_files import ImageTooLargeError
-from astroslam_ros.io.ply import Mesh
+from astroslam_ros.io.formats.ply import Mesh
+from astroslam_ros.io.imagery.image_files import ImageTooLargeError
 from astroslam_ros.io.streams import Sensor, Stream
 
 

@@ -13,11 +13,12 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result, Trajectory
-from astroslam_ros.io import ply, tables, trajectories
-from astroslam_ros.io.array_files import read_arrays, write_arrays
-from astroslam_ros.io.destinations import Layout, check_destination, make_room
-from astroslam_ros.io.summary import Provenance, read_summary, write_summary
-from astroslam_ros.io.times import format_time
+from astroslam_ros.io.files.destinations import Layout, check_destination, make_room
+from astroslam_ros.io.formats import ply
+from astroslam_ros.io.formats.array_files import read_arrays, write_arrays
+from astroslam_ros.io.formats.summary import Provenance, read_summary, write_summary
+from astroslam_ros.io.tabular import tables, trajectories
+from astroslam_ros.io.tabular.times import format_time
 
 _TIMING = ("frontend_s", "backend_s")
 

@@ -16,15 +16,18 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
-from astroslam_ros.io import image_files, limits, streams, tables, truth
+from astroslam_ros.io import streams, truth
 from astroslam_ros.io.calibration import load_camera, save_camera
-from astroslam_ros.io.destinations import Layout, StagedFolder
-from astroslam_ros.io.file_names import find_file
+from astroslam_ros.io.files import limits
+from astroslam_ros.io.files.destinations import Layout, StagedFolder
+from astroslam_ros.io.files.file_names import find_file
+from astroslam_ros.io.files.text import quoted
+from astroslam_ros.io.imagery import image_files
 from astroslam_ros.io.mission import load_mission, save_mission
 from astroslam_ros.io.recording import Recording, StoredImage
 from astroslam_ros.io.streams import Sensor, Stream
-from astroslam_ros.io.text import quoted
-from astroslam_ros.io.times import format_time
+from astroslam_ros.io.tabular import tables
+from astroslam_ros.io.tabular.times import format_time
 
 _CALIBRATION_NAMES = ("camera.yaml", "camera.yml", "camera.ini")
 

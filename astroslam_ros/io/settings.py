@@ -9,9 +9,9 @@ from typing import Any
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.settings import PRESETS, Settings
-from astroslam_ros.io.text import quoted
-from astroslam_ros.io.yaml_files import load_yaml, validate
-from astroslam_ros.io.yaml_syntax import Document, parse_yaml
+from astroslam_ros.io.files.text import quoted
+from astroslam_ros.io.formats.yaml_files import load_yaml, validate
+from astroslam_ros.io.formats.yaml_syntax import Document, parse_yaml
 
 
 def load_settings(

@@ -7,8 +7,8 @@ from typing import Any
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.result import Trajectory
-from astroslam_ros.io import ply
-from astroslam_ros.io.trajectories import read_trajectory, write_trajectory
+from astroslam_ros.io.formats import ply
+from astroslam_ros.io.tabular.trajectories import read_trajectory, write_trajectory
 
 
 def read_truth(folder: Path | str) -> Trajectory:

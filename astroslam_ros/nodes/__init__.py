@@ -1,5 +1,5 @@
-"""The ROS 2 nodes, one module each, and what they share. Only this package imports rclpy."""
+"""The ROS 2 nodes, one module each. What they share is in the folders. Only these import rclpy."""
 
-from astroslam_ros.nodes import startup
+from astroslam_ros.nodes.runtime import startup
 
 startup.prepare()

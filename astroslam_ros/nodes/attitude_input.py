@@ -14,12 +14,13 @@ from std_msgs.msg import Header
 
 from astroslam_ros.core import rotations, schema
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.nodes import conversions, topics
-from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.listener import Listener
-from astroslam_ros.nodes.mocap import listen_to_poses, optional_testbed
-from astroslam_ros.nodes.parameter_rules import checked_parameter
-from astroslam_ros.nodes.topics import RAW_ATTITUDE, RAW_GYRO
+from astroslam_ros.nodes.lab.mocap import listen_to_poses, optional_testbed
+from astroslam_ros.nodes.messages import conversions
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.listener import Listener
+from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
+from astroslam_ros.nodes.runtime.topics import RAW_ATTITUDE, RAW_GYRO
 from astroslam_ros.testbed.config import Testbed, rotation_matrix
 from astroslam_ros.testbed.devices.attitude import MountedSensor, StarTrackerEmulator
 

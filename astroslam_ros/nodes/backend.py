@@ -16,18 +16,18 @@ from std_srvs.srv import Trigger
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.core.mission import Mission
-from astroslam_ros.io.camera_info import camera_from_info
+from astroslam_ros.io.formats.yaml_files import dump_model
+from astroslam_ros.io.imagery.camera_info import camera_from_info
 from astroslam_ros.io.results import check_output, prepare_output
-from astroslam_ros.io.yaml_files import dump_model
-from astroslam_ros.nodes import navigation_messages as messages
-from astroslam_ros.nodes import topics
-from astroslam_ros.nodes.base import LATCHED, Status, run
-from astroslam_ros.nodes.conversions import from_stamp
-from astroslam_ros.nodes.inbox import Job
-from astroslam_ros.nodes.map_output import MapOutput
-from astroslam_ros.nodes.navigation import RECENT_S, Flight, NavigationNode
-from astroslam_ros.nodes.pose_output import PoseOutput
-from astroslam_ros.nodes.solver import Solver, SolverProcess
+from astroslam_ros.nodes.estimation.inbox import Job
+from astroslam_ros.nodes.estimation.navigation import RECENT_S, Flight, NavigationNode
+from astroslam_ros.nodes.estimation.pose_output import PoseOutput
+from astroslam_ros.nodes.estimation.solver import Solver, SolverProcess
+from astroslam_ros.nodes.messages import navigation_messages as messages
+from astroslam_ros.nodes.messages.conversions import from_stamp
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import LATCHED, Status, run
+from astroslam_ros.nodes.visuals.map_output import MapOutput
 from astroslam_ros.warm_up import warm_up_predictor
 
 RESTART_FRAMES = 1

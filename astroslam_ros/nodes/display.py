@@ -19,9 +19,10 @@ from visualization_msgs.msg import Marker
 
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.mission import parse_mission
-from astroslam_ros.nodes import drawing, topics
-from astroslam_ros.nodes.base import LATCHED, REPORT_PERIOD_S, Node, Status, run
-from astroslam_ros.nodes.testbed_messages import REFERENCE_PATH, TRUE_PATH
+from astroslam_ros.nodes.messages.testbed_messages import REFERENCE_PATH, TRUE_PATH
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import LATCHED, REPORT_PERIOD_S, Node, Status, run
+from astroslam_ros.nodes.visuals import drawing
 
 DRAW_PERIOD_S = 0.05
 REPEAT_PERIOD_S = 2.0

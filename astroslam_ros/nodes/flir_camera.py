@@ -12,9 +12,10 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.nodes import conversions, images, topics
-from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.parameter_rules import Latency, checked_parameter
+from astroslam_ros.nodes.messages import conversions, images
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.parameter_rules import Latency, checked_parameter
 from astroslam_ros.testbed.devices.camera_feed import CameraFeed, StampedImage
 from astroslam_ros.testbed.devices.camera_settings import CameraSettings, calibration_of_region
 from astroslam_ros.testbed.devices.pixel_formats import PIXEL_FORMATS

@@ -12,18 +12,18 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.estimates import Guide
 from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.frontend.frontend import Frontend
-from astroslam_ros.io import image_codec
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.io.camera_info import camera_from_info, is_rectified
-from astroslam_ros.nodes import navigation_messages as messages
-from astroslam_ros.nodes import topics
-from astroslam_ros.nodes.answers import Answers
-from astroslam_ros.nodes.base import Status, run
-from astroslam_ros.nodes.conversions import CAMERA_FRAME, from_stamp, to_header, to_stamp
-from astroslam_ros.nodes.images import to_camera_info
-from astroslam_ros.nodes.inbox import Job
-from astroslam_ros.nodes.navigation import RECENT_S, Flight, NavigationNode
-from astroslam_ros.nodes.tracks_view import TracksView
+from astroslam_ros.io.imagery import image_codec
+from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
+from astroslam_ros.nodes.estimation.answers import Answers
+from astroslam_ros.nodes.estimation.inbox import Job
+from astroslam_ros.nodes.estimation.navigation import RECENT_S, Flight, NavigationNode
+from astroslam_ros.nodes.messages import navigation_messages as messages
+from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, from_stamp, to_header, to_stamp
+from astroslam_ros.nodes.messages.images import to_camera_info
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import Status, run
+from astroslam_ros.nodes.visuals.tracks_view import TracksView
 from astroslam_ros.warm_up import warm_up_frontend
 
 RESTART_FRAMES = 3

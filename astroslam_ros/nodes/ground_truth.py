@@ -18,14 +18,14 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.evaluation.orbit_frame import orbit_axes
 from astroslam_ros.evaluation.tracking import tracking_errors
-from astroslam_ros.io.ply import read_ply
-from astroslam_ros.nodes import testbed_messages as messages
-from astroslam_ros.nodes import topics
-from astroslam_ros.nodes.base import ERROR, LATCHED, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.conversions import from_stamp, from_vector, to_vector
-from astroslam_ros.nodes.first_state import to_first_state
-from astroslam_ros.nodes.mocap import listen_to_poses
-from astroslam_ros.nodes.truth_display import TruthDisplay
+from astroslam_ros.io.formats.ply import read_ply
+from astroslam_ros.nodes.lab.mocap import listen_to_poses
+from astroslam_ros.nodes.messages import testbed_messages as messages
+from astroslam_ros.nodes.messages.conversions import from_stamp, from_vector, to_vector
+from astroslam_ros.nodes.messages.first_state import to_first_state
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.visuals.truth_display import TruthDisplay
 from astroslam_ros.testbed.flight_files import FlightFiles
 from astroslam_ros.testbed.flight_log import MAX_EXTRAPOLATION_S, FlightLog
 from astroslam_ros.testbed.motion import Motion

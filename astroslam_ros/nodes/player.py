@@ -16,13 +16,14 @@ from astroslam_ros.io.bags.topics import STANDARD, TopicChoice
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.recording import Recording
 from astroslam_ros.io.truth import write_truth
-from astroslam_ros.nodes import sample_messages, topics
-from astroslam_ros.nodes.base import LATCHED, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.conversions import to_stamp
-from astroslam_ros.nodes.navigation_messages import to_event
-from astroslam_ros.nodes.pacer import Pacer
-from astroslam_ros.nodes.parameter_rules import checked_parameter
-from astroslam_ros.nodes.source import Source
+from astroslam_ros.nodes.messages import sample_messages
+from astroslam_ros.nodes.messages.conversions import to_stamp
+from astroslam_ros.nodes.messages.navigation_messages import to_event
+from astroslam_ros.nodes.playback.pacer import Pacer
+from astroslam_ros.nodes.playback.source import Source
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 
 BURST = sample_messages.DEPTH // 4
 """The samples sent before waiting for the nodes, however far off the next image is."""

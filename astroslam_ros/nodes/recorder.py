@@ -21,8 +21,8 @@ from rosidl_parser.definition import (
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.bags.writer import LAYOUT, BagWriter
-from astroslam_ros.io.destinations import make_room
-from astroslam_ros.nodes.base import OK, WARN, Node, Status, run
+from astroslam_ros.io.files.destinations import make_room
+from astroslam_ros.nodes.runtime.base import OK, WARN, Node, Status, run
 
 DISCOVERY_PERIOD_S = 0.2
 FLUSH_PERIOD_S = 1.0

@@ -12,15 +12,15 @@ from sensor_msgs.msg import CameraInfo, Image, Imu
 
 from astroslam_ros.core.errors import AstroSlamError
 from astroslam_ros.core.schema import NonNegative, Positive
-from astroslam_ros.io.ply import write_mesh
-from astroslam_ros.nodes import testbed_messages as messages
-from astroslam_ros.nodes import topics
-from astroslam_ros.nodes.base import LATCHED, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.conversions import CAMERA_FRAME, to_header, to_stamp, to_vector
-from astroslam_ros.nodes.images import to_camera_info, to_image
-from astroslam_ros.nodes.pacer import Pacer
-from astroslam_ros.nodes.parameter_rules import Port, checked_parameter
-from astroslam_ros.nodes.tracker_client import TrackerClient
+from astroslam_ros.io.formats.ply import write_mesh
+from astroslam_ros.nodes.lab.tracker_client import TrackerClient
+from astroslam_ros.nodes.messages import testbed_messages as messages
+from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, to_header, to_stamp, to_vector
+from astroslam_ros.nodes.messages.images import to_camera_info, to_image
+from astroslam_ros.nodes.playback.pacer import Pacer
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.parameter_rules import Port, checked_parameter
 from astroslam_ros.sim.lab import Lab, lab_imager
 from astroslam_ros.sim.world import load_world
 from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT

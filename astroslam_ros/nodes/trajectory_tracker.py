@@ -15,9 +15,9 @@ from std_srvs.srv import Trigger
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.nodes import testbed_messages as messages
-from astroslam_ros.nodes.base import ERROR, LATCHED, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.conversions import to_header, to_pose_stamped, to_stamp, to_vector
+from astroslam_ros.nodes.messages import testbed_messages as messages
+from astroslam_ros.nodes.messages.conversions import to_header, to_pose_stamped, to_stamp, to_vector
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, WARN, Node, Status, run
 from astroslam_ros.testbed.commands import Command, CommandLink
 from astroslam_ros.testbed.flight_log import relative_state
 from astroslam_ros.testbed.loop_timing import LoopTiming

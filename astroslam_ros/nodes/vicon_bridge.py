@@ -9,10 +9,10 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.time import Time
 
 from astroslam_ros.core.schema import NonNegative, Positive
-from astroslam_ros.nodes import conversions
-from astroslam_ros.nodes.base import ERROR, OK, WARN, Node, Status, run
-from astroslam_ros.nodes.mocap import optional_testbed
-from astroslam_ros.nodes.parameter_rules import Latency, Port, checked_parameter
+from astroslam_ros.nodes.lab.mocap import optional_testbed
+from astroslam_ros.nodes.messages import conversions
+from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.parameter_rules import Latency, Port, checked_parameter
 from astroslam_ros.testbed.devices.frame_clock import FrameClock, SimulatedFrameClock
 from astroslam_ros.testbed.devices.udp_receiver import UdpReceiver
 from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT, ObjectPose

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.io.files.text import quoted
+from astroslam_ros.io.formats.yaml_files import load_yaml, validate
+from astroslam_ros.io.formats.yaml_syntax import Document
 from astroslam_ros.io.settings import merged, parse_override
-from astroslam_ros.io.text import quoted
-from astroslam_ros.io.yaml_files import load_yaml, validate
-from astroslam_ros.io.yaml_syntax import Document
 from astroslam_ros.sim.scenario import Scenario
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("scenarios/*.yaml"))}

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.schema import Positive, Section
-from astroslam_ros.io.mesh_files import load_mesh, mean_radius
+from astroslam_ros.io.formats.mesh_files import load_mesh, mean_radius
 from astroslam_ros.sim.ellipsoid import sphere_mesh
 from astroslam_ros.sim.terrain import Amount, Terrain, cover, smooth_noise, smoothstep
 

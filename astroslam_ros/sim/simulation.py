@@ -17,9 +17,9 @@ from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Frame, Measurement, Sample
 from astroslam_ros.core.result import Trajectory
+from astroslam_ros.io.formats.yaml_files import save_model
 from astroslam_ros.io.sequence import SequenceWriter
-from astroslam_ros.io.tables import read_table
-from astroslam_ros.io.yaml_files import save_model
+from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.sim import faults
 from astroslam_ros.sim.imager import Imager
 from astroslam_ros.sim.instruments import Telemetry, stamp

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from astroslam_ros.core.schema import NonNegative, Positive, Section, Vector3
-from astroslam_ros.io.yaml_files import load_model
+from astroslam_ros.io.formats.yaml_files import load_model
 from astroslam_ros.sim.sensor import Sensor
 from astroslam_ros.sim.shape import ShapeSettings
 from astroslam_ros.sim.surroundings import Clutter

@@ -25,7 +25,7 @@ from astroslam_ros.core.schema import (
     Section,
     Vector3,
 )
-from astroslam_ros.io.yaml_files import load_model
+from astroslam_ros.io.formats.yaml_files import load_model
 from astroslam_ros.testbed.devices.vicon_packet import NAME_BYTES
 
 LAB_CAMERA = Camera(1280, 1024, 14660.0, 14660.0, 639.5, 511.5, (-0.4, 0.0, 0.0, 0.0, 0.0), "lab")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from astroslam_ros.io.destinations import Layout, make_room
-from astroslam_ros.io.ply import Mesh
-from astroslam_ros.io.tables import write_table
+from astroslam_ros.io.files.destinations import Layout, make_room
+from astroslam_ros.io.formats.ply import Mesh
+from astroslam_ros.io.tabular.tables import write_table
 from astroslam_ros.io.truth import write_truth
 from astroslam_ros.testbed.flight_log import FlightLog
 

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from astroslam_ros.core import rotations
-from astroslam_ros.io import atomic
-from astroslam_ros.io.destinations import Layout, make_room
+from astroslam_ros.io.files import atomic
+from astroslam_ros.io.files.destinations import Layout, make_room
+from astroslam_ros.io.formats.yaml_files import dump_model
 from astroslam_ros.io.mission import save_mission
-from astroslam_ros.io.tables import write_table
-from astroslam_ros.io.yaml_files import dump_model
+from astroslam_ros.io.tabular.tables import write_table
 from astroslam_ros.testbed.legs import braking_leg
 from astroslam_ros.testbed.limits import thrust_share
 from astroslam_ros.testbed.plan import Plan

@@ -4,7 +4,7 @@ import numpy as np
 
 from astroslam_ros.bringup.files import config_file
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.io.plausibility import load_checked_mission
+from astroslam_ros.io.checks.plausibility import load_checked_mission
 from astroslam_ros.testbed.config import LAB_CAMERA, Testbed, load_testbed
 from astroslam_ros.testbed.placeholders import VITAL
 from astroslam_ros.testbed.planning import load_plan

@@ -10,9 +10,9 @@ from tf2_msgs.msg import TFMessage
 from astroslam_ros.bringup.files import config_file
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.results import read_result
-from astroslam_ros.nodes.base import LATCHED
-from astroslam_ros.nodes.conversions import from_stamp
-from astroslam_ros.nodes.navigation_messages import from_estimate
+from astroslam_ros.nodes.messages.conversions import from_stamp
+from astroslam_ros.nodes.messages.navigation_messages import from_estimate
+from astroslam_ros.nodes.runtime.base import LATCHED
 
 NAVIGATION = ("Estimated path", "Landmarks", "Frustum", "Pose and 3 sigma", "Axes", "Unit")
 

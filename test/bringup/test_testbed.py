@@ -11,9 +11,9 @@ from astroslam_ros.bringup.sim import free_port
 from astroslam_ros.core import rotations
 from astroslam_ros.io.bags.bag import Bag
 from astroslam_ros.io.bags.survey import survey
-from astroslam_ros.nodes.conversions import from_quaternion, to_pose_stamped
-from astroslam_ros.nodes.testbed_messages import from_odometry
-from astroslam_ros.nodes.transforms import to_transform
+from astroslam_ros.nodes.messages.conversions import from_quaternion, to_pose_stamped
+from astroslam_ros.nodes.messages.testbed_messages import from_odometry
+from astroslam_ros.nodes.messages.transforms import to_transform
 from astroslam_ros.sim.lab import Lab
 from astroslam_ros.sim.world import World
 from astroslam_ros.testbed.commands import decode

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 from astroslam_ros.cli.main import build_app
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.mission import load_mission, save_mission
-from astroslam_ros.io.tables import read_table
+from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.sim.scenario_files import load_scenario
 from astroslam_ros.testbed.planning import load_plan
 

@@ -9,8 +9,8 @@ import pytest
 import small_sequence
 from command_line import astroslam, astroslam_process
 
+from astroslam_ros.io.formats.summary import read_summary
 from astroslam_ros.io.results import read_result
-from astroslam_ros.io.summary import read_summary
 from astroslam_ros.io.truth import read_truth
 
 QUICK = ("--preset", "dynamics-only")

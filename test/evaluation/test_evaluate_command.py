@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from astroslam_ros.io import ply, tables
+from astroslam_ros.io.formats import ply
+from astroslam_ros.io.tabular import tables
 from astroslam_ros.io.truth import write_truth
 
 

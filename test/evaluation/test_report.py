@@ -16,7 +16,7 @@ from astroslam_ros.evaluation.report.chart import Panel, Series
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.tables import comparison
 from astroslam_ros.evaluation.units import LENGTH, TIME
-from astroslam_ros.io.summary import Summary
+from astroslam_ros.io.formats.summary import Summary
 
 
 def figures_of(*runs):

@@ -11,7 +11,7 @@ import pytest
 from conftest import require
 
 from astroslam_ros.core.measurements import Event
-from astroslam_ros.io import tables
+from astroslam_ros.io.tabular import tables
 
 MARKUP = "</script><!--<a href='x'><b>R&amp;D</b></a><img src=x onerror=document.title=1> $x$"
 NAME = "<b>off & <i>{{ on }}"

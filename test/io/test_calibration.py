@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.calibration import load_camera, save_camera
-from astroslam_ros.io.camera_info import camera_from_info, info_fields
-from astroslam_ros.io.yaml_files import dump_yaml
+from astroslam_ros.io.formats.yaml_files import dump_yaml
+from astroslam_ros.io.imagery.camera_info import camera_from_info, info_fields
 
 CAMERA = Camera(640, 480, 500.0, 501.0, 320.5, 240.25, (-0.1, 0.01, 1e-5, 0.0, 0.0))
 INI = """\

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io import image_codec
-from astroslam_ros.io.image_files import decode_file, encode_png
+from astroslam_ros.io.imagery import image_codec
+from astroslam_ros.io.imagery.image_files import decode_file, encode_png
 
 GREY = np.random.default_rng(0).integers(0, 256, (12, 16), np.uint8)
 HEADER = SimpleNamespace(stamp=SimpleNamespace(sec=3, nanosec=500_000_000))

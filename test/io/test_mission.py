@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
-from astroslam_ros.io import plausibility
+from astroslam_ros.io.checks import plausibility
 from astroslam_ros.io.mission import load_mission, parse_mission, save_mission
 
 TEXT = """\

@@ -8,7 +8,8 @@ from small_sequence import START_S, measurements
 from astroslam_ros.core import rotations
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Fix, Gyro
-from astroslam_ros.io import plausibility, streams
+from astroslam_ros.io import streams
+from astroslam_ros.io.checks import plausibility
 from astroslam_ros.io.inputs import open_input
 
 POSITION = np.array(small_sequence.mission().initial_state.position)

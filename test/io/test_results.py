@@ -14,8 +14,8 @@ from astroslam_ros.core.estimates import Estimate, State
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result
 from astroslam_ros.io import results
+from astroslam_ros.io.formats.summary import Provenance, read_summary
 from astroslam_ros.io.results import check_output
-from astroslam_ros.io.summary import Provenance, read_summary
 from astroslam_ros.io.truth import read_truth, write_truth
 
 

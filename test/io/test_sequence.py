@@ -9,7 +9,7 @@ from small_sequence import CAMERA, START_S, STEP_S, assert_same, measurements
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude
 from astroslam_ros.io.calibration import save_camera
-from astroslam_ros.io.image_files import encode_png
+from astroslam_ros.io.imagery.image_files import encode_png
 from astroslam_ros.io.inputs import frames_at, open_input
 from astroslam_ros.io.sequence import SequenceWriter
 

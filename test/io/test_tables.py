@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io import limits
-from astroslam_ros.io.tables import read_table, write_table
+from astroslam_ros.io.files import limits
+from astroslam_ros.io.tabular.tables import read_table, write_table
 
 CLEAN = "time,wx,wy\n1531202708.125,0.5,-1e-05\n1531202709.5,1.25,2\n"
 

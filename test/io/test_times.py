@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from astroslam_ros.io import times
+from astroslam_ros.io.tabular import times
 
 
 @settings(derandomize=True, deadline=None)

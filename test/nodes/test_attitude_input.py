@@ -6,8 +6,8 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu
 
 from astroslam_ros.core import rotations
-from astroslam_ros.nodes import conversions
-from astroslam_ros.nodes.base import ERROR, OK, WARN
+from astroslam_ros.nodes.messages import conversions
+from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN
 from astroslam_ros.testbed.devices.attitude import StarTrackerEmulator
 
 R_IP, R_PS, R_PX = map(rotations.exp, ([0.1, 0.2, 2.0], [1.2, 1.1, 1.3], [-0.5, 0.3, 0.9]))

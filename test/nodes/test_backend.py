@@ -10,9 +10,9 @@ from tf2_msgs.msg import TFMessage
 
 from astroslam_ros.core.measurements import Gyro
 from astroslam_ros.io.results import read_result
-from astroslam_ros.nodes import topics
-from astroslam_ros.nodes.base import LATCHED
-from astroslam_ros.nodes.conversions import from_pose, from_stamp, from_vector
+from astroslam_ros.nodes.messages.conversions import from_pose, from_stamp, from_vector
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import LATCHED
 
 
 def test_nothing_comes_before_an_estimate_and_then_a_pose_for_each_gyro_sample(rig):

@@ -7,7 +7,7 @@ import pytest
 
 PROBE = """
 from std_msgs.msg import String
-from astroslam_ros.nodes.base import Node, Status, run
+from astroslam_ros.nodes.runtime.base import Node, Status, run
 
 class Probe(Node):
     def __init__(self):

@@ -9,7 +9,7 @@ import pytest
 from astroslam_msgs.msg import LiveErrors
 
 from astroslam_ros.io.results import read_result
-from astroslam_ros.io.tables import read_table
+from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.io.truth import read_shape
 
 ASTROSLAM = [sys.executable, "-m", "astroslam_ros"]

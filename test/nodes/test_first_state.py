@@ -1,4 +1,4 @@
-from astroslam_ros.nodes.first_state import mission_from, to_first_state
+from astroslam_ros.nodes.messages.first_state import mission_from, to_first_state
 from astroslam_ros.sim.scenario_files import load_scenario
 from astroslam_ros.testbed.planning import load_plan
 

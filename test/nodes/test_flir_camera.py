@@ -13,8 +13,8 @@ from astroslam_ros.bringup.description import NodeSpec
 from astroslam_ros.bringup.files import config_file
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.io.calibration import save_camera
-from astroslam_ros.nodes import conversions
-from astroslam_ros.nodes.base import ERROR, OK, WARN
+from astroslam_ros.nodes.messages import conversions
+from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN
 
 
 def reported(ros, condition):

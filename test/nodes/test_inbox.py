@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from astroslam_ros.core.measurements import Attitude, Gyro, Thrust
-from astroslam_ros.nodes.inbox import Inbox
+from astroslam_ros.nodes.estimation.inbox import Inbox
 
 FOREVER_S = 1e6
 
@@ -37,7 +37,7 @@ def test_a_frame_waits_until_attitude_and_gyro_have_reached_it():
 
 def test_an_absent_stream_is_awaited_once_and_again_when_it_is_back(monkeypatch):
     now_s = [0.0]
-    monkeypatch.setattr("astroslam_ros.nodes.inbox.monotonic", lambda: now_s[0])
+    monkeypatch.setattr("astroslam_ros.nodes.estimation.inbox.monotonic", lambda: now_s[0])
     inbox = Inbox(10, 0.3, 3)
 
     def next_job(time_s):

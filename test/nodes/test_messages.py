@@ -10,10 +10,10 @@ from rclpy.serialization import deserialize_message, serialize_message
 from astroslam_ros.core import rotations
 from astroslam_ros.core.estimates import GYRO_BIAS, Estimate, Guide, Landmarks, State
 from astroslam_ros.core.measurements import Attitude, Event, Fix, Gyro, Thrust, Tracks
-from astroslam_ros.nodes import navigation_messages, sample_messages
-from astroslam_ros.nodes.conversions import from_stamp, from_vector, to_header, to_stamp
-from astroslam_ros.nodes.pose_output import to_odometry
-from astroslam_ros.nodes.trail import MAX_POSES, Trail
+from astroslam_ros.nodes.estimation.pose_output import to_odometry
+from astroslam_ros.nodes.messages import navigation_messages, sample_messages
+from astroslam_ros.nodes.messages.conversions import from_stamp, from_vector, to_header, to_stamp
+from astroslam_ros.nodes.visuals.trail import MAX_POSES, Trail
 
 TIME_S = 1531217254.123
 

@@ -16,9 +16,9 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from astroslam_ros.core.measurements import Attitude
 from astroslam_ros.io.results import read_result
-from astroslam_ros.nodes import topics
-from astroslam_ros.nodes.conversions import from_stamp, to_header
-from astroslam_ros.nodes.images import to_camera_info, to_image
+from astroslam_ros.nodes.messages.conversions import from_stamp, to_header
+from astroslam_ros.nodes.messages.images import to_camera_info, to_image
+from astroslam_ros.nodes.runtime import topics
 
 TOLERABLE_ERROR_M = 0.03
 

@@ -6,12 +6,12 @@ from launchers import up
 from navigation_rig import assert_same_answer, navigate_offline
 
 from astroslam_ros.io.bags.writer import BagWriter
+from astroslam_ros.io.formats.summary import read_summary
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.results import read_result
 from astroslam_ros.io.sequence import SequenceWriter
-from astroslam_ros.io.summary import read_summary
 from astroslam_ros.io.truth import read_truth
-from astroslam_ros.nodes.live_benchmark import measure_live
+from astroslam_ros.nodes.playback.live_benchmark import measure_live
 
 
 def up_replay(ros, **arguments):

@@ -12,11 +12,11 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from astroslam_ros.bringup.sim import free_port
-from astroslam_ros.io.tables import read_table
+from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.io.truth import read_truth
-from astroslam_ros.nodes.base import LATCHED
-from astroslam_ros.nodes.conversions import from_stamp
-from astroslam_ros.nodes.first_state import mission_from
+from astroslam_ros.nodes.messages.conversions import from_stamp
+from astroslam_ros.nodes.messages.first_state import mission_from
+from astroslam_ros.nodes.runtime.base import LATCHED
 from astroslam_ros.testbed.planning import load_plan
 
 TESTBED = "orbit: {duration_s: 6, lead_in_s: 2}\nasteroid: {vicon_object: rock}"

@@ -15,9 +15,9 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from astroslam_ros.io.yaml_files import save_model
-from astroslam_ros.nodes.conversions import to_stamp
-from astroslam_ros.nodes.testbed_messages import to_odometry
+from astroslam_ros.io.formats.yaml_files import save_model
+from astroslam_ros.nodes.messages.conversions import to_stamp
+from astroslam_ros.nodes.messages.testbed_messages import to_odometry
 from astroslam_ros.testbed.commands import decode
 from astroslam_ros.testbed.config import Testbed
 from astroslam_ros.testbed.plan import Plan

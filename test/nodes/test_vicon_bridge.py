@@ -9,8 +9,8 @@ from diagnostic_msgs.msg import KeyValue
 from geometry_msgs.msg import PoseStamped
 
 from astroslam_ros.core import rotations
-from astroslam_ros.nodes import conversions
-from astroslam_ros.nodes.base import ERROR, OK, WARN
+from astroslam_ros.nodes.messages import conversions
+from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN
 from astroslam_ros.testbed.devices.vicon_packet import ObjectPose, Packet, encode
 
 HOST = "127.0.0.1"

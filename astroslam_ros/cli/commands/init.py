@@ -20,7 +20,7 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
 ) -> None:
     """Write a commented mission file to start from."""
-    from astroslam_ros.io import atomic
+    from astroslam_ros.io.files import atomic
 
     if path and output:
         raise InputError("name the file once: as an argument or with --output")

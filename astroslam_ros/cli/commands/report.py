@@ -43,7 +43,7 @@ def command(
     """Write one HTML file that shows one or more results, and works offline."""
     from astroslam_ros.evaluation.loading import load_run, run_names
     from astroslam_ros.evaluation.report import contents, frames, page
-    from astroslam_ros.io.atomic import write_text
+    from astroslam_ros.io.files.atomic import write_text
 
     output = output or results[0] / "report.html"
     if output.suffix.lower() not in (".html", ".htm") or output.is_dir():

@@ -20,7 +20,7 @@ def command(
     """Start the ROS nodes, as `ros2 launch astroslam_ros LIST.launch.py` does."""
     from astroslam_ros.bringup.processes import declared_arguments, environment, processes
     from astroslam_ros.bringup.supervisor import supervise
-    from astroslam_ros.nodes.startup import advice_on_missing
+    from astroslam_ros.nodes.runtime.startup import advice_on_missing
 
     if show_args:
         for argument in declared_arguments(name):

@@ -19,7 +19,7 @@ from astroslam_ros.evaluation.report.chart import Chart, Panel
 from astroslam_ros.evaluation.report.frames import Gallery
 from astroslam_ros.evaluation.report.scene import Scene
 from astroslam_ros.evaluation.units import Unit
-from astroslam_ros.io.atomic import write_bytes
+from astroslam_ros.io.files.atomic import write_bytes
 
 _WIDTH_IN = 7.2
 """Both columns of a journal page."""

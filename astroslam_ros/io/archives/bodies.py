@@ -20,8 +20,8 @@ from astroslam_ros.core.mission import Pole
 from astroslam_ros.io.archives import kernels
 from astroslam_ros.io.archives.kernels import KM
 from astroslam_ros.io.archives.label import Label
-from astroslam_ros.io.mesh_files import load_mesh, mean_radius
-from astroslam_ros.io.text import quoted
+from astroslam_ros.io.files.text import quoted
+from astroslam_ros.io.formats.mesh_files import load_mesh, mean_radius
 
 logger = logging.getLogger(__name__)
 

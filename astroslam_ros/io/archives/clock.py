@@ -10,7 +10,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.archives import kernels
 from astroslam_ros.io.archives.label import Label
-from astroslam_ros.io.text import quoted
+from astroslam_ros.io.files.text import quoted
 
 START_KEYS = ("START_TIME", "START_DATE_TIME", "DATE-BEG", "DATE-OBS", "DATE_OBS")
 STOP_KEYS = ("STOP_TIME", "STOP_DATE_TIME", "DATE-END")

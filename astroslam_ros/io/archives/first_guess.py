@@ -14,9 +14,9 @@ from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.archives import kernels
 from astroslam_ros.io.archives.bodies import Target
 from astroslam_ros.io.archives.geometry import Geometry
+from astroslam_ros.io.formats.yaml_files import validate
+from astroslam_ros.io.formats.yaml_syntax import Document
 from astroslam_ros.io.settings import merged, parse_override
-from astroslam_ros.io.yaml_files import validate
-from astroslam_ros.io.yaml_syntax import Document
 
 # Archives state no uncertainties. At Dawn's range these give the AstroSLAM paper's 50 m.
 POSITION_SIGMA_PER_RANGE = 1e-5

@@ -16,7 +16,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.archives import dawn, kernels
 from astroslam_ros.io.archives.label import Label
-from astroslam_ros.io.text import quoted
+from astroslam_ros.io.files.text import quoted
 
 logger = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io.text import quoted
+from astroslam_ros.io.files.text import quoted
 
 NO_VALUE = {"", "N/A", "NULL", "UNK", "NONE"}
 SI_FACTORS = {

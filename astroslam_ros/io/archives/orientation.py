@@ -23,7 +23,7 @@ from astroslam_ros.io.archives.geometry import Geometry
 from astroslam_ros.io.archives.instrument import Instrument
 from astroslam_ros.io.archives.label import Label
 from astroslam_ros.io.archives.products import stored_bottom_up
-from astroslam_ros.io.text import quoted
+from astroslam_ros.io.files.text import quoted
 
 logger = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ import pdr
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io import limits
 from astroslam_ros.io.archives.label import Label
+from astroslam_ros.io.files import limits
 
 SUFFIXES = (".xml", ".lblx", ".lbl", ".img", ".fits", ".fit", ".fts")
 """Of the files of one product, the first in this order is the one to open."""

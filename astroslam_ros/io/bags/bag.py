@@ -24,7 +24,7 @@ from astroslam_ros.io.bags.records import (
     Report,
     decompress,
 )
-from astroslam_ros.io.yaml_files import load_yaml
+from astroslam_ros.io.formats.yaml_files import load_yaml
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _STORAGE_NAME = re.compile(r"[^.].*\.((mcap|db3)(\.zstd?)?|bag(\.active)?)")

@@ -12,11 +12,12 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Fix, Frame, Gyro, Measurement, Thrust
 from astroslam_ros.core.result import Trajectory
-from astroslam_ros.io import image_codec, times
 from astroslam_ros.io.bags import messages, topics
 from astroslam_ros.io.bags.writer import BagWriter
-from astroslam_ros.io.camera_info import info_fields
-from astroslam_ros.io.ply import Mesh
+from astroslam_ros.io.formats.ply import Mesh
+from astroslam_ros.io.imagery import image_codec
+from astroslam_ros.io.imagery.camera_info import info_fields
+from astroslam_ros.io.tabular import times
 
 _TRUE_BODY = "true_asteroid"
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)

@@ -11,12 +11,12 @@ from rosbags import rosbag1, rosbag2
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Measurement
-from astroslam_ros.io import times
 from astroslam_ros.io.bags import messages
 from astroslam_ros.io.bags.composer import Composer
 from astroslam_ros.io.bags.writer import LAYOUT, BagWriter
-from astroslam_ros.io.destinations import Layout, StagedFolder
+from astroslam_ros.io.files.destinations import Layout, StagedFolder
 from astroslam_ros.io.recording import Recording
+from astroslam_ros.io.tabular import times
 
 FILE_SUFFIXES = (".mcap", ".bag")
 

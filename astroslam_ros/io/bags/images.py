@@ -9,11 +9,11 @@ from functools import partial
 
 from astroslam_ros.core.arrays import Image
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io import image_codec
 from astroslam_ros.io.bags import messages
 from astroslam_ros.io.bags.bag import Bag
 from astroslam_ros.io.bags.records import Record
 from astroslam_ros.io.bags.survey import Topic
+from astroslam_ros.io.imagery import image_codec
 from astroslam_ros.io.recording import StoredImage
 
 _WAITING_IN_MEMORY_BYTES = 64 * 2**20

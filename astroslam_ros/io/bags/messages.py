@@ -13,8 +13,8 @@ from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io import times
 from astroslam_ros.io.bags.records import Record
+from astroslam_ros.io.tabular import times
 
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"

@@ -21,7 +21,7 @@ from astroslam_ros.io.bags.survey import Topic, survey
 from astroslam_ros.io.bags.topics import TopicChoice
 from astroslam_ros.io.bags.truth import shape_of, truth_at
 from astroslam_ros.io.calibration import load_camera
-from astroslam_ros.io.camera_info import camera_from_info, is_rectified
+from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.io.mission import load_mission, parse_mission
 from astroslam_ros.io.recording import Recording, StoredImage
 from astroslam_ros.io.streams import Sensor, Stream

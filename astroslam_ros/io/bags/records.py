@@ -9,7 +9,7 @@ from typing import IO, Any, NamedTuple
 import lz4.frame
 from backports import zstd
 
-from astroslam_ros.io import limits
+from astroslam_ros.io.files import limits
 
 CUT_SHORT = "is cut short, and was read as far as it goes"
 DAMAGED = "has a damaged part, which was left out"

@@ -9,7 +9,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io.bags import messages
 from astroslam_ros.io.bags.survey import Topic
-from astroslam_ros.io.ply import Mesh
+from astroslam_ros.io.formats.ply import Mesh
 
 _LONGEST_GAP_STEPS = 5
 

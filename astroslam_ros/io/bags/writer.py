@@ -14,8 +14,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.bags import messages, topics
-from astroslam_ros.io.destinations import Layout, make_room
-from astroslam_ros.io.yaml_files import dump_model
+from astroslam_ros.io.files.destinations import Layout, make_room
+from astroslam_ros.io.formats.yaml_files import dump_model
 
 LAYOUT = Layout(
     "bag",

@@ -14,7 +14,7 @@ from astroslam_ros.io import streams
 from astroslam_ros.io.bags import messages
 from astroslam_ros.io.bags.reader import BagReader
 from astroslam_ros.io.bags.topics import TopicChoice
-from astroslam_ros.io.image_files import encode_png
+from astroslam_ros.io.imagery.image_files import encode_png
 from astroslam_ros.io.inputs import frames_at, open_input
 
 IMAGES, INFO = "/camera/image_raw", "/camera/camera_info"

@@ -1,0 +1,1 @@
+"""Refusing input that is well formed but cannot be right."""

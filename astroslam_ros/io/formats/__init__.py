@@ -1,0 +1,1 @@
+"""The other file formats: YAML, JSON, arrays and meshes."""

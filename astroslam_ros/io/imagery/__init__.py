@@ -1,0 +1,1 @@
+"""Images and their calibration, as files and as ROS messages."""

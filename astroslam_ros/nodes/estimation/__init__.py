@@ -1,0 +1,1 @@
+"""How the frontend and backend nodes feed the estimator, and publish its poses."""

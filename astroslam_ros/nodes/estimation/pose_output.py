@@ -1,0 +1,141 @@
+"""TF and odometry, carried to each gyro sample without the solver."""
+
+from __future__ import annotations
+
+import math
+import threading
+
+import numpy as np
+from nav_msgs.msg import Odometry
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.estimates import (
+    ATTITUDE,
+    BODY_ATTITUDE,
+    GYRO_BIAS,
+    POSITION,
+    SPIN,
+    STATE_SIZE,
+    VELOCITY,
+    Estimate,
+)
+from astroslam_ros.core.measurements import Gyro, Sample
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.dynamics.predictor import Predictor
+from astroslam_ros.nodes.messages.conversions import (
+    BODY_FRAME,
+    CAMERA_FRAME,
+    INERTIAL_FRAME,
+    SPACECRAFT_FRAME,
+    UNKNOWN_VARIANCE,
+    to_header,
+    to_pose,
+    to_vector,
+)
+from astroslam_ros.nodes.messages.transforms import Broadcaster, to_transform
+from astroslam_ros.nodes.runtime import topics
+from astroslam_ros.nodes.runtime.base import Node
+
+# In the dynamics' time scale, about a radian of spin. A stamp that leaps further is a wrong one,
+# and would silence the output until time had caught up with it.
+LONGEST_GYRO_STEP = 0.5
+LONGEST_COAST = 100.0
+
+
+class PoseOutput:
+    """Publishes nothing before the first estimate, and within a run no stamp that goes back."""
+
+    def __init__(self, node: Node) -> None:
+        self._odometry = node.create_publisher(Odometry, topics.ODOMETRY, 100)
+        self._tf = Broadcaster(node)
+        self._lock = threading.Lock()
+        self._mission: Mission
+        self._predictor: Predictor | None = None
+        self._estimate: Estimate | None = None
+        self._gyro: Gyro | None = None
+        self._gyro_step_s = math.inf
+        self._published_s = -math.inf
+
+    def begin(self, mission: Mission) -> None:
+        """Start a run."""
+        predictor = Predictor(mission)
+        with self._lock:
+            self._mission, self._predictor = mission, predictor
+            self._estimate, self._gyro, self._published_s = None, None, -math.inf
+
+    def add(self, sample: Sample, until_s: float = -math.inf) -> None:
+        """Take a sample. A gyro's, up to a time, gets a pose."""
+        with self._lock:
+            if self._predictor is None:
+                return
+            self._predictor.add(sample)
+            if not isinstance(sample, Gyro):
+                return
+            self._gyro_step_s = sample.time_s - self._gyro.time_s if self._gyro else math.inf
+            self._gyro = sample
+            if self._estimate and self._published_s < sample.time_s <= until_s:
+                scale_s = self._predictor.dynamics.time_scale_s
+                coast_s = sample.time_s - self._estimate.state.time_s
+                steady = 0 < self._gyro_step_s < LONGEST_GYRO_STEP * scale_s
+                if steady and coast_s < LONGEST_COAST * scale_s:
+                    self._publish(self._predictor.predict(self._estimate, sample.time_s))
+
+    def correct(self, estimate: Estimate) -> None:
+        """Go on from a new estimate, and publish it unless a later pose is out already."""
+        with self._lock:
+            if self._estimate is None:
+                mount = self._mission.spacecraft.camera_mount
+                frames = (SPACECRAFT_FRAME, CAMERA_FRAME)
+                time_s = estimate.state.time_s
+                self._tf.send_static([to_transform(time_s, *frames, mount.R_SC, mount.r_CS_S)])
+            self._estimate = estimate
+            if estimate.state.time_s >= self._published_s:
+                self._publish(estimate)
+
+    def _publish(self, estimate: Estimate) -> None:
+        state = estimate.state
+        self._odometry.publish(to_odometry(estimate, *self._rate(estimate)))
+        if state.time_s > self._published_s:  # tf2 complains of a repeated stamp
+            origin_I = -state.R_IG @ state.center_of_mass_G
+            body = to_transform(state.time_s, INERTIAL_FRAME, BODY_FRAME, state.R_IG, origin_I)
+            craft = to_transform(
+                state.time_s, BODY_FRAME, SPACECRAFT_FRAME, state.R_GS, state.r_SG_G
+            )
+            self._tf.send([body, craft])
+        self._published_s = state.time_s
+
+    def _rate(self, estimate: Estimate) -> tuple[Array, float]:
+        """The spacecraft's inertial rate and its variance, from the gyro if that is current."""
+        gyro, step_s = self._gyro, self._gyro_step_s
+        current = gyro and abs(estimate.state.time_s - gyro.time_s) < 3 * step_s < math.inf
+        if not (gyro and current and np.isfinite(gyro.w_S).all()):
+            return estimate.state.R_GS.T @ estimate.state.w_G, UNKNOWN_VARIANCE
+        return gyro.w_S - estimate.parameters[GYRO_BIAS], self._mission.noise.gyro**2 / step_s
+
+
+def to_odometry(estimate: Estimate, w_S: Array, rate_variance: float) -> Odometry:
+    """T_GS. As ROS has it, the twist is the motion relative to G, along the axes of S."""
+    state = estimate.state
+    R_SG, r_G = state.R_GS.T, state.R_IG.T @ state.r_I
+    message = Odometry(header=to_header(state.time_s, BODY_FRAME), child_frame_id=SPACECRAFT_FRAME)
+    message.pose.pose = to_pose(state.R_GS, state.r_SG_G)
+    message.pose.covariance = estimate.pose_covariance_G.ravel()
+    v_S = R_SG @ (state.v_G - rotations.skew(state.w_G) @ r_G)
+    message.twist.twist.linear = to_vector(v_S)
+    message.twist.twist.angular = to_vector(w_S - R_SG @ state.w_G)
+
+    J = np.zeros((6, len(estimate.covariance)))
+    J[:3, BODY_ATTITUDE] = -R_SG @ rotations.skew(r_G) @ rotations.skew(state.w_G)
+    J[:3, SPIN] = R_SG @ rotations.skew(r_G)
+    J[:3, POSITION] = -R_SG @ rotations.skew(state.w_G) @ state.R_IG.T
+    J[:3, VELOCITY] = state.R_IS.T
+    J[:3, ATTITUDE] = rotations.skew(v_S)
+    J[3:, BODY_ATTITUDE] = R_SG @ rotations.skew(state.w_G)
+    J[3:, SPIN] = -R_SG
+    J[3:, ATTITUDE] = -rotations.skew(R_SG @ state.w_G)
+    J[3:, STATE_SIZE:][:, GYRO_BIAS] = -np.eye(3)
+    covariance = J @ estimate.covariance @ J.T
+    covariance[3:, 3:] += rate_variance * np.eye(3)
+    message.twist.covariance = covariance.ravel()
+    return message

@@ -1,0 +1,1 @@
+"""What the testbed's nodes and its simulator share."""

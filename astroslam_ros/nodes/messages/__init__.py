@@ -1,0 +1,1 @@
+"""Our types, to and from the ROS messages that carry them."""

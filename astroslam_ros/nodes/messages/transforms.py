@@ -1,0 +1,43 @@
+"""Publishes TF through tf2_ros where it is installed, and directly elsewhere."""
+
+from __future__ import annotations
+
+from geometry_msgs.msg import Transform, TransformStamped
+from numpy.typing import ArrayLike
+from tf2_msgs.msg import TFMessage
+
+from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.nodes.messages.conversions import to_header, to_quaternion, to_vector
+from astroslam_ros.nodes.runtime.base import LATCHED, Node
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
+
+
+def to_transform(
+    time_s: float, parent: str, child: str, R: Array, r: ArrayLike
+) -> TransformStamped:
+    """The child frame's rotation and origin in the parent."""
+    transform = Transform(
+        translation=to_vector(r), rotation=to_quaternion(rotations.to_quaternion(R))
+    )
+    return TransformStamped(
+        header=to_header(time_s, parent), child_frame_id=child, transform=transform
+    )
+
+
+class Broadcaster:
+    """``send`` and ``send_static`` each take a list. Send all static transforms in one call."""
+
+    def __init__(self, node: Node) -> None:
+        if tf2_ros is not None:
+            self.send = tf2_ros.TransformBroadcaster(node).sendTransform
+            self.send_static = tf2_ros.StaticTransformBroadcaster(node).sendTransform
+        else:
+            moving = node.create_publisher(TFMessage, "/tf", 100)
+            static = node.create_publisher(TFMessage, "/tf_static", LATCHED)
+            self.send = lambda transforms: moving.publish(TFMessage(transforms=transforms))
+            self.send_static = lambda transforms: static.publish(TFMessage(transforms=transforms))

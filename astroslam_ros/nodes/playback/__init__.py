@@ -1,0 +1,1 @@
+"""Sending recorded or simulated data at the pace of the navigation nodes."""

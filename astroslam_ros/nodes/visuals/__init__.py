@@ -1,0 +1,1 @@
+"""Paths, clouds and images that are made only to be looked at."""
