@@ -10,34 +10,37 @@ from astroslam_ros.core.arrays import Array, Image
 
 
 @dataclass(frozen=True)
-class Attitude:
-    """A star-tracker sample: R_IS as the quaternion x, y, z, w, which may be corrupt."""
+class Sample:
+    """What any sensor but the camera reports. ``sensors.table`` lists the kinds."""
 
     time_s: float
+
+
+@dataclass(frozen=True)
+class Attitude(Sample):
+    """A star-tracker sample: R_IS as the quaternion x, y, z, w, which may be corrupt."""
+
     q_IS: Array
 
 
 @dataclass(frozen=True)
-class Gyro:
+class Gyro(Sample):
     """The rate of S relative to I, in rad/s."""
 
-    time_s: float
     w_S: Array
 
 
 @dataclass(frozen=True)
-class Thrust:
+class Thrust(Sample):
     """Thrust acceleration in m/s^2, held until the next sample."""
 
-    time_s: float
     a_S: Array
 
 
 @dataclass(frozen=True)
-class Fix:
+class Fix(Sample):
     """A position from the centre of mass, in metres."""
 
-    time_s: float
     r_I: Array
     sigma_m: float
 
@@ -51,7 +54,6 @@ class Frame:
     problem: str = ""
 
 
-Sample = Attitude | Gyro | Thrust | Fix
 Measurement = Sample | Frame
 
 

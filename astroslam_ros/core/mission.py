@@ -108,12 +108,32 @@ class Mount(Section):
         return np.array(self.translation)
 
 
+class Altimeter(Section):
+    """A laser altimeter. Its beam is given in S, and is the camera's boresight by default."""
+
+    origin: Vector3 | None = None
+    direction: NonZeroVector3 | None = None
+    sigma: Positive | None = None
+    """For samples that give none of their own."""
+    bias_sigma: NonNegative = 0.0
+    """Of a constant error in the device's ranges."""
+
+
 class Spacecraft(Section):
     """The vehicle."""
 
     srp_acceleration: NonNegative = 0.0
     srp_acceleration_sigma: NonNegative = 0.0
     camera_mount: Mount = Mount()
+    altimeter: Altimeter | None = None
+
+    @property
+    def altimeter_beam_S(self) -> tuple[Array, Array]:
+        """The origin of the altimeter's beam, and its direction as a unit vector."""
+        given, mount = self.altimeter or Altimeter(), self.camera_mount
+        boresight_S = mount.R_SC @ (0.0, 0.0, 1.0)
+        origin_S = np.array(given.origin or mount.translation)
+        return origin_S, rotations.unit(given.direction or boresight_S)
 
 
 class Noise(Section):

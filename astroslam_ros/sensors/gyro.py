@@ -1,0 +1,35 @@
+"""The gyro. ``dynamics.gyro`` integrates its samples into the turn that RelDyn uses."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from astroslam_ros.core.measurements import Gyro
+from astroslam_ros.sensors.sensor import NOT_PROVIDED, Message, Sensor, read_axes, write_axes
+
+
+def _read(imu: Any) -> list[float]:
+    is_provided = imu.angular_velocity_covariance[0] != NOT_PROVIDED
+    return read_axes(imu.angular_velocity) if is_provided else [math.nan] * 3
+
+
+def _write(sample: Gyro) -> dict[str, Any]:
+    return write_axes("angular_velocity", sample.w_S) | {
+        f"{quantity}_covariance": np.diag([NOT_PROVIDED, 0.0, 0.0]).ravel()
+        for quantity in ("orientation", "linear_acceleration")
+    }
+
+
+SENSOR = Sensor(
+    name="gyro",
+    kind=Gyro,
+    columns=("wx", "wy", "wz"),
+    sample=Gyro,
+    topic="gyro/data",
+    frame="spacecraft",
+    messages=(Message("sensor_msgs/msg/Imu", _read, _write),),
+    problem=lambda gyro: "" if np.isfinite(gyro.w_S).all() else "the rate is not a finite number",
+)
