@@ -1,30 +1,13 @@
-"""The local orbit frame L, with radial, along-track and cross-track axes."""
+"""Errors and covariances along the axes of the local orbit frame L."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.orbit_axes import orbit_axes as orbit_axes
 
 AXES = ("radial", "along_track", "cross_track")
-
-
-def orbit_axes(r: Array, v: Array) -> Array:
-    """N x 3 x 3: the rotations to L from the frame of N positions and velocities.
-
-    Where the motion has no part across the radius, it defines no orbit plane. The plane
-    nearest to that frame's equator stands in, or over a pole one through its y axis.
-    """
-    radial = _first_direction(r, np.array([1.0, 0.0, 0.0]))
-    speed = np.linalg.norm(v, axis=1, keepdims=True)
-    heading = v / np.where(speed > 0, speed, 1.0)
-    along = _first_direction(
-        np.cross(np.cross(radial, heading), radial),
-        np.cross([0.0, 0.0, 1.0], radial),
-        np.array([0.0, 1.0, 0.0]),
-    )
-    return np.stack([radial, along, np.cross(radial, along)], axis=1)
 
 
 def path_velocity(times_s: Array, r: Array) -> Array:
@@ -43,11 +26,3 @@ def axis_sigmas(R: Array, covariances: Array) -> Array:
     """N x 3: the standard deviations of N covariances, along the rows of N rotations."""
     variances = np.einsum("nij,njk,nik->ni", R, covariances, R)
     return np.asarray(np.sqrt(np.maximum(variances, 0.0)))
-
-
-def _first_direction(preferred: Array, *fallbacks: Array) -> Array:
-    """Row by row, the direction of the first of these vectors that has one."""
-    for fallback in fallbacks:
-        usable = np.linalg.norm(preferred, axis=1, keepdims=True) > 1e-9
-        preferred = np.where(usable, preferred, fallback)
-    return rotations.unit(preferred)

@@ -14,6 +14,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.orbit_axes import orbit_axes
 from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.testbed.config import LAB_CAMERA, Orbit, Testbed, load_testbed
 from astroslam_ros.testbed.legs import braking_leg
@@ -101,10 +102,9 @@ def scaled_testbed(testbed: Testbed, real: Mission, scale: Scale) -> Testbed:
     keeps the orbit's shape and the turns of the body in each revolution.
     """
     r_real, v_real = np.array(real.initial_state.position), np.array(real.initial_state.velocity)
-    arena_axes = _orbit_axes(
-        _first_position_I(testbed), np.array([*testbed.orbit.velocity_m_s[:2], 0])
-    )
-    R_arena_real = arena_axes @ _orbit_axes(r_real, v_real).T
+    vx_m_s, vy_m_s, _ = testbed.orbit.velocity_m_s
+    R_L_arena = orbit_axes(_first_position_I(testbed), np.array([vx_m_s, vy_m_s, 0.0]))
+    R_arena_real = R_L_arena.T @ orbit_axes(r_real, v_real)
     orbit = {
         "gm_m3_s2": real.body.gm * scale.length**3 / scale.time**2,
         "position_m": testbed.asteroid.position_m + R_arena_real @ r_real * scale.length,
@@ -125,14 +125,3 @@ def scaled_testbed(testbed: Testbed, real: Mission, scale: Scale) -> Testbed:
 def _first_position_I(testbed: Testbed) -> Array:
     x, y, _ = np.subtract(testbed.orbit.position_m, testbed.asteroid.position_m)
     return np.array([x, y, 0.0])
-
-
-def _orbit_axes(r: Array, v: Array) -> Array:
-    """Columns: radial, along track and normal. A hover has no plane, so any will do."""
-    radial = rotations.unit(r)
-    for along in (v, np.cross((0.0, 0.0, 1.0), radial), np.array([1.0, 0.0, 0.0])):
-        normal = np.cross(radial, along)
-        if np.linalg.norm(normal) > 1e-9 * np.linalg.norm(along):
-            break
-    normal = rotations.unit(normal)
-    return np.column_stack([radial, np.cross(normal, radial), normal])
