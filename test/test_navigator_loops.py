@@ -115,8 +115,6 @@ def test_a_map_that_does_not_fit_is_refused(saved_map):
         Navigator(mission, camera, load_settings("paper"), saved_map)
     with pytest.raises(InputError, match="no saved map"):
         Navigator(mission, camera, saved_map={"points": np.zeros((3, 3))})
-    with pytest.raises(InputError, match="later release"):
-        Navigator(mission, camera, saved_map=saved_map | {"map_format": np.array(99)})
 
 
 @pytest.mark.parametrize("name", ["view_bytes", "covariance", "R_CG", "landmarks_G"])

@@ -16,8 +16,6 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings
 
-FORMAT = 1
-
 
 @dataclass(frozen=True)
 class SavedMap:
@@ -36,17 +34,15 @@ class SavedMap:
     """Text that names the camera and the tracker, which a later run must share."""
 
     def to_arrays(self) -> dict[str, Array]:
-        """The content of map.npz."""
-        return {"map_format": np.array(FORMAT)} | vars(self)
+        """The arrays of map.npz. The format's version is added and checked with the file."""
+        return dict(vars(self))
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, Array], front_end: str) -> SavedMap:
         """Check the content of map.npz against the front end that is to use it."""
         names = [field.name for field in fields(SavedMap)]
-        if missing := [name for name in ("map_format", *names) if name not in arrays]:
+        if missing := [name for name in names if name not in arrays]:
             raise InputError(f"this is no saved map: it lacks {missing[0]}", "map")
-        if int(arrays["map_format"]) != FORMAT:
-            raise InputError(f"format {arrays['map_format']} needs a later release", "map")
         if str(arrays["front_end"]) != front_end:
             raise InputError(f"it was made with {arrays['front_end']}, not {front_end}", "map")
         saved = SavedMap(*(arrays[name] for name in names))

@@ -110,6 +110,14 @@ def test_a_map_with_a_pickle_or_of_another_kind_is_refused(folder):
         results.load_map(folder)
 
 
+def test_a_map_states_its_format_and_a_later_one_is_refused(folder):
+    arrays = dict(np.load(folder / "map.npz"))
+    assert arrays["file_format"] == "astroslam map 1"
+    np.savez(folder / "map.npz", **arrays | {"file_format": "astroslam map 2"})
+    with pytest.raises(InputError, match=r"map\.npz.*format 2 needs a later release"):
+        results.load_map(folder)
+
+
 def test_truth_states_at_other_times_are_interpolated(tmp_path):
     write_truth(tmp_path, small_sequence.truth(3))
     start_s = small_sequence.START_S

@@ -16,6 +16,7 @@ from astroslam_ros.io.files import atomic, limits
 
 _KIND_KEY = "file_format"
 _VERSION = 1
+"""Raise it when an array of map.npz or tracks.npz changes its meaning, and keep reading the old."""
 
 
 def write_arrays(path: Path, kind: str, arrays: Mapping[str, Array]) -> None:
@@ -41,7 +42,15 @@ def read_arrays(path: Path, kind: str) -> dict[str, Array]:
             arrays = dict(content)
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, OSError) as error:
         raise InputError(f"not a readable {kind} file: {error}", path) from None
-    found, expected = str(arrays.pop(_KIND_KEY, "none")), f"astroslam {kind} {_VERSION}"
-    if found != expected:
-        raise InputError(f"expected '{expected}', not '{found}'", path, _KIND_KEY)
+    _check_format(path, kind, str(arrays.pop(_KIND_KEY, "none")))
     return arrays
+
+
+def _check_format(path: Path, kind: str, found: str) -> None:
+    """The text is "astroslam KIND VERSION"."""
+    version = found.removeprefix(f"astroslam {kind} ")
+    if version != found and version.isdecimal() and float(version) > _VERSION:
+        cause = f"format {version} needs a later release: this one reads format {_VERSION}"
+        raise InputError(cause, path, _KIND_KEY)
+    if found != (expected := f"astroslam {kind} {_VERSION}"):
+        raise InputError(f"expected '{expected}', not '{found}'", path, _KIND_KEY)
