@@ -69,10 +69,7 @@ def comparison(runs: Sequence[Run]) -> Table:
     header = [name for name in figures[0] if any(row[name] != ABSENT for row in figures)]
     notes = []
     if "Final RMS" in header:
-        notes.append(
-            "Position errors, with no alignment. "
-            "Radial is of the final estimate, NEES of the online one."
-        )
+        notes.append("Position errors, with no alignment. Radial is of the final estimate.")
     if "Last sigma" in header:
         notes.append("Last sigma: the RMS position error that the last online estimate expects.")
     if "Map error" in header:
@@ -92,7 +89,8 @@ def _headline(run: Run) -> dict[str, str]:
         "Online RMS": LENGTH.text(Statistics.of(online.position_L).rms) if online else ABSENT,
         "Radial mean": LENGTH.text(radial.mean) if radial else ABSENT,
         "Radial worst": LENGTH.text(radial.worst) if radial else ABSENT,
-        "NEES": _nees(online),
+        "Final NEES": _nees(final),
+        "Online NEES": _nees(online),
         "Last sigma": ABSENT if final else _last_sigma(run.result.online),
         "Landmarks": str(len(run.result.landmarks_G)),
         "Map error": _median_share(landmarks.shifted_distances_m, landmarks)
@@ -114,8 +112,11 @@ def _navigation(name: str, final: TrajectoryErrors, online: TrajectoryErrors) ->
         turn = ANGLE.text(float(final.alignment.rotation.magnitude()))
         alignment = f"aligned rigidly, which turned the final estimate by {turn}"
     notes = [f"{matched} of {matched + final.unmatched} poses have a true one; {alignment}."]
-    if online.position_nees is not None:
-        notes.append(f"Mean online position NEES: {_nees(online)} (3 for an honest covariance).")
+    notes += [
+        f"Mean {estimate} position NEES: {_nees(errors)} (3 for an honest covariance)."
+        for estimate, errors in (("final", final), ("online", online))
+        if errors.position_nees is not None
+    ]
     header = ["", "Final RMS", "Mean", "Worst", "Online RMS", "Mean", "Worst"]
     filled = [row for row in rows if set(row[1:]) != {ABSENT}]
     return Table(f"Navigation error of {name}", header, filled, notes)

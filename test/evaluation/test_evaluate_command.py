@@ -28,7 +28,8 @@ def test_the_tables_give_every_error_in_readable_units(astroslam, orbit, tmp_pat
     assert "Position (m) 7.00 7.00 7.00 14.0 14.0 14.0" in lines
     assert "along-track (m) 3.00 3.00 3.00 6.00 6.00 6.00" in lines
     assert "40 of 40 poses have a true one; no alignment." in lines
-    assert "NEES: 12.0" in output
+    assert "Mean final position NEES: 3.00 (3 for an honest covariance)." in lines
+    assert "Mean online position NEES: 12.0 (3 for an honest covariance)." in lines
     assert "256 landmarks; their common shift is 5.00 m" in output
 
 
@@ -41,6 +42,21 @@ def test_json_is_in_si_units_and_the_truth_may_lie_elsewhere(evaluate, orbit, tm
     assert scores["landmarks"]["shift_m"] == pytest.approx([5, 0, 0], abs=1e-3)
     assert scores["landmarks"]["shifted_distance_radii"]["median"] < 1e-5
     assert scores["tracking"] is None
+
+
+def test_each_nees_is_of_its_own_covariance(evaluate, orbit, tmp_path):
+    final = orbit.estimate([2.0, -3.0, 6.0], sigma_L=(1.0, 1.0, 2.0))
+    scores = evaluate(orbit.save(tmp_path, final=final))
+    assert scores["final"]["position_nees"] == pytest.approx(4 + 9 + 9)
+    assert scores["online"]["position_nees"] == pytest.approx(4 + 4 + 4)
+
+
+def test_a_final_trajectory_with_no_covariance_has_no_nees(astroslam, evaluate, orbit, tmp_path):
+    final = replace(orbit.result().final, pose_covariance_G=None, rate_covariance_G=None)
+    assert evaluate(orbit.save(tmp_path, final=final))["final"]["position_nees"] is None
+    _, output, _ = astroslam("evaluate", tmp_path)
+    assert "final position NEES" not in output
+    assert "online position NEES: 12.0" in output
 
 
 def test_the_default_truth_is_the_results_own_and_then_its_inputs(

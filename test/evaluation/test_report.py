@@ -1,6 +1,7 @@
 """What the report holds. How it behaves in a browser is in test_report_browser.py."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -33,6 +34,32 @@ def test_error_charts_hold_the_errors_inside_three_sigma_bands(orbit, tmp_path):
         assert_allclose(line[1], error_m)
         assert_allclose(band[1], np.repeat([3 * sigma_m, -3 * sigma_m], 40))
     assert (chart.x_unit.symbol, line[0][-1]) == ("h", 3.25)
+
+
+def test_the_final_trajectory_has_bands_and_a_nees_of_its_own(orbit, tmp_path):
+    final = orbit.estimate([2.0, -3.0, 6.0], sigma_L=(1.0, 1.0, 2.0))
+    run = load_run(orbit.save(tmp_path, final=final))
+    figures = figures_of(run)
+    for kind in ("position", "attitude", "velocity", "spin"):
+        for panel in figures[f"{kind}_error"].columns["Final"]:
+            assert [series.style for series in panel.series] == ["band", "line"]
+    bands_m = [panel.series[0].y for panel in figures["position_error"].columns["Final"]]
+    assert_allclose(np.transpose(bands_m), np.tile([3, 3, 6], (40, 1)))
+    (panel,) = figures["consistency"].columns["Position NEES"]
+    nees = {series.style: series.y.mean() for series in panel.series}
+    assert nees == pytest.approx({"line": 22, "dotted": 12, "dashed": 3})
+
+
+def test_a_final_trajectory_with_no_covariance_stands_beside_one_that_has_it(orbit, tmp_path):
+    final = replace(orbit.result().final, pose_covariance_G=None, rate_covariance_G=None)
+    bare = load_run(orbit.save(tmp_path / "bare", final=final))
+    full = load_run(orbit.save(tmp_path / "full"))
+    radial, *_ = figures_of(bare, full)["position_error"].columns["Final"]
+    assert [series.label for series in radial.series if series.style == "band"] == ["full"]
+    table = comparison([bare, full])
+    columns = dict(zip(table.header, zip(*table.rows, strict=True), strict=True))
+    assert (columns["Final NEES"], columns["Online NEES"]) == (("-", "3.00"), ("12.0", "12.0"))
+    assert "Final NEES" not in comparison([bare]).header
 
 
 def test_without_truth_the_estimates_and_their_revisions_remain(orbit):

@@ -7,7 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.evaluation.report.chart import TRUTH_COLOUR, Chart, Panel, Series, run_colour
+from astroslam_ros.evaluation.report.chart import (
+    TRUTH_COLOUR,
+    Chart,
+    Panel,
+    Series,
+    Style,
+    run_colour,
+)
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.trajectory import TrajectoryErrors, trajectory_errors
 from astroslam_ros.evaluation.units import ANGLE, LENGTH, RATE, SPEED
@@ -61,22 +68,23 @@ def consistency_chart(runs: Sequence[Run]) -> Chart:
     """The size of the position error, and that size against the covariance."""
     sizes, nees = [], []
     for k, run in enumerate(runs):
-        final, online = run.scores.final, run.scores.online
-        if final is None or online is None:
-            continue
-        colour, x = run_colour(k), run.elapsed_s(online.times_s)
-        sizes += [
-            Series(run.name, colour, run.elapsed_s(final.times_s), _norm(final.position_L)),
-            Series(run.name, colour, x, _norm(online.position_L), "dotted"),
-        ]
-        if online.position_nees is not None:
-            nees.append(Series(run.name, colour, x, online.position_nees))
+        estimates: dict[Style, TrajectoryErrors | None] = {
+            "line": run.scores.final,
+            "dotted": run.scores.online,
+        }
+        for style, errors in estimates.items():
+            if errors is None:
+                continue
+            colour, x = run_colour(k), run.elapsed_s(errors.times_s)
+            sizes.append(Series(run.name, colour, x, _norm(errors.position_L), style))
+            if errors.position_nees is not None:
+                nees.append(Series(run.name, colour, x, errors.position_nees, style))
     columns = {"Size of the position error": [Panel("Error", sizes, LENGTH, log=True)]}
     caption = "Final is solid and online dotted."
     if nees:
         span_s = np.array([0.0, max(series.x.max() for series in nees)])
         nees.append(Series("expected NEES", TRUTH_COLOUR, span_s, np.full(2, 3.0), "dashed"))
-        columns["Online position NEES"] = [Panel("NEES", nees, log=True)]
+        columns["Position NEES"] = [Panel("NEES", nees, log=True)]
         caption += (
             " NEES is the squared error in sigmas: about 3 on average if the covariance is "
             "honest, and far more if it claims too much."
