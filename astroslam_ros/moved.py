@@ -9,15 +9,15 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 FOLDERS = {
-    "nodes.runtime": "base listener parameter_rules startup topics",
+    "nodes.runtime": "base listener parameter_rules topics",
     "nodes.messages": (
         "conversions first_state images navigation_messages sample_messages testbed_messages "
         "transforms"
     ),
     "nodes.estimation": "answers inbox navigation pose_output solver",
     "nodes.playback": "live_benchmark pacer source",
-    "nodes.lab": "mocap tracker_client",
-    "nodes.visuals": "drawing map_output tracks_view trail truth_display",
+    "nodes.lab": "tracker_client",
+    "nodes.visuals": "map_output tracks_view trail truth_display",
     "io.files": "atomic destinations file_names limits text",
     "io.tabular": "table_cells table_header tables times trajectories",
     "io.formats": "array_files mesh_files ply summary yaml_files yaml_syntax",
