@@ -14,6 +14,14 @@ body:
   spin_sigma: 2.0e-4
   sun_direction: [0.229658, 0.918630, -0.321521]         # toward the lamp, in I
 
+# With a range finder on the topic `altimeter`. By default its beam is the camera's boresight.
+# spacecraft:
+#   altimeter:
+#     origin: [0.05, 0.0, 0.0]  # m, where the beam starts, in the spacecraft's frame
+#     direction: [0.0, 0.0, 1.0]
+#     sigma: 2.0e-3             # m, for ranges that come with no variance
+#     bias_sigma: 0.0           # m; above zero, a constant bias is estimated
+
 noise:
   attitude: 2.2e-4              # rad, each axis of each star-tracker sample
   gyro: 1.0e-4                  # rad/s/sqrt(Hz)

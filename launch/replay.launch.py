@@ -13,7 +13,9 @@ from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
 
 LOCAL = True  # DDS stays on this machine, unless ROS_AUTOMATIC_DISCOVERY_RANGE says otherwise
 
-BAG_TOPICS = ("image", "camera_info", "attitude", "gyro", "thrust", "fixes", "truth")
+# The names in astroslam_ros/sensors/table.py. `ros2 launch` lacks the libraries to import it.
+SENSORS = ("attitude", "gyro", "thrust", "fixes", "altimeter")
+BAG_TOPICS = ("image", "camera_info", *SENSORS, "truth")
 ARGUMENTS = (
     Argument("input", None, "The sequence folder or the bag."),
     Argument("camera", "", "A calibration file, in place of the input's."),

@@ -1,14 +1,15 @@
 """Options of the commands that read a sequence folder or a bag."""
 
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-
-def _topic(text: str) -> Any:
-    return typer.Option(metavar="TOPIC", help=text, rich_help_panel="Topics of a bag")
-
+if TYPE_CHECKING:
+    from astroslam_ros.io.bags.topics import TopicChoice
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A sequence folder or a bag.")]
 MissionFile = Annotated[
@@ -21,10 +22,56 @@ Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace earlier output, and do not move it aside.")
 ]
 
-ImageTopic = Annotated[str | None, _topic("Image or CompressedImage.")]
-CameraInfoTopic = Annotated[str | None, _topic("CameraInfo.")]
-AttitudeTopic = Annotated[str | None, _topic("QuaternionStamped or Imu.")]
-GyroTopic = Annotated[str | None, _topic("Imu, or none.")]
-ThrustTopic = Annotated[str | None, _topic("Vector3Stamped, or none.")]
-FixesTopic = Annotated[str | None, _topic("PoseWithCovarianceStamped, or none.")]
-TruthTopic = Annotated[str | None, _topic("The spacecraft's pose in the body's frame, or none.")]
+_TOPIC_SUFFIX = "_topic"
+
+
+def with_topic_options(command: Callable[..., None]) -> Callable[..., None]:
+    """A command that takes ``**topics`` gets an option --ROLE-topic for each role in a bag.
+
+    Typer reads a command's options from its signature, so they are written into that.
+    """
+    signature = inspect.signature(command, eval_str=True)
+    named = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+    if len(named) == len(signature.parameters):
+        return command
+
+    @wraps(command)
+    def with_options(**arguments: Any) -> None:
+        command(**arguments)
+
+    topics = [_topic_option(role, text) for role, text in _topic_help().items()]
+    with_options.__signature__ = signature.replace(parameters=[*named, *topics])  # type: ignore[attr-defined]
+    return with_options
+
+
+def topic_choice(topics: Mapping[str, str | None]) -> "TopicChoice":
+    """What the user has picked with those options."""
+    from astroslam_ros.io.bags.topics import TopicChoice
+
+    return TopicChoice(**{key.removesuffix(_TOPIC_SUFFIX): name for key, name in topics.items()})
+
+
+def _topic_help() -> dict[str, str]:
+    # This loads NumPy, which must wait until `main` has set the number of its threads.
+    from astroslam_ros.sensors import attitude, table
+
+    sensors = {}
+    for sensor in table.SENSORS.values():
+        types = " or ".join(message.kind.rpartition("/")[-1] for message in sensor.messages)
+        sensors[sensor.name] = f"{types}." if sensor is attitude.SENSOR else f"{types}, or none."
+    return {
+        "image": "Image or CompressedImage.",
+        "camera_info": "CameraInfo.",
+        **sensors,
+        "truth": "The spacecraft's pose in the body's frame, or none.",
+    }
+
+
+def _topic_option(role: str, text: str) -> inspect.Parameter:
+    option = typer.Option(metavar="TOPIC", help=text, rich_help_panel="Topics of a bag")
+    return inspect.Parameter(
+        role + _TOPIC_SUFFIX,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[str | None, option],
+    )

@@ -10,6 +10,7 @@ import sys
 import typer
 
 from astroslam_ros.cli import commands
+from astroslam_ros.cli.input_options import with_topic_options
 from astroslam_ros.core.errors import AstroSlamError, InputError
 
 
@@ -24,7 +25,7 @@ def build_app() -> typer.Typer:
         if isinstance(module.command, typer.Typer):
             app.add_typer(module.command, name=found.name)
         else:
-            app.command(found.name)(module.command)
+            app.command(found.name)(with_topic_options(module.command))
     return app
 
 

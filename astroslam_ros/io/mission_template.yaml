@@ -41,6 +41,13 @@ spacecraft:
     rotation: [0.0, 0.0, 0.0, 1.0]    # R_SC
     translation: [0.0, 0.0, 0.0]      # m, the camera's position in S
 
+  # A laser altimeter. Its beam is the camera's boresight, unless you give another.
+  # altimeter:
+    # origin: [0.0, 0.0, 0.0]         # m, where the beam starts, in S
+    # direction: [0.0, 0.0, 1.0]      # in S, of any length
+    # sigma: 2.0                      # m, for ranges that come with no sigma
+    # bias_sigma: 0.0                 # m; above zero, a constant bias is estimated
+
 noise:
   attitude: 1.0e-4              # rad, each axis of each star-tracker sample
   gyro: 1.0e-5                  # rad/s/sqrt(Hz)

@@ -15,7 +15,8 @@ from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io.formats.ply import Mesh
 from astroslam_ros.io.imagery.image_files import ImageTooLargeError
-from astroslam_ros.io.streams import Sensor, Stream
+from astroslam_ros.io.streams import Stream
+from astroslam_ros.sensors.sensor import Sensor
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, Self, TextIO
 
@@ -25,21 +26,23 @@ from astroslam_ros.io.files.text import quoted
 from astroslam_ros.io.imagery import image_files
 from astroslam_ros.io.mission import load_mission, save_mission
 from astroslam_ros.io.recording import Recording, StoredImage
-from astroslam_ros.io.streams import Sensor, Stream
+from astroslam_ros.io.streams import Stream
 from astroslam_ros.io.tabular import tables
 from astroslam_ros.io.tabular.times import format_time
+from astroslam_ros.sensors.sensor import Sensor
+from astroslam_ros.sensors.table import SENSORS
 
 _CALIBRATION_NAMES = ("camera.yaml", "camera.yml", "camera.ini")
 
-LAYOUT = Layout(
-    "sequence",
-    (
-        *("mission.yaml", "camera.yaml", "images", "truth"),
-        *(f"{sensor.name}.csv" for sensor in streams.SENSORS.values()),
-        "images.csv",
-    ),
-    lambda folder: (folder / "images.csv").exists(),
-)
+
+def layout() -> Layout:
+    """The files of a sequence, with a table for each sensor that is listed by now."""
+    samples = (f"{sensor.name}.csv" for sensor in SENSORS.values())
+    names = ("mission.yaml", "camera.yaml", "images", "truth", *samples, "images.csv")
+    return Layout("sequence", names, lambda folder: (folder / "images.csv").exists())
+
+
+LAYOUT = layout()
 
 
 def open_sequence(
@@ -51,7 +54,7 @@ def open_sequence(
     camera = camera or _member(folder, *_CALIBRATION_NAMES)
     times_s, files = read_image_list(folder, events)
     found = {}
-    for sensor in streams.SENSORS.values():
+    for sensor in SENSORS.values():
         path = _member(folder, f"{sensor.name}.csv")
         if sensor is streams.ATTITUDE or path.exists():
             found[sensor] = _read_stream(sensor, path, events)
@@ -81,7 +84,7 @@ class SequenceWriter:
     def __init__(
         self, folder: Path | str, mission: Mission, camera: Camera, overwrite: bool = False
     ) -> None:
-        self._staged = StagedFolder(Path(folder), LAYOUT, overwrite)
+        self._staged = StagedFolder(Path(folder), layout(), overwrite)
         self._files = ExitStack()
         self._tables: dict[str, TextIO] = {}
         self._frames = 0
@@ -98,7 +101,7 @@ class SequenceWriter:
             self._add_row("images", ("file",), f"{format_time(measurement.time_s)},{name}")
             self._frames += 1
         else:
-            sensor = streams.SENSORS[type(measurement)]
+            sensor = SENSORS[type(measurement)]
             row = tables.format_row(measurement.time_s, sensor.row(measurement))
             self._add_row(sensor.name, sensor.columns, row)
 
@@ -159,8 +162,20 @@ def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path
 
 
 def _read_stream(sensor: Sensor, path: Path, events: list[Event]) -> Stream:
-    table = tables.read_table(path, sensor.columns, finite=not sensor.faults_pass)
-    if sensor is streams.FIXES:
-        for row in np.flatnonzero(table.values[:, 3] <= 0).tolist():
-            raise InputError("must be above zero", path, f"line {table.lines[row]}, column sigma")
+    table = tables.read_table(
+        path, sensor.columns, finite=not sensor.faults_pass, may_be_empty=_scalar_columns(sensor)
+    )
+    for name in sensor.positive:
+        for row in np.flatnonzero(table.values[:, table.names.index(name)] <= 0).tolist():
+            raise InputError("must be above zero", path, f"line {table.lines[row]}, column {name}")
     return streams.make_stream(sensor, str(path), table.times_s, table.values, events)
+
+
+def _scalar_columns(sensor: Sensor) -> list[str]:
+    """The columns that are a quantity by themselves. One of those may be unknown, such as a sigma.
+
+    A vector with one empty cell is more likely a broken file.
+    """
+    _, *quantities = vars(sensor.sample(0.0, np.ones(len(sensor.columns)))).values()
+    is_scalar = [np.size(each) == 1 for each in quantities for _ in range(np.size(each))]
+    return list(compress(sensor.columns, is_scalar))

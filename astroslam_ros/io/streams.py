@@ -1,17 +1,21 @@
-"""The four kinds of sensor sample as rows of numbers, and putting stamped rows in order."""
+"""A sensor's samples as rows of numbers, and putting stamped rows in order."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.core.measurements import Attitude, Event, Fix, Gyro, Sample, Thrust
+from astroslam_ros.core.measurements import Event, Sample
+from astroslam_ros.sensors import attitude, fixes, gyro, table, thrust
+from astroslam_ros.sensors.sensor import Sensor
+
+SENSORS = table.SENSORS
+ATTITUDE, GYRO, THRUST, FIXES = attitude.SENSOR, gyro.SENSOR, thrust.SENSOR, fixes.SENSOR
 
 WARNING = "input"
 """The kind of every event about the input itself."""
@@ -19,31 +23,6 @@ WARNING = "input"
 _ANOTHER_EPOCH_S = 1e8
 _LONGEST_USUAL_STEP_S = 5e6
 _FEWEST_TO_JUDGE = 5
-
-
-@dataclass(frozen=True)
-class Sensor:
-    """One kind of sample. Its table in a sequence folder is NAME.csv."""
-
-    name: str
-    columns: tuple[str, ...]
-    sample: Callable[[float, Array], Sample]
-    row: Callable[[Any], list[float]]
-    faults_pass: bool
-    """Whether NaN is a sensor fault for the estimator to reject, rather than a broken file."""
-
-
-ATTITUDE = Sensor("attitude", ("qx", "qy", "qz", "qw"), Attitude, lambda s: [*s.q_IS], True)
-GYRO = Sensor("gyro", ("wx", "wy", "wz"), Gyro, lambda s: [*s.w_S], True)
-THRUST = Sensor("thrust", ("ax", "ay", "az"), Thrust, lambda s: [*s.a_S], False)
-FIXES = Sensor(
-    "fixes",
-    ("x", "y", "z", "sigma"),
-    lambda time_s, row: Fix(time_s, row[:3], float(row[3])),
-    lambda s: [*s.r_I, s.sigma_m],
-    False,
-)
-SENSORS: dict[type, Sensor] = {Attitude: ATTITUDE, Gyro: GYRO, Thrust: THRUST, Fix: FIXES}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from rosgraph_msgs.msg import Clock
 from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.schema import NonNegative
-from astroslam_ros.io.bags.topics import STANDARD, TopicChoice
+from astroslam_ros.io.bags.topics import TopicChoice, standard_topics
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.recording import Recording
 from astroslam_ros.io.truth import write_truth
@@ -54,18 +54,21 @@ class PlayerNode(Node):
         self._frames = self._unconfirmed = 0
         self._started = False
 
-        self._source = Source(self, self._recording.camera)
+        self._source = Source(self, self._recording.camera, self._recording.streams)
         self._clocks = self.create_publisher(Clock, "/clock", 10)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
         self.create_publisher(msg.Playback, topics.PLAYBACK, LATCHED).publish(self._playback())
         self.start_worker(self._work)
 
     def status(self) -> Status:
-        values = {"frames": self._frames, "of": self._loops * self._recording.frame_count}
+        total = self._loops * self._recording.frame_count
+        values: dict[str, object] = {"frames": self._frames, "of": total}
         if not self._started:
+            unheard = self._source.unheard(self._needs_nodes, self._needs_recorder)
+            values["topics that lack subscribers"] = ", ".join(unheard)
             return Status(WARN, "waiting for its subscribers to be ready", values)
         # In tenths, so that the log shows progress and is not flooded.
-        return Status(OK, f"playing: {10 * self._frames // values['of'] * 10} %", values)
+        return Status(OK, f"playing: {10 * self._frames // total * 10} %", values)
 
     def _open(self) -> Recording:
         path = self.parameter("input", "", "The sequence folder or the bag.")
@@ -73,7 +76,7 @@ class PlayerNode(Node):
         camera = self.parameter("camera", "", "A calibration file, in place of the input's.")
         chosen = {
             kind: self.parameter(f"{kind}_topic", "", f"The bag's {kind} topic.") or None
-            for kind in STANDARD
+            for kind in standard_topics()
         }
         if not path:
             raise InputError("give a sequence folder or a bag", place="parameter input")

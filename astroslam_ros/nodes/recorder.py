@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import re
 import shutil
 import time
@@ -22,6 +21,7 @@ from rosidl_parser.definition import (
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.bags.writer import LAYOUT, BagWriter
 from astroslam_ros.io.files.destinations import make_room
+from astroslam_ros.nodes.messages.conversions import message_class
 from astroslam_ros.nodes.runtime.base import OK, WARN, Node, Status, run
 
 DISCOVERY_PERIOD_S = 0.2
@@ -94,7 +94,7 @@ class RecorderNode(Node):
 
     def _subscribe(self, topic: str, type_name: str, offers: list[QoSProfile]) -> None:
         try:
-            kind = _message_class(*type_name.split("/"))
+            kind = message_class(type_name)
         except (ImportError, AttributeError):
             self._unknown.add(type_name)
             return
@@ -137,13 +137,10 @@ class RecorderNode(Node):
             return "string"
         if isinstance(slot, BasicType):
             return str(_BASIC_NAMES.get(slot.typename, slot.typename))
-        parts = (*slot.namespaces, slot.name)
-        self._register("/".join(parts), _message_class(*parts))
-        return f"{parts[0]}/{slot.name}"
-
-
-def _message_class(package: str, folder: str, name: str) -> Any:
-    return getattr(importlib.import_module(f"{package}.{folder}"), name)
+        type_name = "/".join([*slot.namespaces, slot.name])
+        self._register(type_name, message_class(type_name))
+        package, *_ = slot.namespaces
+        return f"{package}/{slot.name}"
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Things that go wrong with the camera, the star tracker and the gyro, for a while."""
+"""Things that go wrong with the camera and the other sensors, for a while."""
 
 from __future__ import annotations
 
@@ -11,6 +11,9 @@ import numpy as np
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.schema import NonNegative, Positive, Section
+
+WILD_RANGE_SHARES = (0.1, 0.5)
+"""A wild range is too long or too short by a share between these: far past any sensor's noise."""
 
 
 class Window(Section):
@@ -49,6 +52,8 @@ class Fault(Window):
         "attitude_flip",
         "attitude_wild",
         "gyro_gap",
+        "altimeter_zero",
+        "altimeter_wild",
     ]
     factor: Positive = 0.5
     """For ``gain``, on the grey levels; for ``resized``, on the image's sides."""
@@ -105,6 +110,19 @@ def spoil_attitude(
             case "attitude_wild":
                 q_IS = rotations.unit(rng.standard_normal(4))
     return q_IS
+
+
+def spoil_range(
+    range_m: float, faults: Sequence[Fault], time_s: float, rng: np.random.Generator
+) -> float:
+    """An altimeter's range after the faults that change its value."""
+    for fault in _active(faults, time_s):
+        match fault.kind:
+            case "altimeter_zero":
+                range_m = 0.0
+            case "altimeter_wild":
+                range_m *= 1 + float(rng.choice([-1, 1])) * rng.uniform(*WILD_RANGE_SHARES)
+    return range_m
 
 
 def _active(faults: Sequence[Fault], time_s: float) -> Iterator[Fault]:

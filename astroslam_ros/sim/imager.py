@@ -17,7 +17,7 @@ VERTEX_SPACING_PX = 1.9
 
 
 class Imager:
-    """Builds the body once, and then takes pictures of it."""
+    """Builds the body once, and then takes pictures of it and measures ranges to it."""
 
     def __init__(self, scenario: Scenario, camera: Camera | None = None) -> None:
         mission = scenario.mission
@@ -44,3 +44,7 @@ class Imager:
         image = expose(brightness, self._sensor, rng)
         self._surroundings.add_hot_pixels(image)
         return image
+
+    def ranges_m(self, origins_G: Array, directions_G: Array) -> Array:
+        """As ``Renderer.distances_m``, with origins that count from the centre of mass."""
+        return self._renderer.distances_m(origins_G + self._center_of_mass_G, directions_G)

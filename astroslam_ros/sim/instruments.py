@@ -1,22 +1,28 @@
-"""What the star tracker, the gyro, the thrusters and ground tracking report."""
+"""What the star tracker, the gyro, the thrusters, ground tracking and the altimeter report."""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.measurements import Attitude, Fix, Gyro, Sample, Thrust
+from astroslam_ros.core.mission import Altimeter
+from astroslam_ros.sensors.altimeter import Range
 from astroslam_ros.sim import faults
 from astroslam_ros.sim.orbit import Orbit, span_s, thrust_I
 from astroslam_ros.sim.pointing import Steering
 from astroslam_ros.sim.scenario import Scenario
 
 STAMP_DECIMALS = 6
+
+Surface = Callable[[Array, Array], Array]
+"""The ranges to the body along N rays in G, as ``Imager.ranges_m`` gives them."""
 
 
 class Telemetry:
@@ -28,11 +34,17 @@ class Telemetry:
         # One sample past the last image, so that its attitude can be interpolated.
         self._times_s = np.round(np.arange(int(end_s * rate_hz) + 2) / rate_hz, STAMP_DECIMALS)
 
-    def samples(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
-        """All of them, in stamp order."""
-        sources = (self._attitudes, self._rates, self._thrusts, self._fixes)
+    def samples(
+        self, first_stamp_s: float, rng: np.random.Generator, surface: Surface | None = None
+    ) -> Iterator[Sample]:
+        """All of them, in stamp order. Only an altimeter needs the surface."""
+        # Each source draws from the stream of its place, so a new one goes last.
+        ranges = partial(self._ranges, surface)
+        sources: list[Callable[[float, np.random.Generator], Iterator[Sample]]]
+        sources = [self._attitudes, self._rates, self._thrusts, self._fixes, ranges]
         streams = [
-            source(first_stamp_s, own) for source, own in zip(sources, rng.spawn(4), strict=True)
+            source(first_stamp_s, own)
+            for source, own in zip(sources, rng.spawn(len(sources)), strict=True)
         ]
         return heapq.merge(*streams, key=lambda sample: sample.time_s)
 
@@ -80,6 +92,32 @@ class Telemetry:
         for time_s in np.arange(fixes.interval_s, self._times_s[-1], fixes.interval_s):
             r_I = rng.normal(self._orbit.at(np.array([time_s])).r_I[0], fixes.sigma_m)
             yield Fix(stamp(first_stamp_s, time_s), r_I, fixes.sigma_m)
+
+    def _ranges(
+        self, surface: Surface | None, first_stamp_s: float, rng: np.random.Generator
+    ) -> Iterator[Sample]:
+        """range = distance along the beam + bias + noise, or zero if the beam misses the body."""
+        readings, spacecraft = (
+            self._scenario.instruments.altimeter,
+            self._scenario.mission.spacecraft,
+        )
+        if readings is None:
+            return
+        assert surface is not None
+        times_s = np.round(np.arange(0.0, self._times_s[-1], readings.interval_s), STAMP_DECIMALS)
+        motion, R_IS = self._orbit.at(times_s), self._steering.R_IS(times_s)
+        origin_S, direction_S = spacecraft.altimeter_beam_S
+        R_GI = motion.R_IG.inv()
+        distances_m = surface(
+            R_GI.apply(motion.r_I + R_IS.apply(origin_S)), R_GI.apply(R_IS.apply(direction_S))
+        )
+        (wild,) = rng.spawn(1)
+        bias_m = rng.normal(0, (spacecraft.altimeter or Altimeter()).bias_sigma)
+        errors_m = rng.normal(bias_m, readings.sigma_m, len(times_s))
+        ranges_m = np.where(np.isfinite(distances_m), distances_m + errors_m, 0.0)
+        for time_s, range_m in zip(times_s.tolist(), ranges_m.tolist(), strict=True):
+            reported_m = faults.spoil_range(range_m, self._scenario.faults, time_s, wild)
+            yield Range(stamp(first_stamp_s, time_s), reported_m, readings.sigma_m)
 
 
 def stamp(first_stamp_s: float, time_s: float | Array) -> float:

@@ -80,6 +80,21 @@ class Renderer:
             image[pixels[on_edge]] = (image[pixels[on_edge]] + fine.reshape(-1, 4).sum(axis=1)) / 5
         return view
 
+    def distances_m(self, origins_G: Array, directions_G: Array) -> Array:
+        """(N,): how far each ray goes to the shape, or infinity if it misses.
+
+        The origins are (N, 3) in metres, and the directions (N, 3) of length 1.
+        """
+        origins, directions = (
+            np.ascontiguousarray(rays, np.float32)
+            for rays in (origins_G / self._unit_m, directions_G)
+        )
+        found = self._scene.run(origins, directions, output=1)
+        distances_m: Array = np.where(
+            found["primID"] >= 0, found["tfar"].astype(float) * self._unit_m, np.inf
+        )
+        return distances_m
+
     def _pixels_in_outline(self, R_GC: Array, origin: Array) -> Array:
         """Flat indices of the pixels in the tiles that the shape's convex hull touches."""
         hull_C = (self._hull - origin) @ R_GC

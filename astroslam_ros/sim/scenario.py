@@ -74,21 +74,27 @@ class Pointing(Section):
     away: tuple[LookAway, ...] = ()
 
 
-class Fixes(Section):
-    """Ground tracking."""
+class Readings(Section):
+    """A measurement of length that is made at a steady interval, with white noise."""
 
     interval_s: Positive
     sigma_m: Positive
 
 
+Fixes = Readings
+
+
 class Instruments(Section):
-    """The star tracker, the gyro and the position fixes. Their noise is the mission's."""
+    """The sensors. The star tracker and the gyro run at ``rate_hz``, with the mission's noise."""
 
     rate_hz: Positive
     gyro: bool = True
     gyro_bias: Vector3 = (0.0, 0.0, 0.0)
     """In rad/s, on top of the bias drawn from ``noise.gyro_bias_sigma``."""
-    fixes: Fixes | None = None
+    fixes: Readings | None = None
+    """Positions from ground tracking."""
+    altimeter: Readings | None = None
+    """Its beam and the sigma of its bias are in ``mission.spacecraft.altimeter``."""
 
 
 class Scenario(Section):
@@ -126,8 +132,8 @@ class Scenario(Section):
             raise ValueError("mission.initial_state.position is inside mission.body.radius")
         if self.body_frame == "pole" and not self.mission.initial_w_G.any():
             raise ValueError("a body that does not spin has no pole to define body_frame")
-        fixes = self.instruments.fixes
-        fastest_hz = max(self.instruments.rate_hz, 1 / fixes.interval_s if fixes else 0.0)
+        readings = filter(None, (self.instruments.fixes, self.instruments.altimeter))
+        fastest_hz = max([self.instruments.rate_hz, *(1 / each.interval_s for each in readings)])
         if self.frames / self.rate_hz * fastest_hz > MAX_SAMPLES:
             raise ValueError(
                 f"more than {MAX_SAMPLES} samples: lower frames, or the instruments' rate"

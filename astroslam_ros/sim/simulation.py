@@ -16,6 +16,7 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Frame, Measurement, Sample
+from astroslam_ros.core.mission import Altimeter, Mission
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io.formats.yaml_files import save_model
 from astroslam_ros.io.sequence import SequenceWriter
@@ -34,7 +35,7 @@ TIMES, PRIOR, SAMPLES, EXPOSURE, SPOILING = range(5, 10)
 
 
 class Simulation:
-    """Gives what a recording gives. The body is only built when an image or the shape is needed."""
+    """Gives what a recording gives. The body is built when its surface is first needed."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario = _with_phase_angle(scenario)
@@ -55,7 +56,11 @@ class Simulation:
 
         from_pole = scenario.body_frame == "pole"
         self.mission = draw_mission(
-            scenario.mission, self._motion, self._first_stamp_s, from_pole, self._rng(PRIOR)
+            _with_altimeter(scenario),
+            self._motion,
+            self._first_stamp_s,
+            from_pole,
+            self._rng(PRIOR),
         )
         """The prior. It defines G, which with ``body_frame: pole`` is not the shape's frame, B."""
         self._R_GB = self.mission.initial_R_IG.T @ self._motion.R_IG[0].as_matrix()
@@ -66,7 +71,7 @@ class Simulation:
 
     def samples(self) -> Iterator[Sample]:
         """Everything but the images."""
-        return self._telemetry.samples(self._first_stamp_s, self._rng(SAMPLES))
+        return self._telemetry.samples(self._first_stamp_s, self._rng(SAMPLES), self._ranges_m)
 
     def frames(self) -> Iterator[Frame]:
         """The images, rendered as they are asked for."""
@@ -109,6 +114,9 @@ class Simulation:
     def _imager(self) -> Imager:
         return Imager(self.scenario)
 
+    def _ranges_m(self, origins_G: Array, directions_G: Array) -> Array:
+        return self._imager.ranges_m(origins_G, directions_G)
+
     @property
     def _truncated(self) -> Array:
         return faults.during(self.scenario.faults, "truncated", self._times_s[self._kept])
@@ -143,6 +151,17 @@ class Simulation:
         # A later flight round the same body has errors of its own.
         flight = round(self.scenario.start_s * 1e3)
         return np.random.default_rng([self.scenario.seed, stream, flight, index])
+
+
+def _with_altimeter(scenario: Scenario) -> Mission:
+    """The true mission, which also gives an altimeter's sigma, since a ROS 1 bag cannot."""
+    mission, readings = scenario.mission, scenario.instruments.altimeter
+    if readings is None:
+        return mission
+    given = mission.spacecraft.altimeter or Altimeter()
+    altimeter = given.model_copy(update={"sigma": given.sigma or readings.sigma_m})
+    spacecraft = mission.spacecraft.model_copy(update={"altimeter": altimeter})
+    return mission.model_copy(update={"spacecraft": spacecraft})
 
 
 def _with_phase_angle(scenario: Scenario) -> Scenario:

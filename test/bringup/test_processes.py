@@ -61,7 +61,9 @@ for name in {LISTS}:
 
 def test_the_launch_files_agree_with_the_modules_that_they_cannot_import():
     replay = {each.name for each in declared_arguments("replay") if each.name.endswith("_topic")}
-    assert replay == {f"{kind}_topic" for kind in STANDARD}
+    lacking = [role for role in STANDARD if f"{role}_topic" not in replay]
+    assert not lacking, f"add {', '.join(map(repr, lacking))} to SENSORS in launch/replay.launch.py"
+    assert replay == {f"{role}_topic" for role in STANDARD}
     assert f"port:={DEFAULT_PORT}" in by_name("testbed")["vicon_bridge"].command
 
 

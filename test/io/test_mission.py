@@ -119,6 +119,7 @@ def test_the_template_is_sound_and_shows_every_key():
         mission,
         mission.body,
         mission.spacecraft,
+        mission.spacecraft.altimeter,
         mission.noise,
         mission.initial_state,
     ):

@@ -14,6 +14,7 @@ from astroslam_ros.nodes.estimation.pose_output import to_odometry
 from astroslam_ros.nodes.messages import navigation_messages, sample_messages
 from astroslam_ros.nodes.messages.conversions import from_stamp, from_vector, to_header, to_stamp
 from astroslam_ros.nodes.visuals.trail import MAX_POSES, Trail
+from astroslam_ros.sensors.altimeter import Range
 
 TIME_S = 1531217254.123
 
@@ -49,6 +50,8 @@ def test_a_time_survives_its_stamp(stamp_ns):
         Gyro(0.0, np.array([0.1, 0.2, 0.3])),
         Thrust(-1.5, np.array([0.1, 0.2, 0.3])),
         Fix(TIME_S, np.array([0.1, 0.2, 0.3]), 0.7),
+        Range(TIME_S, 2750.5, 1.5),
+        Range(TIME_S, np.nan, np.nan),
     ],
 )
 def test_a_sample_crosses_its_topic_unchanged(sample):

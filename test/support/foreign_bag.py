@@ -1,10 +1,15 @@
 """Bags as other software writes them, made by rewriting the messages of one of ours."""
 
+from functools import cache
+
 from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
 
 from astroslam_ros.io.bags import messages
 
 TYPES = messages.typestore(False).types
+
+_store = cache(get_typestore)
 
 
 def read(path):
@@ -14,9 +19,12 @@ def read(path):
         return [(link.topic, decode(data, link.msgtype)) for link, _, data in reader.messages()]
 
 
-def write(path, pairs, storage="MCAP", compression="NONE"):
-    """Log times are 1, 2, 3 and so on: they have nothing to do with the header stamps."""
-    store = messages.typestore(False)
+def write(path, pairs, storage="MCAP", compression="NONE", release="JAZZY"):
+    """Log times are 1, 2, 3 and so on: they have nothing to do with the header stamps.
+
+    ROS 1 has the fields of ROS 2 Humble.
+    """
+    store = _store(Stores.ROS2_HUMBLE if storage == "ROS1" else Stores[f"ROS2_{release}"])
     if storage == "ROS1":
         writer = rosbag1.Writer(path)
         if compression != "NONE":
@@ -29,7 +37,7 @@ def write(path, pairs, storage="MCAP", compression="NONE"):
         for arrival, (topic, message) in enumerate(pairs, start=1):
             kind = message.__msgtype__
             if topic not in links:
-                types = messages.typestore(storage == "ROS1")
+                types = messages.typestore(True) if storage == "ROS1" else store
                 links[topic] = writer.add_connection(topic, kind, typestore=types)
             data = store.serialize_cdr(message, kind)
             writer.write(

@@ -25,17 +25,10 @@ def command(
     mission: options.MissionFile = None,
     camera: options.CameraFile = None,
     overwrite: options.Overwrite = False,
-    image_topic: options.ImageTopic = None,
-    camera_info_topic: options.CameraInfoTopic = None,
-    attitude_topic: options.AttitudeTopic = None,
-    gyro_topic: options.GyroTopic = None,
-    thrust_topic: options.ThrustTopic = None,
-    fixes_topic: options.FixesTopic = None,
-    truth_topic: options.TruthTopic = None,
+    **topics: str | None,
 ) -> None:
     """Turn a sequence folder into a bag, or a bag into a sequence folder."""
     from astroslam_ros.io.bags import export
-    from astroslam_ros.io.bags.topics import TopicChoice
     from astroslam_ros.io.inputs import is_bag, open_input
     from astroslam_ros.io.streams import ATTITUDE
 
@@ -43,9 +36,7 @@ def command(
         raise InputError("the output must not be the input", output)
     if output.suffix == ".db3":
         raise InputError("bags are written as MCAP: name a folder or an .mcap file", output)
-    sensors = (attitude_topic, gyro_topic, thrust_topic, fixes_topic)
-    topics = TopicChoice(image_topic, camera_info_topic, *sensors, truth_topic)
-    recording = open_input(source, mission, camera, topics, checks=False)
+    recording = open_input(source, mission, camera, options.topic_choice(topics), checks=False)
     warnings = [event.message for event in recording.events]
     if ATTITUDE not in recording.streams:
         warnings.append("the bag has no attitude topic, and a run will need attitude.csv")

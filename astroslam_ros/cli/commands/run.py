@@ -31,26 +31,17 @@ def command(
     ] = None,
     overwrite: options.Overwrite = False,
     checks: Annotated[bool, typer.Option(help="Refuse likely slips of units or clocks.")] = True,
-    image_topic: options.ImageTopic = None,
-    camera_info_topic: options.CameraInfoTopic = None,
-    attitude_topic: options.AttitudeTopic = None,
-    gyro_topic: options.GyroTopic = None,
-    thrust_topic: options.ThrustTopic = None,
-    fixes_topic: options.FixesTopic = None,
-    truth_topic: options.TruthTopic = None,
+    **topics: str | None,
 ) -> None:
     """Estimate the trajectory and the map from a sequence folder or a bag."""
     from astroslam_ros.cli.interrupts import StopRequest
-    from astroslam_ros.io.bags.topics import TopicChoice
     from astroslam_ros.io.inputs import open_input
     from astroslam_ros.io.results import load_map
     from astroslam_ros.io.settings import load_settings
 
     settings = load_settings(preset, config, overrides or ())
     saved_map = load_map(map_path) if map_path else None
-    sensors = (attitude_topic, gyro_topic, thrust_topic, fixes_topic)
-    topics = TopicChoice(image_topic, camera_info_topic, *sensors, truth_topic)
-    recording = open_input(source, mission, camera, topics, checks)
+    recording = open_input(source, mission, camera, options.topic_choice(topics), checks)
     for event in recording.events:
         typer.echo(f"Warning: {event.message}", err=True)
 

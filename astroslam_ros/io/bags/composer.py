@@ -10,19 +10,20 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.core.measurements import Attitude, Fix, Frame, Gyro, Measurement, Thrust
+from astroslam_ros.core.measurements import Frame, Measurement, Sample
 from astroslam_ros.core.result import Trajectory
+from astroslam_ros.io import message_fields
 from astroslam_ros.io.bags import messages, topics
 from astroslam_ros.io.bags.writer import BagWriter
 from astroslam_ros.io.formats.ply import Mesh
 from astroslam_ros.io.imagery import image_codec
 from astroslam_ros.io.imagery.camera_info import info_fields
 from astroslam_ros.io.tabular import times
+from astroslam_ros.sensors.sensor import NOT_PROVIDED
+from astroslam_ros.sensors.table import SENSORS
 
 _TRUE_BODY = "true_asteroid"
-_IDENTITY = (0.0, 0.0, 0.0, 1.0)
 _ZERO = (0.0, 0.0, 0.0)
-_NOT_MEASURED = np.array([-1.0, *[0.0] * 8])
 
 
 class Composer:
@@ -31,31 +32,22 @@ class Composer:
     def __init__(self, writer: BagWriter, camera: Camera) -> None:
         self._writer = writer
         self._types: dict[str, Any] = dict(writer.typestore.types)
+        self._topics = topics.standard_topics()
         fields = info_fields(camera)
         self._info = fields | {key: np.array(fields[key]) for key in "dkrp"}
 
     def add(self, measurement: Measurement) -> None:
         """Add a sample, or an image with its CameraInfo."""
-        match measurement:
-            case Attitude(time_s, q_IS):
-                quaternion = self._geometry("Quaternion", q_IS)
-                self._write("attitude", messages.QUATERNION, time_s, "inertial", quaternion)
-            case Gyro(time_s, w_S):
-                self._write("gyro", messages.IMU, time_s, "spacecraft", *self._imu(w_S))
-            case Thrust(time_s, a_S):
-                vector = self._geometry("Vector3", a_S)
-                self._write("thrust", messages.VECTOR, time_s, "spacecraft", vector)
-            case Fix(time_s, r_I, sigma_m):
-                pose = self._pose(r_I, _IDENTITY, np.diag([sigma_m * sigma_m] * 3 + [0.0] * 3))
-                self._write("fixes", messages.POSE_WITH_COVARIANCE, time_s, "inertial", pose)
-            case Frame():
-                self._add_frame(measurement)
+        if isinstance(measurement, Frame):
+            self._add_frame(measurement)
+        else:
+            self._add_sample(measurement)
 
     def add_truth(self, truth: Trajectory, row: int) -> None:
         """Add one true pose, and the velocity and spin with it."""
         time_s = truth.times_s[row]
         pose = self._pose(truth.r_SG_G[row], truth.q_GS[row], np.zeros(36))
-        unknown = np.diag(_NOT_MEASURED[:6]).ravel()
+        unknown = np.diag([NOT_PROVIDED, 0.0, 0.0, *_ZERO]).ravel()
         still = self._geometry("TwistWithCovariance", [self._twist(_ZERO, _ZERO), unknown])
         self._write("truth", messages.ODOMETRY, time_s, _TRUE_BODY, "true_spacecraft", pose, still)
         if truth.v_G is not None and truth.w_G is not None:
@@ -71,6 +63,13 @@ class Composer:
         )
         self._writer.write(topics.TRUTH_SHAPE, mesh, times.to_nanoseconds(time_s), latched=True)
 
+    def _add_sample(self, sample: Sample) -> None:
+        sensor = SENSORS[type(sample)]
+        message = messages.blank(message_fields.own_message(sensor).kind)
+        message.header = self._header(sample.time_s, sensor.frame)
+        message_fields.fill(message, sensor, sample)
+        self._writer.write(self._topics[sensor.name], message, times.to_nanoseconds(sample.time_s))
+
     def _add_frame(self, frame: Frame) -> None:
         region = self._types["sensor_msgs/msg/RegionOfInterest"](0, 0, 0, 0, False)
         info = self._info | {"binning_x": 0, "binning_y": 0, "roi": region}
@@ -82,13 +81,15 @@ class Composer:
     def _write(
         self, role: str, kind: str, time_s: float, frame_id: str, *fields: Any, **named: Any
     ) -> None:
+        message = self._types[kind](self._header(time_s, frame_id), *fields, **named)
+        self._writer.write(self._topics.get(role, role), message, times.to_nanoseconds(time_s))
+
+    def _header(self, time_s: float, frame_id: str) -> Any:
         seconds, nanoseconds = times.to_stamp(time_s)
         if abs(seconds) >= 2**31:
             raise InputError(f"the time {time_s} does not fit a ROS stamp, which ends in 2038")
         stamp = self._types["builtin_interfaces/msg/Time"](seconds, nanoseconds)
-        header = self._types["std_msgs/msg/Header"](stamp, frame_id)
-        message = self._types[kind](header, *fields, **named)
-        self._writer.write(topics.STANDARD.get(role, role), message, times.to_nanoseconds(time_s))
+        return self._types["std_msgs/msg/Header"](stamp, frame_id)
 
     def _geometry(self, name: str, fields: Iterable[Any]) -> Any:
         return self._types[f"geometry_msgs/msg/{name}"](*fields)
@@ -100,10 +101,3 @@ class Composer:
 
     def _twist(self, linear: Iterable[float], angular: Iterable[float]) -> Any:
         return self._geometry("Twist", [self._geometry("Vector3", v) for v in (linear, angular)])
-
-    def _imu(self, w_S: Array) -> list[Any]:
-        return [
-            *(self._geometry("Quaternion", _IDENTITY), _NOT_MEASURED),
-            *(self._geometry("Vector3", w_S), np.zeros(9)),
-            *(self._geometry("Vector3", _ZERO), _NOT_MEASURED),
-        ]

@@ -69,5 +69,4 @@ def _to_ros1(source: Path, destination: Path) -> None:
             for old in reader.connections
         }
         for old, log_time_ns, data in reader.messages():
-            content = messages.typestore(False).cdr_to_ros1(data, old.msgtype)
-            writer.write(connections[old.id], log_time_ns, content)
+            writer.write(connections[old.id], log_time_ns, messages.to_ros1(data, old.msgtype))

@@ -24,15 +24,9 @@ from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.io.mission import load_mission, parse_mission
 from astroslam_ros.io.recording import Recording, StoredImage
-from astroslam_ros.io.streams import Sensor, Stream
-
-# Where each sensor's numbers are in a row of `messages.ROWS`.
-_COLUMNS = {
-    streams.ATTITUDE: [0, 1, 2, 3],
-    streams.GYRO: [4, 5, 6],
-    streams.THRUST: [0, 1, 2],
-    streams.FIXES: [0, 1, 2, 7],
-}
+from astroslam_ros.io.streams import Stream
+from astroslam_ros.sensors.sensor import Sensor
+from astroslam_ros.sensors.table import SENSORS
 
 
 def open_bag(
@@ -42,7 +36,7 @@ def open_bag(
     given_mission = (load_mission(mission), str(mission)) if mission else None
     given_camera = (load_camera(camera), str(camera)) if camera else None
     reader = BagReader(path, choice)
-    found = {sensor: stream for sensor in _COLUMNS if (stream := reader.stream(sensor))}
+    found = {sensor: stream for sensor in SENSORS.values() if (stream := reader.stream(sensor))}
     poses = reader.truth_topic()
     rates = reader.named(topics.TRUTH_RATES, messages.TWIST)
     the_mission, mission_source = given_mission or reader.mission()
@@ -90,14 +84,15 @@ class BagReader:
         """The samples of a sensor, if a topic has them."""
         topic = self._selection.find(sensor.name)
         if topic is None:
-            unsure = [] if sensor.faults_pass else self._selection.passed_over(sensor.name)
+            unsure = self._selection.passed_over(sensor.name) if sensor.keyword else []
             if unsure:
                 advice = f"not taken as {sensor.name} unless {option(sensor.name)} says so"
                 self._warn(f"{', '.join(unsure)}: {advice}")
             return None
         self._warn_of_damage(topic)
-        values = topic.rows[:, _COLUMNS[sensor]]
+        values = topic.readings(sensor)
         kept = np.isfinite(values).all(axis=1) | sensor.faults_pass
+        kept &= ~(values[:, np.isin(sensor.columns, sensor.positive)] <= 0).any(axis=1)
         if not kept.all():
             self._warn(f"{topic.name}: samples with NaN or no sigma, left out: {np.sum(~kept)}")
         source = self._source(topic)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from array import array
+from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.bags import messages
 from astroslam_ros.io.bags.bag import Bag
 from astroslam_ros.io.bags.records import Record
+from astroslam_ros.sensors.sensor import Message, Sensor
+from astroslam_ros.sensors.table import SENSORS
 
 _CALIBRATIONS_KEPT = 8
 
@@ -30,6 +34,19 @@ class Topic:
     """The first few CameraInfo messages that differ in more than their header."""
     _times_s: array[float] = field(default_factory=lambda: array("d"))
     _values: array[float] = field(default_factory=lambda: array("d"))
+    _readings: dict[Sensor, array[float]] = field(
+        default_factory=lambda: defaultdict(lambda: array("d"))
+    )
+
+    @cached_property
+    def sensors(self) -> dict[Sensor, Message]:
+        """Each sensor whose samples a message of this type can hold, and how it reads them."""
+        return {
+            sensor: message
+            for sensor in SENSORS.values()
+            for message in sensor.messages
+            if message.kind == self.message_type
+        }
 
     @property
     def times_s(self) -> Array:
@@ -41,13 +58,20 @@ class Topic:
         """The numbers of each message, as in ``messages.ROWS``."""
         return np.array(self._values).reshape(len(self._times_s), -1)
 
+    def readings(self, sensor: Sensor) -> Array:
+        """(messages, columns): the numbers of each message, as one of ``sensors`` reads it."""
+        return np.array(self._readings[sensor]).reshape(-1, len(sensor.columns))
+
     def add(self, record: Record) -> None:
         """Keep what is needed of a message. Raises InputError if it is damaged."""
         kind = record.message_type
-        if kind in messages.ROWS:
-            row = messages.ROWS[kind](messages.deserialize(record))
+        if self.sensors or kind in messages.ROWS:
+            content = messages.deserialize(record)
             self._times_s.append(messages.header_time_s(record))
-            self._values.extend(row)
+            for sensor, message in self.sensors.items():
+                self._readings[sensor].extend(message.read(content))
+            if kind in messages.ROWS:
+                self._values.extend(messages.ROWS[kind](content))
         elif kind in (messages.IMAGE, messages.COMPRESSED_IMAGE):
             self._times_s.append(messages.header_time_s(record))
         elif kind in (messages.STRING, messages.MESH):

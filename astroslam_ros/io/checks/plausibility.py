@@ -41,7 +41,7 @@ def check(recording: Recording) -> list[Event]:
     try:
         check_mission(recording.mission, recording.mission_source)
         _check_view_of_body(recording)
-        _check_fixes(recording)
+        _check_units_of_samples(recording)
         pointing.check_gyro_units(attitude, recording.streams.get(streams.GYRO))
         pointing.check_body_in_view(recording, attitude)
     except InputError as error:
@@ -126,13 +126,11 @@ def _check_view_of_body(recording: Recording) -> None:
         raise InputError(cause, source, key)
 
 
-def _check_fixes(recording: Recording) -> None:
-    fixes = recording.streams.get(streams.FIXES)
-    if fixes is not None and len(fixes.times_s):
-        range_m = np.median(np.linalg.norm(fixes.values[:, :3], axis=1))
-        if range_m < recording.mission.body.radius / 2:
-            cause = f"fixes at {range_m:.4g} m are inside the body: are they in kilometres?"
-            raise InputError(cause, fixes.source, "x, y, z")
+def _check_units_of_samples(recording: Recording) -> None:
+    for sensor, stream in recording.streams.items():
+        if len(stream.times_s) and (slip := sensor.slip(stream.values, recording.mission)):
+            columns, cause = slip
+            raise InputError(cause, stream.source, columns)
 
 
 def _sound_attitude(recording: Recording) -> Stream:

@@ -50,14 +50,16 @@ def read_table(
     optional: Sequence[str] = (),
     label: str | None = None,
     finite: bool = True,
+    may_be_empty: Sequence[str] = (),
 ) -> Table:
     """Read ``time``, the named number columns, and perhaps one text column, ``label``.
 
     With ``finite`` off, NaN and infinity are values, and a row with only a time is all NaN.
+    An empty cell in a column of ``may_be_empty`` is then NaN too.
     """
     lines = numbered_lines(path)
     header = find_header(lines, ["time", *names, *([label] if label else [])], optional, path)
-    return parse_rows(lines, header, path, label, finite)
+    return parse_rows(lines, header, path, label, finite, may_be_empty)
 
 
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -75,9 +77,10 @@ def parse_rows(
     path: Path,
     label: str | None = None,
     finite: bool = True,
+    may_be_empty: Sequence[str] = (),
 ) -> Table:
     """The rows under a header."""
-    parser = _RowParser(header, label, finite)
+    parser = _RowParser(header, label, finite, may_be_empty)
     try:
         for number, line in lines:
             parser.add(number, line)
@@ -100,8 +103,11 @@ def write_table(path: Path, names: Sequence[str], times_s: Array, values: Array)
 class _RowParser:
     """Gathers rows, and remembers the place it has reached for the sake of messages."""
 
-    def __init__(self, header: Header, label: str | None, finite: bool) -> None:
+    def __init__(
+        self, header: Header, label: str | None, finite: bool, may_be_empty: Sequence[str]
+    ) -> None:
         self._header, self._label, self._finite = header, label, finite
+        self._may_be_empty = () if finite else may_be_empty
         self._names = tuple(name for name in header.columns if name not in ("time", label))
         self._needed = max(header.columns.values()) + 1
         self._numbers = table_cells.Numbers(header.delimiter)
@@ -155,7 +161,8 @@ class _RowParser:
             return
         for name, cell in zip(self._names, cells, strict=True):
             self._column = name
-            value = float(self._numbers.normalise(cell))
+            is_missing = name in self._may_be_empty and not cell.strip()
+            value = math.nan if is_missing else float(self._numbers.normalise(cell))
             if self._finite and not math.isfinite(value):
                 raise ValueError(f"{quoted(cell)} is not a finite number")
             self._values.append(value)

@@ -27,7 +27,10 @@ from astroslam_ros.nodes.messages.conversions import from_stamp
 from astroslam_ros.nodes.messages.first_state import mission_from
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, OK, REPORT_PERIOD_S, WARN, Node, Status
+from astroslam_ros.nodes.runtime.listener import Listener
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
+from astroslam_ros.sensors.sensor import Sensor
+from astroslam_ros.sensors.table import SENSORS
 
 POLL_S = 0.02
 RECENT_S = 3.0
@@ -89,10 +92,7 @@ class NavigationNode(Node):
         self._heard_s: dict[type, float] = {}
         self._event_counts: Counter[str] = Counter()
         self._last_event = self._clock_problem = ""
-        self._sensors = {
-            kind: self.listen(message, topic, self._on_sample, sample_messages.DEPTH)
-            for kind, (message, topic) in sample_messages.TOPICS.items()
-        }
+        self._sensors = {kind: self._listen_to(sensor) for kind, sensor in SENSORS.items()}
         self._progress = Progress(node=name, instance=time.time_ns())
         self._progress_lock = threading.Lock()
         self._progress_publisher = self.create_publisher(Progress, topics.PROGRESS, 10)
@@ -248,8 +248,14 @@ class NavigationNode(Node):
         self.expect(flight)
         self.flight = flight
 
-    def _on_sample(self, message: Any) -> None:
-        sample = sample_messages.from_message(message)
+    def _listen_to(self, sensor: Sensor) -> Listener:
+        def receive(message: Any) -> None:
+            self._on_sample(sample_messages.from_message(message, sensor))
+
+        kind = sample_messages.message_class(sensor)
+        return self.listen(kind, sensor.topic, receive, sample_messages.DEPTH)
+
+    def _on_sample(self, sample: Sample) -> None:
         self._heard_s[type(sample)] = time.monotonic()
         self.inbox.add_sample(sample)
         self.on_sample(sample)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import array
+import importlib
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,13 @@ ARENA_FRAME = "arena"
 
 UNKNOWN_VARIANCE = 1e6
 """ROS's usual way to say that a value is not known."""
+
+
+@cache
+def message_class(type_name: str) -> Any:
+    """The class of a type such as ``sensor_msgs/msg/Range``."""
+    package, folder, name = type_name.split("/")
+    return getattr(importlib.import_module(f"{package}.{folder}"), name)
 
 
 def to_stamp(time_s: float) -> Time:

@@ -75,7 +75,7 @@ class _Bench(Node):
         self._rate_hz = rate_hz
         self._speed = rate_hz * float(np.diff(recording.frame_times_s).mean())
         self._measurements = list(recording.measurements())
-        self._source = Source(self, recording.camera)
+        self._source = Source(self, recording.camera, recording.streams)
         self._pacer = Pacer(self)
         self._due_s: dict[float, float] = {}
         self._latencies_s: list[float] = []

@@ -1,14 +1,17 @@
 """The relative names of the topics of the sensors and of the navigation nodes."""
 
+from astroslam_ros.io import topic_names
+from astroslam_ros.sensors import attitude, fixes, gyro, thrust
+
 RAW_ATTITUDE = "star_tracker/raw"
 RAW_GYRO = "gyro/raw"
 
-IMAGE = "camera/image_raw"
-CAMERA_INFO = "camera/camera_info"
-ATTITUDE = "star_tracker/attitude"
-GYRO = "gyro/data"
-THRUST = "thrust"
-FIX = "fixes"
+IMAGE = topic_names.IMAGE
+CAMERA_INFO = topic_names.CAMERA_INFO
+ATTITUDE = attitude.SENSOR.topic
+GYRO = gyro.SENSOR.topic
+THRUST = thrust.SENSOR.topic
+FIX = fixes.SENSOR.topic
 
 PLAYBACK = "astroslam/playback"
 FIRST_STATE = "astroslam/first_state"
@@ -18,7 +21,7 @@ NOTES = "astroslam/notes"
 GUIDE = "astroslam/guide"
 PROGRESS = "astroslam/progress"
 
-MISSION = "astroslam/mission"
+MISSION = topic_names.MISSION
 STATE = "astroslam/state"
 ODOMETRY = "astroslam/odometry"
 PATH = "astroslam/path"

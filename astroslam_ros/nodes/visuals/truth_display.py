@@ -7,6 +7,7 @@ import math
 import numpy as np
 from nav_msgs.msg import Odometry, Path
 
+from astroslam_ros.io.topic_names import TRUE_ODOMETRY
 from astroslam_ros.nodes.messages import testbed_messages as messages
 from astroslam_ros.nodes.messages.conversions import INERTIAL_FRAME, to_pose_stamped
 from astroslam_ros.nodes.messages.transforms import Broadcaster, to_transform
@@ -24,7 +25,7 @@ class TruthDisplay:
 
     def __init__(self, node: Node, plan: Plan) -> None:
         self._plan = plan
-        self._odometry = node.create_publisher(Odometry, "truth/odometry", 100)
+        self._odometry = node.create_publisher(Odometry, TRUE_ODOMETRY, 100)
         self._path = node.create_publisher(Path, messages.TRUE_PATH, LATCHED)
         self._trail = Trail()
         self._slots: dict[float, int] = {}
