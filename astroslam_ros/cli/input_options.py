@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import wraps
+from functools import update_wrapper
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,22 +26,30 @@ _TOPIC_SUFFIX = "_topic"
 
 
 def with_topic_options(command: Callable[..., None]) -> Callable[..., None]:
-    """A command that takes ``**topics`` gets an option --ROLE-topic for each role in a bag.
+    """A command that takes ``**topics`` gets an option --ROLE-topic for each role in a bag."""
+    return _CommandWithTopics(command) if inspect.getfullargspec(command).varkw else command
 
-    Typer reads a command's options from its signature, so they are written into that.
-    """
-    signature = inspect.signature(command, eval_str=True)
-    named = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-    if len(named) == len(signature.parameters):
-        return command
 
-    @wraps(command)
-    def with_options(**arguments: Any) -> None:
-        command(**arguments)
+class _CommandWithTopics:
+    """Typer reads a command's options from its signature, so they are written into that."""
 
-    topics = [_topic_option(role, text) for role, text in _topic_help().items()]
-    with_options.__signature__ = signature.replace(parameters=[*named, *topics])  # type: ignore[attr-defined]
-    return with_options
+    def __init__(self, command: Callable[..., None]) -> None:
+        update_wrapper(self, command)
+        self._command = command
+
+    def __call__(self, **arguments: Any) -> None:
+        self._command(**arguments)
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        """Made when Typer asks for it, since the table of sensors loads NumPy.
+
+        By then ``main`` has limited the threads, which NumPy heeds only as it loads.
+        """
+        signature = inspect.signature(self._command, eval_str=True)
+        *named, _ = signature.parameters.values()
+        topics = [_topic_option(role, text) for role, text in _topic_help().items()]
+        return signature.replace(parameters=[*named, *topics])
 
 
 def topic_choice(topics: Mapping[str, str | None]) -> "TopicChoice":
@@ -52,7 +60,6 @@ def topic_choice(topics: Mapping[str, str | None]) -> "TopicChoice":
 
 
 def _topic_help() -> dict[str, str]:
-    # This loads NumPy, which must wait until `main` has set the number of its threads.
     from astroslam_ros.sensors import attitude, table
 
     sensors = {}

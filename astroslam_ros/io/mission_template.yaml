@@ -41,8 +41,7 @@ spacecraft:
     rotation: [0.0, 0.0, 0.0, 1.0]    # R_SC
     translation: [0.0, 0.0, 0.0]      # m, the camera's position in S
 
-  # A laser altimeter. Its beam is the camera's boresight, unless you give another.
-  # altimeter:
+  # altimeter:                        # by default, its beam is the camera's boresight
     # origin: [0.0, 0.0, 0.0]         # m, where the beam starts, in S
     # direction: [0.0, 0.0, 1.0]      # in S, of any length
     # sigma: 2.0                      # m, for ranges that come with no sigma

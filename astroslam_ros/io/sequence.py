@@ -36,13 +36,14 @@ _CALIBRATION_NAMES = ("camera.yaml", "camera.yml", "camera.ini")
 
 
 def layout() -> Layout:
-    """The files of a sequence, with a table for each sensor that is listed by now."""
+    """The files of a sequence, with a table for each sensor."""
     samples = (f"{sensor.name}.csv" for sensor in SENSORS.values())
     names = ("mission.yaml", "camera.yaml", "images", "truth", *samples, "images.csv")
     return Layout("sequence", names, lambda folder: (folder / "images.csv").exists())
 
 
 LAYOUT = layout()
+"""As it stood at import. The function also knows a sensor that a program lists later."""
 
 
 def open_sequence(

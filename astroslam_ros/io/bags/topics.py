@@ -1,4 +1,4 @@
-"""The standard topic names, and the user's choice among others. Light enough for a command."""
+"""The standard topic names, and the user's choice among others."""
 
 from __future__ import annotations
 
