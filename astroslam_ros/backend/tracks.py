@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from astroslam_ros.core.arrays import Array
 
 MAX_SIGHTINGS = 24
 """A longer track goes on as a new one, which bounds the poses that one factor joins."""
+NO_LOOP = -1
+"""The group of the tracks that did not come from a remembered view."""
+
+
+class Sighting(NamedTuple):
+    """A landmark's ray in one keyframe: (x, y, 1) in C."""
+
+    x: float
+    y: float
+    age_rad: float
+    """How far the view has turned since the track's first sighting. Its errors grow with this."""
 
 
 @dataclass
@@ -21,14 +33,19 @@ class Track:
     id: int
     is_loop: bool = False
     keyframes: list[int] = field(default_factory=list)
-    sightings: list[tuple[float, float, float]] = field(default_factory=list)
-    """The ray's x and y, and the track's age in radians."""
+    sightings: list[Sighting] = field(default_factory=list)
+    """One for each of the keyframes."""
+
+    @property
+    def age_rad(self) -> float:
+        """That of the newest sighting, or 0 if there is none."""
+        return self.sightings[-1].age_rad if self.sightings else 0.0
 
     def add(self, keyframe: int, ray_C: Sequence[float], step_rad: float) -> None:
-        """Append a sighting, this far round from the last."""
-        age_rad = self.sightings[-1][2] + step_rad if self.sightings else 0.0
+        """Append a sighting, this far round from the last. Only the ray's x and y are read."""
+        age_rad = self.sightings[-1].age_rad + step_rad if self.sightings else 0.0
         self.keyframes.append(keyframe)
-        self.sightings.append((ray_C[0], ray_C[1], age_rad))
+        self.sightings.append(Sighting(ray_C[0], ray_C[1], age_rad))
 
     def drop_last(self) -> None:
         """Take back the newest sighting."""
@@ -43,35 +60,41 @@ class Track:
 
 @dataclass(frozen=True)
 class Bundle:
-    """Tracks laid end to end, as the compiled code takes them."""
+    """N tracks, with S sightings from P keyframes, laid end to end as ``structure`` takes them."""
 
     ids: Array
+    """(N,) int: the landmarks."""
     loops: Array
+    """(N,) bool: whether a track's first sighting is from a remembered view."""
     keyframes: Array
-    """Those that the tracks touch, in order."""
+    """(P,) int: those that the tracks touch, in order."""
     starts: Array
+    """(N + 1,) int: track n has the sightings ``starts[n]:starts[n + 1]``."""
     rows: Array
+    """(S,) int: each sighting's place in ``keyframes``."""
     rays: Array
+    """(S, 2): x and y at z = 1, in C."""
     ages_rad: Array
+    """(S,): each sighting's age."""
 
     @staticmethod
     def of(tracks: Sequence[Track]) -> Bundle:
         """Pack some tracks."""
         seen_from = np.fromiter(chain.from_iterable(track.keyframes for track in tracks), np.int64)
-        keyframes, rows = np.unique(seen_from, return_inverse=True)
+        keyframes = np.unique(seen_from)
         numbers = chain.from_iterable(chain.from_iterable(track.sightings for track in tracks))
-        sightings = np.fromiter(numbers, float).reshape(-1, 3)
+        x, y, ages_rad = np.fromiter(numbers, float).reshape(-1, len(Sighting._fields)).T
         return Bundle(
             np.array([track.id for track in tracks], np.int64),
             np.array([track.is_loop for track in tracks], bool),
             keyframes,
             np.cumsum([0, *(len(track.keyframes) for track in tracks)]),
-            rows,
-            sightings[:, :2].copy(),
-            sightings[:, 2].copy(),
+            np.searchsorted(keyframes, seen_from),
+            np.column_stack([x, y]),
+            ages_rad.copy(),
         )
 
     @property
     def groups(self) -> Array:
-        """For each track, the row of the view its loop came from, or -1."""
-        return np.where(self.loops, self.rows[self.starts[:-1]], -1)
+        """(N,) int: for each track, the row of the view its loop came from, or NO_LOOP."""
+        return np.where(self.loops, self.rows[self.starts[:-1]], NO_LOOP)
