@@ -8,7 +8,7 @@ import gtsam
 import numpy as np
 
 from astroslam_ros.backend.linear import LinearFactor
-from astroslam_ros.backend.structure import normal_equations, triangulate
+from astroslam_ros.backend.structure import TrackVariances, normal_equations, triangulate
 from astroslam_ros.backend.tracks import Bundle
 from astroslam_ros.backend.variables import DRIFT, DRIFT_SIZE, Chart, pose_key
 from astroslam_ros.core import rotations
@@ -47,9 +47,8 @@ class Projection:
 
     def __init__(self, chart: Chart, noise: TrackNoise, focal_px: float) -> None:
         self._chart = chart
-        self._variances = (
-            np.array([noise.white_px, noise.walk_px, noise.slide_px]) / focal_px
-        ) ** 2
+        sigmas = np.array([noise.white_px, noise.walk_px, noise.slide_px]) / focal_px
+        self._variances = TrackVariances(*(sigmas**2).tolist())
         self._drift_rad, self._drift_radii = noise.drift_px / focal_px, noise.drift_radii
 
     def fit(self, bundle: Bundle, vectors: Array) -> Fit:
@@ -71,8 +70,9 @@ class Projection:
             return None
         weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
         bundle = fit.bundle
+        by_constants = np.zeros((*bundle.rays.shape, 0))
         H, E = normal_equations(
-            fit.T_CG, *self._sightings(bundle), fit.points, weights, bundle.loops
+            fit.T_CG, *self._sightings(bundle), fit.points, weights, bundle.loops, by_constants
         )
         H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
@@ -106,5 +106,5 @@ class Projection:
         sigmas: Array = np.hypot(self._drift_rad * fit.T_CG[-1, 2, 3], self._drift_radii) * shape
         return sigmas
 
-    def _sightings(self, bundle: Bundle) -> tuple[Array, Array, Array, Array, Array]:
+    def _sightings(self, bundle: Bundle) -> tuple[Array, Array, Array, Array, TrackVariances]:
         return bundle.starts, bundle.rows, bundle.rays, bundle.ages_rad, self._variances
