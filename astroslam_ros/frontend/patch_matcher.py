@@ -1,4 +1,8 @@
-"""The default matcher: a coarse search from the predicted pose, then subpixel alignment."""
+"""The default matcher: a coarse search from the predicted pose, then subpixel alignment.
+
+``patches`` states the alignment's cost. The constants here were tuned on rendered bodies and on
+Ryugu, so beside each stands what it trades off.
+"""
 
 from __future__ import annotations
 
@@ -10,17 +14,44 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.pose import CameraPose
-from astroslam_ros.core.settings import PatchSettings
-from astroslam_ros.frontend.patches import align_patches, cut_patches
-from astroslam_ros.frontend.picture import Picture, from_coarse, to_coarse
+from astroslam_ros.core.settings import FrontendSettings, PatchSettings
+from astroslam_ros.frontend.patches import BORDER_PX, align_patches, cut_patches
+from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, from_coarse, halve, to_coarse
 from astroslam_ros.frontend.view import Features, View
 
 MAX_SLOPE = 2.5
 """Ground steeper than this (68 degrees to the line of sight) is too foreshortened."""
 MAX_CORRECTION_PX = 3.0
+"""In grains. An alignment that ends farther from its start has likely found other texture."""
 SLOPE_STIFFNESS = 0.01
+"""More learns the ground's slope more slowly; less lets noise move it."""
 LOOK_SCALE = 40.0
-"""Patches are kept as int8."""
+"""Patches are kept as int8, which then holds texture of strength 1 out to three sigmas."""
+MAX_LOOK = np.iinfo(np.int8).max
+
+SPACING_SHARE = 0.55
+"""Of the spacing of an even grid. More finds too few corners; less lets them bunch."""
+CORNER_QUALITY = 0.03
+"""The weakest corner, as a share of the best. Less covers blander ground, with noisier tracks."""
+CORNER_BLOCK_PX = 5
+"""At half size: the side of the square in which a corner is judged, about half that of a patch."""
+
+MIN_FEATURES = 3
+"""What it takes to fit the search's affine map."""
+SEARCH_WINDOW_PX = 13
+"""At half size. A larger window is misled less often, but is slower and spans more relief."""
+SEARCH_LEVELS = 2
+"""Further halvings of the image. Each doubles how far off the prediction may be."""
+SEARCH_ITERATIONS, SEARCH_CONVERGED_PX = 12, 0.03
+"""The search need only come near enough for the alignment to take over."""
+
+_IMAGE_AXES, _DEPTH = slice(0, 2), 2
+"""The parts of (u, v, depth), and of a point in C."""
+
+
+def make(camera: Camera, settings: FrontendSettings) -> PatchMatcher:
+    """The matcher that these settings describe."""
+    return PatchMatcher(camera, settings.patch)
 
 
 class PatchMatcher:
@@ -29,31 +60,37 @@ class PatchMatcher:
     def __init__(self, camera: Camera, settings: PatchSettings) -> None:
         self._camera = camera
         self._settings = settings
+        # A Gaussian that falls to 1 / e at the edge, where the ground is least like the plane.
         offsets = np.linspace(-1, 1, 2 * settings.radius_px + 1)
         weights = np.exp(-(offsets**2))
         self._window = np.outer(weights, weights) / weights.sum() ** 2
 
     def detect(self, picture: Picture, allowed: Array, taken: Features | None) -> Features:
-        """Corners, spread evenly over the ground that has no feature yet."""
+        """Shi-Tomasi corners, spread evenly over the ground that has no feature yet."""
         wanted = self._settings.features - len(taken or ())
-        even_spacing = 0.55 * math.sqrt(cv2.countNonZero(allowed) / self._settings.features)
-        spacing = round(max(self._settings.spacing_px / 2, even_spacing))
+        # The mask, the spacing and the corners are at half size.
+        grid_spacing = math.sqrt(cv2.countNonZero(allowed) / self._settings.features)
+        spacing = round(max(self._settings.spacing_px / 2, SPACING_SHARE * grid_spacing))
         free = allowed.copy()
         for x, y in to_coarse(taken.pixels, picture.corner_px).astype(int) if taken else ():
-            cv2.circle(free, (int(x), int(y)), spacing, (0,), -1)
+            cv2.circle(free, (int(x), int(y)), spacing, (0,), cv2.FILLED)
         corners = None
         if wanted > 0:
             # Corners of the broad texture would favour boulders, whose shadows mislead.
-            detail = cv2.resize(picture.detail, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-            corners = cv2.goodFeaturesToTrack(detail, wanted, 0.03, spacing, mask=free, blockSize=5)
+            detail = halve(picture.detail)
+            corners = cv2.goodFeaturesToTrack(
+                detail, wanted, CORNER_QUALITY, spacing, mask=free, blockSize=CORNER_BLOCK_PX
+            )
         found = np.empty((0, 2)) if corners is None else corners.reshape(-1, 2).astype(float)
+        # A half-size pixel lies between whole ones, where interpolation would blur the patch.
         pixels = from_coarse(found, picture.corner_px) - 0.5
         return self._features(np.arange(len(pixels)), pixels, np.zeros_like(pixels), picture)
 
     def match(self, view: View, picture: Picture, pose: CameraPose, search: bool) -> Features:
         """Those of a view's features found in a picture taken from about this pose."""
+        # Predict where each feature is, and search from there.
         points_C = pose.to_camera(view.points_G(self._camera))
-        if len(points_C) < 3 or points_C[:, 2].min() <= 0:
+        if len(points_C) < MIN_FEATURES or points_C[:, _DEPTH].min() <= 0:
             return view.features[:0]
         guesses_px = self._camera.project(points_C)
         if search:
@@ -61,12 +98,13 @@ class PatchMatcher:
         rows = np.flatnonzero(picture.is_usable(guesses_px))
         old, guesses_px = view.features[rows], guesses_px[rows]
 
+        # Predict how it looks. A patch's pixel is a grain wide, and grows as the ground nears.
         R_new_old = pose.R_CG @ view.pose.R_CG.T
-        old_axes, new_axes = (_axes(self._camera.rays(at)) for at in (old.pixels, guesses_px))
-        # Takes (u, v, depth) about a feature in the old view to the same in the new one.
-        transfers = np.linalg.solve(new_axes, R_new_old @ old_axes)
-        scales = view.grain_px * view.depths_m[rows] / points_C[rows, 2]
-        warps = transfers[:, :2] * scales[:, None, None]
+        transfers = _transfers(self._camera, R_new_old, old.pixels, guesses_px)
+        scales = view.grain_px * view.depths_m[rows] / points_C[rows, _DEPTH]
+        warps = transfers[:, _IMAGE_AXES] * scales[:, None, None]
+
+        # Align.
         pixels, slopes = guesses_px - picture.corner_px, old.slopes.copy()
         correlations = align_patches(
             picture.detail,
@@ -79,48 +117,79 @@ class PatchMatcher:
         )
         pixels += picture.corner_px
 
-        tangents = transfers[:, :, :2] + transfers[:, :, 2:] * slopes[:, None, :]
-        normals = np.cross(tangents[:, :, 0], tangents[:, :, 1])
+        # Keep the good matches, with their patches and slopes as the new view has them.
+        normals = _normals(transfers, slopes)
+        across, along = normals[:, _IMAGE_AXES], normals[:, _DEPTH]
         good = (
             (correlations > self._settings.min_correlation)
             & (np.linalg.norm(pixels - guesses_px, axis=1) < MAX_CORRECTION_PX * view.grain_px)
-            & (np.linalg.norm(normals[:, :2], axis=1) < MAX_SLOPE * normals[:, 2])
+            & (np.linalg.norm(across, axis=1) < MAX_SLOPE * along)
         )
-        slopes = -normals[good, :2] / normals[good, 2:]
+        slopes = -across[good] / along[good, None]
         return self._features(old.ids[good], pixels[good], slopes, picture)
 
     def _features(self, ids: Array, pixels: Array, slopes: Array, picture: Picture) -> Features:
-        radius_px = self._settings.radius_px + 1
+        """Features at pixels (N, 2), each with its patch cut from this picture."""
+        radius_px = self._settings.radius_px + BORDER_PX
         patches = cut_patches(
             picture.detail, pixels - picture.corner_px, radius_px, picture.grain_px
         )
-        looks = np.clip(np.rint(patches * LOOK_SCALE), -127, 127).astype(np.int8)
+        looks = np.clip(np.rint(patches * LOOK_SCALE), -MAX_LOOK, MAX_LOOK).astype(np.int8)
         return Features(ids, pixels, looks, slopes)
 
 
+def _transfers(camera: Camera, R_new_old: Array, old_px: Array, new_px: Array) -> Array:
+    """(N, 3, 3): each takes (u, v, depth) about a feature in the old view to that in the new.
+
+    A small step on the ground is B (u, v, depth) in C, with B from ``_axes``. It is the same step
+    in both views, so the transfer is B_new^-1 R_new_old B_old. The pixels are (N, 2).
+    """
+    old_axes, new_axes = _axes(camera.rays(old_px)), _axes(camera.rays(new_px))
+    transfers: Array = np.linalg.solve(new_axes, R_new_old @ old_axes)
+    return transfers
+
+
 def _axes(rays_C: Array) -> Array:
-    """For each feature: the image's two axes and its line of sight, as columns."""
+    """(N, 3, 3): for each feature, the image's two axes and its line of sight, as columns."""
     axes = np.tile(np.eye(3), (len(rays_C), 1, 1))
-    axes[:, :, 2] = rays_C
+    axes[:, :, _DEPTH] = rays_C
     return axes
 
 
+def _normals(transfers: Array, slopes: Array) -> Array:
+    """(N, 3): the ground's normals in the new view's (u, v, depth), from its slopes in the old.
+
+    The plane is spanned by (1, 0, slope_u) and (0, 1, slope_v), which the transfers carry over.
+    A normal n has the slope -(n_u, n_v) / n_depth.
+    """
+    tangents = transfers[:, :, _IMAGE_AXES] + transfers[:, :, _DEPTH, None] * slopes[:, None, :]
+    along_u, along_v = tangents.transpose(2, 0, 1)
+    normals: Array = np.cross(along_u, along_v)
+    return normals
+
+
 def _search(view: View, picture: Picture, guesses_px: Array) -> Array:
-    """Pyramidal Lucas-Kanade at half size, after undoing the overall roll, scale and squeeze."""
+    """Better guesses (N, 2) for all the view's features, by pyramidal Lucas-Kanade at half size.
+
+    Lucas-Kanade finds only a shift. So the old image is first warped by the affine map that best
+    takes its features to the guesses, which undoes the overall roll, scale and squeeze.
+    """
     old = np.column_stack(
         [to_coarse(view.features.pixels, view.corner_px), np.ones(len(guesses_px))]
     )
     guesses = to_coarse(guesses_px, picture.corner_px)
-    affine = np.linalg.lstsq(old, guesses, rcond=None)[0]
-    warped = cv2.warpAffine(view.coarse, affine.T, picture.coarse.shape[::-1], borderValue=(128,))
+    affine, *_ = np.linalg.lstsq(old, guesses, rcond=None)
+    height, width = picture.coarse.shape
+    warped = cv2.warpAffine(view.coarse, affine.T, (width, height), borderValue=(COARSE_MEAN,))
+    stop = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS
     found, _, _ = cv2.calcOpticalFlowPyrLK(
         warped,
         picture.coarse,
         (old @ affine).astype(np.float32),
         guesses.astype(np.float32),
-        winSize=(13, 13),
-        maxLevel=2,
-        criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.03),
+        winSize=(SEARCH_WINDOW_PX, SEARCH_WINDOW_PX),
+        maxLevel=SEARCH_LEVELS,
+        criteria=(stop, SEARCH_ITERATIONS, SEARCH_CONVERGED_PX),
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
     )
     return from_coarse(found.reshape(-1, 2).astype(float), picture.corner_px)

@@ -1,4 +1,30 @@
-"""Subpixel alignment of image patches through the local surface plane, compiled with Numba."""
+"""Subpixel alignment of image patches through the local surface plane, compiled with Numba.
+
+The paper matches ORB descriptors (section "Front-end"). This takes their place.
+
+**The warp.** A patch P(u, v) was cut from an earlier image, with (u, v) counted in its own pixels
+from its centre. The ground there is taken as a plane, whose depth grows by slope . (u, v), in the
+same unit. In the new image I, the patch's point (u, v) then appears at
+
+    pixel + warp (u, v, slope . (u, v))  =  pixel + A (u, v)
+
+``warp`` (2, 3) is known from the predicted poses. So the affine map A (2, 2) has two unknowns,
+the slopes, where a free one would have four.
+
+**The cost.** With a window w(u, v) that sums to 1, the alignment minimises
+
+    sum over (u, v) of  w (I(pixel + A (u, v)) - gain P(u, v) - offset)^2
+        + stiffness gain^2 var(P) |slope - given slope|^2
+
+over the pixel, the slope, the gain and the offset. The second term holds the slope when the view
+has turned too little to show it. Its factor gain^2 var(P) frees ``stiffness`` from the contrast.
+
+**The method** is inverse-compositional Gauss-Newton. Each step finds the small motion of the patch
+that would make it look like the image, and applies the opposite to the warp. The Jacobian then
+depends on the patch alone, and is built once.
+
+Images are float32, indexed [row, column]. A pixel is (x, y), which is (column, row).
+"""
 
 from __future__ import annotations
 
@@ -10,128 +36,52 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.compiled import compiled
 
 ITERATIONS = 12
+"""Bounds the time spent on a patch that does not settle. Its correlation then decides."""
 CONVERGED_PX = 0.01
+"""A step this short ends the alignment. It is a third of the default white noise of a track."""
+BORDER_PX = 1
+"""What a patch has all round beyond the window, for the central differences of its gradient."""
+EDGE_PX = 1.001
+"""Interpolation reads the next pixel too. The thousandth keeps rounding from passing the edge."""
+
+_X, _Y, _DEPTH = range(3)
+"""The parts of a pixel or a slope, and the columns of a warp."""
+_SHIFT_X, _SHIFT_Y, _SLOPE_X, _SLOPE_Y, _GAIN, _OFFSET = range(6)
+"""A step's unknowns. It holds gain x shift and gain x slope, in which the cost is quadratic."""
+_UNKNOWNS = 6
+
+Affine = tuple[float, float, float, float]
+"""(a, b, c, d), for A = [[a, b], [c, d]]. A tuple costs no allocation."""
 
 
 @compiled(nogil=True, inline="always")
 def _sample(image: Array, x: float, y: float) -> float:
+    """Bilinear interpolation. The caller keeps (x, y) inside the image."""
     column, row = int(x), int(y)
-    a, b = x - column, y - row
-    top = image[row, column] * (1 - a) + image[row, column + 1] * a
-    bottom = image[row + 1, column] * (1 - a) + image[row + 1, column + 1] * a
-    return float(top * (1 - b) + bottom * b)
+    right, down = x - column, y - row
+    top = image[row, column] * (1 - right) + image[row, column + 1] * right
+    bottom = image[row + 1, column] * (1 - right) + image[row + 1, column + 1] * right
+    return float(top * (1 - down) + bottom * down)
 
 
 @compiled(nogil=True)
 def cut_patches(image: Array, centres: Array, radius: int, step_px: float) -> Array:
-    """Square patches (N x side x side) about subpixel centres. Beyond the image they are zero."""
+    """Square patches P(u, v) = image(centre + step_px (u, v)), for |u|, |v| <= radius.
+
+    ``centres`` is (N, 2), in pixels. The result is (N, 2 radius + 1, 2 radius + 1), float32, and
+    zero beyond the image.
+    """
+    height, width = image.shape
     side = 2 * radius + 1
     patches = np.zeros((len(centres), side, side), np.float32)
     for n in range(len(centres)):
         for row in range(side):
             for column in range(side):
-                x = centres[n, 0] + (column - radius) * step_px
-                y = centres[n, 1] + (row - radius) * step_px
-                if 0 <= x < image.shape[1] - 1 and 0 <= y < image.shape[0] - 1:
+                x = centres[n, _X] + (column - radius) * step_px
+                y = centres[n, _Y] + (row - radius) * step_px
+                if 0 <= x < width - 1 and 0 <= y < height - 1:
                     patches[n, row, column] = _sample(image, x, y)
     return patches
-
-
-@compiled(nogil=True)
-def _solve(H: Array, g: Array) -> Array:
-    """Gaussian elimination of a small positive definite system."""
-    H, x = H.copy(), g.copy()
-    for i in range(len(x)):
-        for j in range(i + 1, len(x)):
-            factor = H[j, i] / H[i, i]
-            for k in range(i, len(x)):
-                H[j, k] -= factor * H[i, k]
-            x[j] -= factor * x[i]
-    for i in range(len(x) - 1, -1, -1):
-        for j in range(i + 1, len(x)):
-            x[i] -= H[i, j] * x[j]
-        x[i] /= H[i, i]
-    return x
-
-
-@compiled(nogil=True, fastmath=True, error_model="numpy")
-def _align(
-    image: Array, patch: Array, window: Array, pixel: Array, warp: Array, slope: Array, stiff: float
-) -> float:
-    """Move ``pixel`` and ``slope`` to the best fit of one patch, and return its correlation."""
-    side = len(window)
-    radius = side // 2
-    count = side * side
-    a, b = warp[0, 0] + warp[0, 2] * slope[0], warp[0, 1] + warp[0, 2] * slope[1]
-    c, d = warp[1, 0] + warp[1, 2] * slope[0], warp[1, 1] + warp[1, 2] * slope[1]
-    # Where, in the patch's own pixels, a change of height moves a point.
-    lean_x = (d * warp[0, 2] - b * warp[1, 2]) / (a * d - b * c)
-    lean_y = (a * warp[1, 2] - c * warp[0, 2]) / (a * d - b * c)
-
-    # The unknowns are the shift, the slope, a gain and an offset. As in inverse-compositional
-    # alignment, their Jacobian comes from the patch and so is built once.
-    J, weighted = np.empty((6, count)), np.empty((6, count))
-    for row in range(side):
-        for column in range(side):
-            k = row * side + column
-            gx = (patch[row + 1, column + 2] - patch[row + 1, column]) / 2
-            gy = (patch[row + 2, column + 1] - patch[row, column + 1]) / 2
-            lean = gx * lean_x + gy * lean_y
-            J[0, k], J[1, k] = gx, gy
-            J[2, k], J[3, k] = lean * (column - radius), lean * (row - radius)
-            J[4, k], J[5, k] = patch[row + 1, column + 1], 1.0
-            for i in range(6):
-                weighted[i, k] = J[i, k] * window[row, column]
-    H = np.zeros((6, 6))
-    for i in range(6):
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(count):
-                total += weighted[i, k] * J[j, k]
-            H[i, j] = H[j, i] = total
-    patch_variance = H[4, 4] - H[4, 5] ** 2
-    spring = stiff * patch_variance
-    H[2, 2] += spring
-    H[3, 3] += spring
-
-    seen, g = np.empty(count), np.empty(6)
-    slope_x, slope_y, correlation = slope[0], slope[1], 0.0
-    for _ in range(ITERATIONS):
-        reach_x, reach_y = (abs(a) + abs(b)) * radius, (abs(c) + abs(d)) * radius
-        inside_x = reach_x <= pixel[0] < image.shape[1] - 1.001 - reach_x
-        inside_y = reach_y <= pixel[1] < image.shape[0] - 1.001 - reach_y
-        if not (inside_x and inside_y):
-            return 0.0
-        square = 0.0
-        for row in range(side):
-            for column in range(side):
-                u, v = column - radius, row - radius
-                value = _sample(image, pixel[0] + a * u + b * v, pixel[1] + c * u + d * v)
-                seen[row * side + column] = value
-                square += window[row, column] * value * value
-        for i in range(6):
-            total = 0.0
-            for k in range(count):
-                total += weighted[i, k] * seen[k]
-            g[i] = total
-        covariance, variance = g[4] - g[5] * H[4, 5], square - g[5] ** 2
-        if not (covariance > 0 and variance > 0):
-            return 0.0
-        correlation = covariance / math.sqrt(patch_variance * variance)
-        gain = covariance / patch_variance
-        g[2] += spring * gain * (slope[0] - slope_x)
-        g[3] += spring * gain * (slope[1] - slope_y)
-        step = _solve(H, g)
-        dx, dy = step[0] / gain, step[1] / gain
-        pixel[0] -= a * dx + b * dy
-        pixel[1] -= c * dx + d * dy
-        slope[0] -= step[2] / gain
-        slope[1] -= step[3] / gain
-        a, b = warp[0, 0] + warp[0, 2] * slope[0], warp[0, 1] + warp[0, 2] * slope[1]
-        c, d = warp[1, 0] + warp[1, 2] * slope[0], warp[1, 1] + warp[1, 2] * slope[1]
-        if dx * dx + dy * dy < CONVERGED_PX**2:
-            break
-    return correlation
 
 
 @compiled(nogil=True)
@@ -144,11 +94,20 @@ def align_patches(
     slopes: Array,
     stiffness: float,
 ) -> Array:
-    """Refine ``pixels`` and ``slopes`` in place, and return each patch's correlation.
+    """Minimise the cost for each of N patches, changing ``pixels`` and ``slopes`` in place.
 
-    A patch offset (u, v), on ground whose depth grows by ``slope . (u, v)`` pixels, appears at
-    ``pixel + warp @ (u, v, depth)``. The patches are a pixel wider all round than ``window``,
-    whose weights sum to 1. ``stiffness`` holds each slope near its given value.
+    Args:
+        image (height, width): I.
+        patches (N, side + 2, side + 2): P, with its border.
+        window (side, side): w. The side is odd.
+        pixels (N, 2): where each patch's centre is in the image. Start within a pixel or so.
+        warps (N, 2, 3): the image's pixels for each unit of u, v and depth.
+        slopes (N, 2): depth for each unit of u and v.
+        stiffness: how firmly each slope is held near its given value.
+
+    Returns:
+        (N,): the correlation, under the window, of each patch with the image. It is 0 for a patch
+        that leaves the image, or whose gain would not be positive.
     """
     correlations = np.zeros(len(patches))
     for n in range(len(patches)):
@@ -156,3 +115,161 @@ def align_patches(
             image, patches[n], window, pixels[n], warps[n], slopes[n], stiffness
         )
     return correlations
+
+
+@compiled(nogil=True, fastmath=True, error_model="numpy")
+def _align(
+    image: Array,
+    patch: Array,
+    window: Array,
+    pixel: Array,
+    warp: Array,
+    slope: Array,
+    stiffness: float,
+) -> float:
+    """Move ``pixel`` and ``slope`` to the best fit of one patch, and return its correlation."""
+    # The left side of the normal equations H step = g, which is the same at every step.
+    J, weighted = _jacobian(patch, window, warp, slope)
+    H = _information(J, weighted)
+    # J's rows for the gain and the offset are P and 1, so H and g hold the means under the window.
+    patch_mean = H[_GAIN, _OFFSET]
+    patch_variance = H[_GAIN, _GAIN] - patch_mean**2
+    spring = stiffness * patch_variance
+    H[_SLOPE_X, _SLOPE_X] += spring
+    H[_SLOPE_Y, _SLOPE_Y] += spring
+
+    seen, g = np.empty(window.size), np.empty(_UNKNOWNS)
+    given_x, given_y, correlation = slope[_X], slope[_Y], 0.0
+    for _ in range(ITERATIONS):
+        # Look at the image through the warp: g = J w I.
+        A = _affine(warp, slope)
+        if not _is_inside(image, pixel, A, len(window) // 2):
+            return 0.0
+        seen_square = _resample(seen, image, window, pixel, A)
+        for i in range(_UNKNOWNS):
+            g[i] = _dot_row(weighted, i, seen)
+
+        # Compare what is seen with the patch.
+        seen_mean = g[_OFFSET]
+        covariance, seen_variance = g[_GAIN] - seen_mean * patch_mean, seen_square - seen_mean**2
+        if not (covariance > 0 and seen_variance > 0):
+            return 0.0
+        correlation = covariance / math.sqrt(patch_variance * seen_variance)
+        gain = covariance / patch_variance
+
+        # Solve for the patch's motion, and move the warp the opposite way.
+        g[_SLOPE_X] += spring * gain * (slope[_X] - given_x)
+        g[_SLOPE_Y] += spring * gain * (slope[_Y] - given_y)
+        step = _solve(H, g)
+        du, dv = step[_SHIFT_X] / gain, step[_SHIFT_Y] / gain
+        a, b, c, d = A
+        pixel[_X] -= a * du + b * dv
+        pixel[_Y] -= c * du + d * dv
+        slope[_X] -= step[_SLOPE_X] / gain
+        slope[_Y] -= step[_SLOPE_Y] / gain
+        if du * du + dv * dv < CONVERGED_PX**2:
+            break
+    return correlation
+
+
+@compiled(nogil=True, inline="always")
+def _affine(warp: Array, slope: Array) -> Affine:
+    """A = the warp's columns for u and v + its column for depth times slope^T."""
+    return (
+        warp[_X, _X] + warp[_X, _DEPTH] * slope[_X],
+        warp[_X, _Y] + warp[_X, _DEPTH] * slope[_Y],
+        warp[_Y, _X] + warp[_Y, _DEPTH] * slope[_X],
+        warp[_Y, _Y] + warp[_Y, _DEPTH] * slope[_Y],
+    )
+
+
+@compiled(nogil=True, fastmath=True, error_model="numpy")
+def _jacobian(patch: Array, window: Array, warp: Array, slope: Array) -> tuple[Array, Array]:
+    """J (6, side^2), with a row for each unknown and a column for each pixel, and J times w.
+
+    A unit of depth moves a point, in the patch's own pixels, by lean = A^-1 (the warp's column for
+    depth). A change of slope ds adds ds . (u, v) of depth. So the column of the pixel (u, v) is
+
+        (dP/du, dP/dv, u lean . grad P, v lean . grad P, P, 1)
+    """
+    a, b, c, d = _affine(warp, slope)
+    lean_u = (d * warp[_X, _DEPTH] - b * warp[_Y, _DEPTH]) / (a * d - b * c)
+    lean_v = (a * warp[_Y, _DEPTH] - c * warp[_X, _DEPTH]) / (a * d - b * c)
+    side = len(window)
+    radius = side // 2
+    J, weighted = np.empty((_UNKNOWNS, side * side)), np.empty((_UNKNOWNS, side * side))
+    for row in range(side):
+        for column in range(side):
+            k, y, x = row * side + column, row + BORDER_PX, column + BORDER_PX
+            by_u = (patch[y, x + 1] - patch[y, x - 1]) / 2
+            by_v = (patch[y + 1, x] - patch[y - 1, x]) / 2
+            by_depth = by_u * lean_u + by_v * lean_v
+            J[_SHIFT_X, k], J[_SHIFT_Y, k] = by_u, by_v
+            J[_SLOPE_X, k], J[_SLOPE_Y, k] = by_depth * (column - radius), by_depth * (row - radius)
+            J[_GAIN, k], J[_OFFSET, k] = patch[y, x], 1.0
+            for i in range(_UNKNOWNS):
+                weighted[i, k] = J[i, k] * window[row, column]
+    return J, weighted
+
+
+@compiled(nogil=True, fastmath=True)
+def _information(J: Array, weighted: Array) -> Array:
+    """H = J w J^T (6, 6)."""
+    H = np.empty((_UNKNOWNS, _UNKNOWNS))
+    for i in range(_UNKNOWNS):
+        for j in range(i + 1):
+            H[i, j] = H[j, i] = _dot_row(weighted, i, J[j])
+    return H
+
+
+@compiled(nogil=True, inline="always")
+def _dot_row(matrix: Array, row: int, vector: Array) -> float:
+    """One entry of matrix @ vector. A call to BLAS would cost more than the sum."""
+    total = 0.0
+    for k in range(len(vector)):
+        total += matrix[row, k] * vector[k]
+    return total
+
+
+@compiled(nogil=True, inline="always")
+def _is_inside(image: Array, pixel: Array, A: Affine, radius: int) -> bool:
+    """Whether the whole warped window can be sampled."""
+    height, width = image.shape
+    a, b, c, d = A
+    reach_x, reach_y = (abs(a) + abs(b)) * radius, (abs(c) + abs(d)) * radius
+    inside_x = reach_x <= pixel[_X] < width - EDGE_PX - reach_x
+    inside_y = reach_y <= pixel[_Y] < height - EDGE_PX - reach_y
+    return bool(inside_x and inside_y)
+
+
+@compiled(nogil=True, fastmath=True)
+def _resample(seen: Array, image: Array, window: Array, pixel: Array, A: Affine) -> float:
+    """Fill ``seen`` (side^2,) with I(pixel + A (u, v)), and return the sum of w seen^2."""
+    a, b, c, d = A
+    x, y, side = pixel[_X], pixel[_Y], len(window)
+    radius = side // 2
+    square = 0.0
+    for row in range(side):
+        for column in range(side):
+            u, v = column - radius, row - radius
+            value = _sample(image, x + a * u + b * v, y + c * u + d * v)
+            seen[row * side + column] = value
+            square += window[row, column] * value * value
+    return square
+
+
+@compiled(nogil=True)
+def _solve(H: Array, g: Array) -> Array:
+    """H^-1 g, by Gaussian elimination. H is positive definite, so it needs no pivoting."""
+    H, x = H.copy(), g.copy()
+    for i in range(len(x)):
+        for j in range(i + 1, len(x)):
+            factor = H[j, i] / H[i, i]
+            for k in range(i, len(x)):
+                H[j, k] -= factor * H[i, k]
+            x[j] -= factor * x[i]
+    for i in range(len(x) - 1, -1, -1):
+        for j in range(i + 1, len(x)):
+            x[i] -= H[i, j] * x[j]
+        x[i] /= H[i, i]
+    return x

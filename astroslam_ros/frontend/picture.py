@@ -1,24 +1,89 @@
-"""An image made ready for tracking. Nothing here needs a pose, so it can be done ahead."""
+"""An image made ready for tracking. Nothing here needs a pose, so it can be done ahead.
+
+Three sizes of image appear: the full one, a half-size one for searching, and a quarter-size
+thumbnail for finding the body. Most constants were tuned on rendered bodies and on Ryugu, so
+beside each stands what it trades off.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from astroslam_ros.core.arrays import Array, Image
 
+# Finding the body
+THUMBNAIL_STEP_PX = 4
+STAR_FILTER_PX = 5
+"""The side of a median filter on the thumbnail. It removes stars and hot pixels."""
+BLACK_PERCENTILE, TYPICAL_PERCENTILE, WHITE_PERCENTILE = 2, 50, 90
+"""Black is that of the thumbnail, the others of the ground. A few odd pixels move none of them."""
+BLACK_STRIDE, GROUND_STRIDE, NOISE_STRIDE = 2, 3, 16
+"""Each statistic reads only every so many pixels, for speed."""
+MIN_CONTRAST_TO_NOISE = 4
+"""Less would take noise for a body; more would lose a faint one."""
+MIN_NOISE = 1.0
+"""One count: a clean or clipped image is still rounded to whole numbers."""
+MIN_GROUND_SHARE = 0.08
+"""Of the contrast. Less would count stray light as ground; more would leave dim ground out."""
+EDGE_BAND_PX = 3
+"""Of the thumbnail: the strip along each edge in which a backdrop is looked for."""
+MAX_BACKDROP_SHARE = 0.75
+"""Of the contrast. What is brighter along every edge is the body itself, filling the image."""
+BACKDROP_CLEARANCE = 1.1
+"""Ground must be this much brighter than the backdrop, which is not evenly lit."""
 MARGIN_PX = 16
+"""Kept round the lit ground, so that blurs and patches near the limb have pixels to read."""
 WHITE = 180.0
-"""The level to which bright ground is scaled, whatever the gain and the bit depth."""
+"""The level to which bright ground is scaled, whatever the gain and the bit depth.
+
+It leaves room below 255 for brighter ground. The levels that follow are on this scale.
+"""
+
+# The half-size images
+SHADING_SIGMA_PX = 2.5
+"""At half size. Broader than this is shading. More lets the search reach farther, less exactly."""
+LIMB_CLEARANCE_PX = 5
+"""At half size, so about the radius of a patch: one that holds the limb does not move as ground."""
+COARSE_FLOOR = 1.0
+"""Added to the broad texture's strength, so that the noise on blank ground is not blown up."""
+COARSE_MEAN, COARSE_GAIN = 128, 40
+"""Fit texture of strength 1 into uint8, out to three sigmas."""
+
+# The finest texture
+BAND_SIGMAS = (0.6, 1.5)
+"""In grains: the band is the difference of two blurs. Finer is noisier, and broader slides more."""
+DETAIL_FLOOR = 0.5
+"""As COARSE_FLOOR, for the band."""
 SHADOW_CONTRAST = 0.05
 """Fine texture this strong, as a share of the brightness, counts half."""
+DARK_FLOOR = 0.05 * WHITE
+"""Added to that brightness, to keep the share finite in a shadow."""
 MIN_TEXTURE_TO_NOISE = 2.4
-MAX_GRAIN_PX = 3.0
-LIMB_CLEARANCE_PX = 5
-"""At half size."""
+"""Below this the grain grows. More gives up fine texture sooner; less follows more noise."""
+GRAIN_EXPONENT = 0.7
+"""A coarser grain has less noise and, on regolith, more texture. So it need not grow in step."""
+GRAIN_STEP_PX = 0.25
+"""The grain is rounded to this, so that it seldom changes from one image to the next."""
+MIN_GRAIN_PX, MAX_GRAIN_PX = 1.0, 3.0
+"""A patch's side grows with the grain, and a large patch covers ground that is not flat."""
+STRIP_REACH_PX = 16
+"""At half size: the rows, on each side of the widest, from which the grain is judged."""
+NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]) / 6
+"""Immerkaer's kernel. It passes white noise at its full sigma, and little of anything smooth."""
+BAND_NOISE_GAIN = 0.4
+"""The share of white noise's sigma that the band passes, at a grain of one pixel."""
+MIN_TEXTURE_POWER = 1e-12
+"""Keeps the ratio finite when the band holds nothing but noise."""
+
+BLUR_REACH_SIGMAS = 2.7
+"""Where a Gaussian is cut off. It keeps 99 % of its weight, and a longer one is slower."""
+SAME_DTYPE = -1
+"""Asks an OpenCV filter for a result of its input's type."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +104,7 @@ class Picture:
     """uint8, half size: 1 on lit ground that is clear of the limb and of large shadows."""
 
     def is_usable(self, pixels: Array) -> Array:
-        """Which pixels of the image lie on usable ground."""
+        """Which pixels (N, 2) of the image lie on usable ground: (N,) bool."""
         at = np.nan_to_num(to_coarse(pixels, self.corner_px), nan=-1.0).round()
         inside = np.all((at >= 0) & (at < self.usable.shape[::-1]), axis=1)
         columns, rows = np.where(inside[:, None], at, 0).astype(int).T
@@ -55,95 +120,179 @@ class Picture:
 
 
 def to_coarse(pixels: Array, corner_px: Array) -> Array:
-    """Image pixels as coordinates in a half-size part."""
+    """Image pixels (N, 2) as coordinates in a half-size part.
+
+    Its pixel 0 is the mean of the part's pixels 0 and 1, and so lies at 0.5.
+    """
     coarse: Array = (pixels - corner_px - 0.5) / 2
     return coarse
 
 
 def from_coarse(coarse: Array, corner_px: Array) -> Array:
-    """Coordinates in a half-size part as image pixels."""
+    """Coordinates (N, 2) in a half-size part as image pixels: the inverse of ``to_coarse``."""
     pixels: Array = 2.0 * coarse + 0.5 + corner_px
     return pixels
 
 
-def prepare(image: Image, lit_fraction: float) -> Picture | None:
-    """Cut out and normalise the body. None if the image shows none."""
-    # The median removes stars and hot pixels.
-    small = cv2.medianBlur(np.ascontiguousarray(image[2::4, 2::4]), 5).astype(np.float32)
-    black = float(np.percentile(small[::2, ::2], 2))
-    contrast = float(small.max()) - black
-    noise = np.median(np.abs(image[::16, :-1:16].astype(np.float32) - image[::16, 1::16]))
-    if contrast < 4 * max(noise, 1.0):
-        return None
-    # In a lab the body stands before a wall, which shows along every edge of the image.
-    edges = (small[:3], small[-3:], small[:, :3], small[:, -3:])
-    backdrop = min(float(edge.max()) for edge in edges) - black
-    if backdrop > 0.75 * contrast:
-        backdrop = 0.0  # that is the body itself, filling the image
-    ground = small[small > black + max(0.08 * contrast, 1.1 * backdrop)][::3] - black
-    typical, white = np.percentile(ground, [50, 90]).tolist()
-    least = max(lit_fraction * typical, 1.1 * backdrop)
-    x, y, width, height = cv2.boundingRect((small > black + least).view(np.uint8))
-    left, top = max(4 * x - MARGIN_PX, 0), max(4 * y - MARGIN_PX, 0)
-    part = image[top : 4 * (y + height) + MARGIN_PX, left : 4 * (x + width) + MARGIN_PX]
-    grey = part[: len(part) // 2 * 2, : part.shape[1] // 2 * 2].astype(np.float32)
-    grey -= black
-    grey *= WHITE / white
+def halve(image: Array) -> Array:
+    """The mean of each 2 x 2 block of pixels."""
+    return cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
-    half = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    shading = _blur(half, 2.5)
-    lit = (shading > least * WHITE / white).view(np.uint8)
-    disc = cv2.getStructuringElement(cv2.MORPH_RECT, (2 * LIMB_CLEARANCE_PX - 1,) * 2)
-    usable = cv2.erode(lit, disc, borderValue=(0,))
+
+def prepare(image: Image, lit_fraction: float) -> Picture | None:
+    """Cut out and normalise the body. None if the image shows none.
+
+    Ground counts as lit above ``lit_fraction`` of its median brightness.
+    """
+    thumbnail = _thumbnail(image)
+    levels = _levels(image, thumbnail, lit_fraction)
+    if levels is None:
+        return None
+    corner_px, grey = _cut_out(image, thumbnail, levels)
+    half = halve(grey)
+    shading = _blur(half, SHADING_SIGMA_PX)
+    usable = _usable(shading, levels)
     if not usable.any():
         return None
-    broad: Array = half - shading
-    broad /= _strength(broad, 2.5) + 1.0
-    coarse = cv2.addWeighted(broad, 40, broad, 0, 128, dtype=cv2.CV_8U)
+    coarse = _coarse(half - shading)
     grain_px = _grain_px(grey, usable)
-    detail = _detail(grey, grain_px)
-    return Picture(np.array([left, top], float), grey, detail, grain_px, coarse, usable)
+    return Picture(corner_px, grey, _detail(grey, grain_px), grain_px, coarse, usable)
 
 
-def _blur(image: Array, sigma_px: float) -> Array:
-    side = 2 * round(2.7 * sigma_px) + 1
-    return cv2.GaussianBlur(image, (side, side), sigma_px)
+class _Levels(NamedTuple):
+    """Brightnesses in the image's own counts."""
+
+    black: float
+    lit: float
+    """Above black: the dimmest ground that counts as lit."""
+    white: float
+    """Above black: bright ground."""
 
 
-def _strength(band: Array, sigma_px: float) -> Array:
-    return cv2.sqrt(_blur(band * band, sigma_px))
+def _thumbnail(image: Image) -> Array:
+    """float32, quarter size, with no stars."""
+    middles = slice(THUMBNAIL_STEP_PX // 2, None, THUMBNAIL_STEP_PX)
+    sampled = np.ascontiguousarray(image[middles, middles])
+    return cv2.medianBlur(sampled, STAR_FILTER_PX).astype(np.float32)
+
+
+def _levels(image: Image, thumbnail: Array, lit_fraction: float) -> _Levels | None:
+    """The image's levels. None if nothing in it stands clear of the noise."""
+    black = float(np.percentile(thumbnail[::BLACK_STRIDE, ::BLACK_STRIDE], BLACK_PERCENTILE))
+    contrast = float(thumbnail.max()) - black
+    if contrast < MIN_CONTRAST_TO_NOISE * max(_noise(image), MIN_NOISE):
+        return None
+    above_backdrop = BACKDROP_CLEARANCE * _backdrop(thumbnail, black, contrast)
+    is_ground = thumbnail > black + max(MIN_GROUND_SHARE * contrast, above_backdrop)
+    ground = thumbnail[is_ground][::GROUND_STRIDE] - black
+    typical, white = np.percentile(ground, [TYPICAL_PERCENTILE, WHITE_PERCENTILE]).tolist()
+    return _Levels(black, max(lit_fraction * typical, above_backdrop), white)
+
+
+def _noise(image: Image) -> float:
+    """The median difference, in counts, between a pixel and the next in its row."""
+    rows = image[::NOISE_STRIDE]
+    these, nexts = rows[:, :-1:NOISE_STRIDE], rows[:, 1::NOISE_STRIDE]
+    return float(np.median(np.abs(these.astype(np.float32) - nexts)))
+
+
+def _backdrop(thumbnail: Array, black: float, contrast: float) -> float:
+    """The counts above black of what is behind the body.
+
+    In a lab that is a wall, which shows along every edge of the image. The body may cross some
+    edges, so the darkest is taken.
+    """
+    near, far = slice(EDGE_BAND_PX), slice(-EDGE_BAND_PX, None)
+    edges = (thumbnail[near], thumbnail[far], thumbnail[:, near], thumbnail[:, far])
+    backdrop = min(float(edge.max()) for edge in edges) - black
+    return 0.0 if backdrop > MAX_BACKDROP_SHARE * contrast else backdrop
+
+
+def _cut_out(image: Image, thumbnail: Array, levels: _Levels) -> tuple[Array, Array]:
+    """The top left pixel of the box round the lit ground, and (box - black) WHITE / white."""
+    box = cv2.boundingRect((thumbnail > levels.black + levels.lit).view(np.uint8))
+    x, y, width, height = (THUMBNAIL_STEP_PX * number for number in box)
+    left, top = max(x - MARGIN_PX, 0), max(y - MARGIN_PX, 0)
+    part = image[top : y + height + MARGIN_PX, left : x + width + MARGIN_PX]
+    rows, columns = (side - side % 2 for side in part.shape)  # even, so that it halves exactly
+    grey = part[:rows, :columns].astype(np.float32)
+    grey -= levels.black
+    grey *= WHITE / levels.white
+    return np.array([left, top], float), grey
+
+
+def _usable(shading: Array, levels: _Levels) -> Array:
+    """The lit ground, less a strip along its every border."""
+    lit = (shading > levels.lit * WHITE / levels.white).view(np.uint8)
+    side = 2 * LIMB_CLEARANCE_PX - 1
+    return cv2.erode(lit, cv2.getStructuringElement(cv2.MORPH_RECT, (side, side)), borderValue=(0,))
+
+
+def _coarse(broad: Array) -> Array:
+    """COARSE_MEAN + COARSE_GAIN broad / (its strength + COARSE_FLOOR), as uint8.
+
+    Lucas-Kanade takes brightness as constant, which holds better at equal contrast.
+    """
+    broad /= _strength(broad, SHADING_SIGMA_PX) + COARSE_FLOOR
+    return cv2.addWeighted(broad, COARSE_GAIN, broad, 0, COARSE_MEAN, dtype=cv2.CV_8U)
 
 
 def _grain_px(grey: Array, usable: Array) -> float:
-    """The finest scale at which the texture stands clear of the noise, judged on one strip."""
-    middle = int(usable.sum(axis=1).argmax())
-    top = max(middle - 16, 0)
-    strip = grey[2 * top : 2 * (middle + 16)]
-    ground = usable[top : middle + 16] > 0
-    # Immerkaer's kernel sees little but noise. It passes all of that, and the band 0.4 of it.
-    kernel = np.outer([1, -2, 1], [1, -2, 1]) / 6
-    noise = 0.4 * np.median(np.abs(cv2.filter2D(strip, -1, kernel)[::2, ::2][ground]))
-    band = np.median(np.abs((_blur(strip, 0.6) - _blur(strip, 1.5))[::2, ::2][ground]))
-    texture = math.sqrt(max(band**2 - noise**2, 1e-12))
-    wanted_px = (MIN_TEXTURE_TO_NOISE * noise / texture) ** 0.7  # as regolith's spectrum rises
-    return float(np.clip(round(4 * wanted_px) / 4, 1.0, MAX_GRAIN_PX))
+    """The finest scale at which the texture stands clear of the noise, judged on one strip.
+
+    In the band at a grain of one pixel, texture^2 = band^2 - noise^2, each a median size. Then
+
+        grain = (MIN_TEXTURE_TO_NOISE noise / texture)^GRAIN_EXPONENT
+    """
+    widest = int(usable.sum(axis=1).argmax())
+    top, bottom = max(widest - STRIP_REACH_PX, 0), widest + STRIP_REACH_PX
+    strip, ground = grey[2 * top : 2 * bottom], usable[top:bottom] > 0
+    fine_px, broad_px = BAND_SIGMAS
+    noise = BAND_NOISE_GAIN * _median_size(cv2.filter2D(strip, SAME_DTYPE, NOISE_KERNEL), ground)
+    band = _median_size(_blur(strip, fine_px) - _blur(strip, broad_px), ground)
+    texture = math.sqrt(max(band**2 - noise**2, MIN_TEXTURE_POWER))
+    wanted_px = (MIN_TEXTURE_TO_NOISE * noise / texture) ** GRAIN_EXPONENT
+    rounded_px = round(wanted_px / GRAIN_STEP_PX) * GRAIN_STEP_PX
+    return float(np.clip(rounded_px, MIN_GRAIN_PX, MAX_GRAIN_PX))
+
+
+def _median_size(values: Array, half_size_mask: Array) -> Any:
+    """The median of |values| under a mask, as a NumPy scalar."""
+    return np.median(np.abs(values[::2, ::2][half_size_mask]))
 
 
 def _detail(grey: Array, grain_px: float) -> Array:
     """The finest band of texture, divided by its local strength.
 
     Shadow edges are the strongest texture, and they slide as the body turns under the Sun. At
-    equal contrast they no longer outvote the faint texture, which stays where it is; the very
-    strongest are turned down further.
+    equal contrast they cannot outvote the faint texture, which stays where it is; the very
+    strongest are turned down further:
+
+        band = fine blur - broad blur
+        edge = strength / (broad blur + DARK_FLOOR) / SHADOW_CONTRAST
+        detail = band / ((strength + DETAIL_FLOOR) (1 + edge^2))
+
+    The arithmetic is in place, since a new full-size array costs more than a sum.
     """
-    smooth = _blur(grey, 1.5 * grain_px)
-    band = _blur(grey, 0.6 * grain_px) - smooth
-    strength = _strength(band, 1.5 * grain_px)
-    smooth += 0.05 * WHITE
+    fine_px, broad_px = (sigma * grain_px for sigma in BAND_SIGMAS)
+    smooth = _blur(grey, broad_px)
+    band = _blur(grey, fine_px) - smooth
+    strength = _strength(band, broad_px)
+    smooth += DARK_FLOOR
     edge: Array = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
     edge *= edge
     edge += 1
-    strength += 0.5
+    strength += DETAIL_FLOOR
     strength *= edge
     band /= strength
     return band
+
+
+def _blur(image: Array, sigma_px: float) -> Array:
+    side = 2 * round(BLUR_REACH_SIGMAS * sigma_px) + 1
+    return cv2.GaussianBlur(image, (side, side), sigma_px)
+
+
+def _strength(band: Array, sigma_px: float) -> Array:
+    """The local root mean square: sqrt(blur(band^2))."""
+    return cv2.sqrt(_blur(band * band, sigma_px))

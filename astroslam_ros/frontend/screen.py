@@ -10,6 +10,9 @@ from astroslam_ros.core.measurements import Frame
 from astroslam_ros.core.settings import FrontendSettings
 from astroslam_ros.frontend.picture import Picture, prepare
 
+COMPARED_ROW_STRIDE = 3
+"""Noise changes every row of a live image, so some rows are enough to tell a frozen camera."""
+
 
 class Screen:
     """The first stage of the front end. It needs no estimate, so it can run ahead."""
@@ -32,7 +35,7 @@ class Screen:
         picture = prepare(image, self._settings.lit_fraction)
         if picture is None:
             return "it shows no body: it is dark, saturated or noise"
-        previous, self._previous = self._previous, image[::3].copy()
+        previous, self._previous = self._previous, image[::COMPARED_ROW_STRIDE].copy()
         if previous is not None and np.array_equal(previous, self._previous):
             return "it repeats the frame before: the camera is frozen"
         return picture
