@@ -10,6 +10,11 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 
 NARROW_RAD = 0.15
+"""This near the axis, distortion is so slight that OpenCV's inverse needs no correction."""
+UNDISTORT_ROUNDS = 4
+"""Farther out, each round corrects what the last one left, and costs one more projection."""
+DISTORTION_SIZE = 8
+"""The coefficients of rational_polynomial. Those that a calibration lacks are zero."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,14 @@ class Camera:
         return (self.fx + self.fy) / 2
 
     def project(self, points_C: Array) -> Array:
-        """Pixels (N x 2) of points (N x 3) in front of the camera."""
-        k1, k2, p1, p2, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
+        """Pixels (N x 2) of points (N x 3) in front of the camera.
+
+        This is the paper's pinhole equation (section "Problem definitions"), with OpenCV's lens
+        model between the ray (x, y) and the camera matrix: a radial factor in r2 = x^2 + y^2, and
+        the tangential terms of p1 and p2. The points may be in any unit.
+        """
+        padded = (*self.distortion, *[0.0] * DISTORTION_SIZE)
+        k1, k2, p1, p2, k3, k4, k5, k6 = padded[:DISTORTION_SIZE]
         x, y = points_C[:, 0] / points_C[:, 2], points_C[:, 1] / points_C[:, 2]
         r2 = x * x + y * y
         radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
@@ -47,21 +58,25 @@ class Camera:
         return np.column_stack([self.fx * u + self.cx, self.fy * v + self.cy])
 
     def rays(self, pixels: Array) -> Array:
-        """The lines of sight (N x 3, in C, with z = 1) of pixels (N x 2)."""
+        """The lines of sight (N x 3, in C, with z = 1) of pixels (N x 2).
+
+        This inverts ``project``. OpenCV's inverse stops after five iterations, a fifth of a pixel
+        short in a wide lens's corners. So it is asked again, for a pixel moved by what it missed.
+        """
         rays_C = np.ones((len(pixels), 3))
         if not len(pixels):
             return rays_C
-        aimed = np.array(pixels, dtype=float).reshape(-1, 1, 2)
-        # OpenCV stops after five iterations, a fifth of a pixel short in a wide lens's corners.
-        for _ in range(4):
-            rays_C[:, :2] = cv2.undistortPoints(aimed, self.K, np.array(self.distortion))[:, 0]
+        aimed = np.array(pixels, dtype=float).reshape(-1, 2)
+        for _ in range(UNDISTORT_ROUNDS):
+            found = cv2.undistortPoints(aimed[:, None], self.K, np.array(self.distortion))
+            rays_C[:, :2] = found.reshape(-1, 2)
             if np.abs(rays_C[:, :2]).max() < NARROW_RAD:
                 break
-            aimed[:, 0] += pixels - self.project(rays_C)
+            aimed += pixels - self.project(rays_C)
         return rays_C
 
     def contains(self, pixels: Array, margin_px: float = 0.0) -> Array:
-        """Which pixels lie at least a margin inside the image."""
+        """Which pixels (N x 2) lie at least a margin inside the image: (N,) bool."""
         last = np.array([self.width - 1, self.height - 1])
         inside: Array = np.all((pixels >= margin_px) & (pixels <= last - margin_px), axis=1)
         return inside

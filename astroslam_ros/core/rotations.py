@@ -3,6 +3,9 @@
 The frames are I (inertial), G (fixed in the body), S (spacecraft) and C (camera). These
 functions take one rotation at a time and sit on per-sample paths, where the call overhead of
 SciPy's ``Rotation`` is several times their whole cost.
+
+A rotation vector v (3,) is in radians, and a = |v| is its angle. [v]x is ``skew(v)``, the paper's
+hat operator. ``exp`` and ``log`` are the maps of its section "Notation", with hat and vee built in.
 """
 
 from __future__ import annotations
@@ -15,6 +18,10 @@ from numpy.typing import ArrayLike
 from astroslam_ros.core.arrays import Array
 
 _IDENTITY = np.eye(3)
+_ZERO_RAD = 1e-12
+"""Below this, a ratio that tends to 0 / 0 is given its limit."""
+_SMALL_RAD = 1e-4
+"""Below this, rounding spoils a difference such as a - sin a, so its series is used."""
 
 
 def skew(vector: ArrayLike) -> Array:
@@ -31,7 +38,10 @@ def unit(vector: ArrayLike) -> Array:
 
 
 def from_quaternion(xyzw: ArrayLike) -> Array:
-    """The rotation of a quaternion of any length but zero."""
+    """The rotation of a quaternion of any length but zero.
+
+    With u its x, y and z, R = I + 2 (w [u]x + [u]x^2) / |q|^2.
+    """
     x, y, z, w = np.asarray(xyzw, dtype=float).tolist()
     s = 2.0 / (x * x + y * y + z * z + w * w)
     return np.array(
@@ -53,23 +63,30 @@ def to_quaternion(R: Array) -> Array:
         (c + g, f + h, 1 - a - e + i, d - b),
         (h - f, c - g, d - b, 1 + a + e + i),
     )
-    row = rows[max(range(4), key=lambda k: rows[k][k])]
-    return np.array(row) / math.copysign(math.hypot(*row), row[3])
+    _, _, _, w = row = rows[max(range(len(rows)), key=lambda k: rows[k][k])]
+    return np.array(row) / math.copysign(math.hypot(*row), w)
 
 
 def exp(rotation_vector_rad: ArrayLike) -> Array:
-    """The rotation about a vector by its length."""
+    """The rotation about a vector by its length.
+
+    It equals the paper's I + sin a / a [v]x + (1 - cos a) / a^2 [v]x^2, and is found from the
+    quaternion (v sin(a / 2) / a, cos(a / 2)).
+    """
     x, y, z = np.asarray(rotation_vector_rad, dtype=float).tolist()
     angle = math.hypot(x, y, z)
-    s = math.sin(angle / 2) / angle if angle > 1e-12 else 0.5
+    s = math.sin(angle / 2) / angle if angle > _ZERO_RAD else 0.5
     return from_quaternion((s * x, s * y, s * z, math.cos(angle / 2)))
 
 
 def log(R: Array) -> Array:
-    """The rotation vector of a rotation, at most pi long."""
+    """The rotation vector of a rotation, at most pi long.
+
+    With (u, w) its quaternion, v = 2 atan2(|u|, w) u / |u|.
+    """
     x, y, z, w = to_quaternion(R).tolist()
     sine = math.hypot(x, y, z)
-    scale = 2 * math.atan2(sine, w) / sine if sine > 1e-12 else 2.0
+    scale = 2 * math.atan2(sine, w) / sine if sine > _ZERO_RAD else 2.0
     return np.array([scale * x, scale * y, scale * z])
 
 
@@ -79,27 +96,40 @@ def angle_between(R_a: Array, R_b: Array) -> float:
 
 
 def right_jacobian(rotation_vector_rad: Array) -> Array:
-    """The right perturbation of ``exp(v + d)`` by ``d``, at zero."""
+    """The right perturbation of ``exp(v + d)`` by ``d``, at zero.
+
+    That is, exp(v + d) = exp(v) exp(Jr d) for small d, with the 3 x 3 matrix
+
+        Jr = I - (1 - cos a) / a^2 [v]x + (a - sin a) / a^3 [v]x^2
+    """
     angle = math.hypot(*rotation_vector_rad)
     K = skew(rotation_vector_rad)
-    a, b = 1 / 2, 1 / 6
-    if angle > 1e-4:
-        a, b = (1 - math.cos(angle)) / angle**2, (angle - math.sin(angle)) / angle**3
-    jacobian: Array = _IDENTITY - a * K + b * K @ K
+    first, second = 1 / 2, 1 / 6
+    if angle > _SMALL_RAD:
+        first, second = (1 - math.cos(angle)) / angle**2, (angle - math.sin(angle)) / angle**3
+    jacobian: Array = _IDENTITY - first * K + second * K @ K
     return jacobian
 
 
 def inverse_right_jacobian(rotation_vector_rad: Array) -> Array:
-    """The derivative of ``log(exp(v) exp(d))`` by ``d``, at zero."""
+    """The derivative of ``log(exp(v) exp(d))`` by ``d``, at zero. It is the 3 x 3 matrix
+
+    Jr^-1 = I + [v]x / 2 + (1 / a^2 - 1 / (2 a tan(a / 2))) [v]x^2
+    """
     angle = math.hypot(*rotation_vector_rad)
     K = skew(rotation_vector_rad)
-    weight = 1 / 12 if angle < 1e-4 else 1 / angle**2 - 1 / (2 * angle * math.tan(angle / 2))
+    weight = 1 / 12
+    if angle >= _SMALL_RAD:
+        weight = 1 / angle**2 - 1 / (2 * angle * math.tan(angle / 2))
     jacobian: Array = _IDENTITY + K / 2 + weight * K @ K
     return jacobian
 
 
 def orthonormalise(matrix: ArrayLike) -> Array:
-    """The rotation nearest to a matrix."""
+    """The rotation nearest to a 3 x 3 matrix, by the sum of squared differences.
+
+    For matrix = U S V^T that is U V^T, with the weakest axis flipped if it would be a mirror.
+    """
     U, _, Vt = np.linalg.svd(np.asarray(matrix, dtype=float))
     rotation: Array = U @ np.diag([1.0, 1.0, np.linalg.det(U @ Vt)]) @ Vt
     return rotation
