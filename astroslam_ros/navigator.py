@@ -26,8 +26,10 @@ from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.read_ahead import read_ahead
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.settings import Settings
+from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.frontend.picture import Picture
+from astroslam_ros.sensors.altimeter import Range
 
 
 class Navigator:
@@ -41,8 +43,10 @@ class Navigator:
         saved_map: Mapping[str, Array] | None = None,
     ) -> None:
         settings = settings or Settings()
-        self._frontend = Frontend(mission, camera, settings, saved_map)
-        self._backend = Backend(mission, camera, settings, saved_map)
+        self._timeline = Timeline(mission)
+        self._timeline.watch(self)
+        self._frontend = Frontend(mission, camera, settings, saved_map, timeline=self._timeline)
+        self._backend = Backend(mission, camera, settings, saved_map, timeline=self._timeline)
         self._guide: Guide | None = None
 
     def add_attitude(self, time_s: float, q_IS: ArrayLike) -> None:
@@ -61,10 +65,13 @@ class Navigator:
         """A position from the body's centre of mass."""
         self.add(Fix(time_s, np.array(r_I, float), sigma_m))
 
+    def add_range(self, time_s: float, range_m: float, sigma_m: float = 0.0) -> None:
+        """An altimeter's distance to the surface. With no sigma, the mission's is taken."""
+        self.add(Range(time_s, range_m, sigma_m))
+
     def add(self, sample: Sample) -> None:
         """A sample of any kind."""
-        self._frontend.add(sample)
-        self._backend.add(sample)
+        self._timeline.add(sample)
 
     def add_image(self, time_s: float, image: Image | None, problem: str = "") -> Estimate | None:
         """The estimate at a grey image. None if its stamp is refused, which an event explains."""
@@ -80,7 +87,7 @@ class Navigator:
 
     def note(self, event: Event) -> None:
         """Put an event from elsewhere on the record."""
-        self._backend.note(event)
+        self._timeline.add(event)
 
     def result(self) -> Result:
         """The run so far, smoothed."""
@@ -88,17 +95,16 @@ class Navigator:
 
     def _step(self, time_s: float, picture: Picture | str, spent_s: float) -> Estimate | None:
         started = time.perf_counter()
-        tracks = self._frontend.track_picture(time_s, picture, self._guide)
-        guide = self._backend.update(tracks, spent_s + time.perf_counter() - started)
-        if guide is None:
+        if not self._timeline.admit(time_s):
             return None
-        self._guide = guide
-        return guide.estimate
+        tracks = self._frontend.step(time_s, picture, self._guide)
+        self._guide = self._backend.step(tracks, spent_s + time.perf_counter() - started)
+        return self._guide.estimate
 
     def _prepare(self, frame: Frame) -> tuple[float, Picture | str, float]:
         started = time.perf_counter()
         picture = self._frontend.screen.prepare(frame)
-        return frame.time_s, picture, time.perf_counter() - started
+        return float(frame.time_s), picture, time.perf_counter() - started
 
     def _batches(
         self, measurements: Iterable[Measurement]

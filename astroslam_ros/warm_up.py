@@ -19,7 +19,13 @@ from astroslam_ros.dynamics.predictor import Predictor
 _CAMERA = Camera(width=256, height=256, fx=2000.0, fy=2000.0, cx=127.5, cy=127.5)
 _MISSION = Mission.model_validate(
     {
-        "body": {"gm": 1e-6, "radius": 1.0, "attitude": (0, 0, 0, 1), "spin": (0, 0.07, 0)},
+        "body": {
+            "gm": 1e-6,
+            "radius": 1.0,
+            "attitude": (0, 0, 0, 1),
+            "spin": (0, 0.07, 0),
+            "heliocentric_position": (0, 0, 1.5e11),  # so that the Sun's forces are compiled too
+        },
         "initial_state": {
             "position": (0, 0, -20),
             "position_sigma": 0.01,

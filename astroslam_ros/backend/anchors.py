@@ -9,9 +9,9 @@ import gtsam
 import numpy as np
 from scipy.linalg import block_diag
 
-from astroslam_ros.backend.factors import whitener
 from astroslam_ros.backend.graph import KeyframeGraph
-from astroslam_ros.backend.linear import LinearFactor
+from astroslam_ros.backend.linear import LinearFactor, whitener
+from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.backend.variables import pose_key
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import Landmarks
@@ -29,10 +29,9 @@ class Anchor(NamedTuple):
 
 
 class Anchors:
-    """Forgets in the same order as the front end: the longest unused first."""
+    """The keyframe of each view, by the view's stamp. The front end alone says which are kept."""
 
-    def __init__(self, most: int) -> None:
-        self._most = most
+    def __init__(self) -> None:
         self._by_time: dict[float, Anchor] = {}
 
     @property
@@ -43,15 +42,14 @@ class Anchors:
     def add(self, time_s: float, anchor: Anchor) -> None:
         """Remember a keyframe."""
         self._by_time[time_s] = anchor
-        while len(self._by_time) > self._most:
-            del self._by_time[next(iter(self._by_time))]
 
-    def use(self, time_s: float) -> int | None:
+    def keep(self, times_s: Sequence[float]) -> None:
+        """Forget every view but these."""
+        self._by_time = {at: self._by_time[at] for at in times_s if at in self._by_time}
+
+    def keyframe(self, time_s: float | None) -> int | None:
         """The keyframe of the view with this stamp, if it is remembered."""
-        if time_s not in self._by_time:
-            return None
-        anchor = self._by_time[time_s] = self._by_time.pop(time_s)
-        return anchor.keyframe
+        return self._by_time[time_s].keyframe if time_s in self._by_time else None
 
     def load(self, saved: SavedMap, graph: KeyframeGraph) -> None:
         """Put a saved map's views in the graph, under their joint prior."""
@@ -63,8 +61,8 @@ class Anchors:
             graph.solver.insert(values)
             with SavedMap.checked():
                 A = whitener(saved.covariance) @ _tangents(graph, keyframes)
-            keys = list(map(pose_key, keyframes))
-            graph.solver.put("saved map", LinearFactor(keys, values, A, np.zeros(len(A))))
+            sizes = dict.fromkeys(map(pose_key, keyframes), POSE_SIZE)
+            graph.solver.put("saved map", LinearFactor(sizes, values, A, np.zeros(len(A))))
 
     def save(self, graph: KeyframeGraph, landmarks: Landmarks, front_end: str) -> SavedMap:
         """The map as it stands. There must be an anchor."""
@@ -85,8 +83,6 @@ class Anchors:
 
 def _tangents(graph: KeyframeGraph, keyframes: Sequence[int]) -> Array:
     """The poses' right perturbations, in radians and metres, by their variables."""
-    chart, values = graph.chart, graph.solver.values
-    units = np.repeat([1.0, chart.length_m], 3)[:, None]
-    blocks = [units * chart.pose_tangent(k, values.atVector(pose_key(k))) for k in keyframes]
+    blocks = [graph.chart.camera_tangent(graph.solver.values, keyframe) for keyframe in keyframes]
     tangents: Array = block_diag(*blocks)
     return tangents

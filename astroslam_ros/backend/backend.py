@@ -1,8 +1,8 @@
-"""The back end: tracks and samples in, estimates out."""
+"""The back end: tracks and samples in, estimates out. ``Backend.step`` is the algorithm."""
 
 from __future__ import annotations
 
-import math
+import copy
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,37 +10,31 @@ from dataclasses import replace
 import numpy as np
 
 from astroslam_ros.backend.first_guess import FirstGuess
-from astroslam_ros.backend.fixes import FixGate
 from astroslam_ros.backend.history import History, Step
 from astroslam_ros.backend.learned import learned
+from astroslam_ros.backend.observations import asks_for_keyframe
+from astroslam_ros.backend.prediction import Prediction
 from astroslam_ros.backend.smoother import Smoother
 from astroslam_ros.backend.solver import SolverError
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
-from astroslam_ros.core.estimates import (
-    BODY_ATTITUDE,
-    POSITION,
-    SPIN,
-    STATE_SIZE,
-    VELOCITY,
-    Estimate,
-    Guide,
-    Landmarks,
-)
+from astroslam_ros.core.estimates import BODY_ATTITUDE, Estimate, Guide, Landmarks
 from astroslam_ros.core.measurements import Event, Sample, Tracks
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.saved_map import SavedMap, describe_front_end
 from astroslam_ros.core.settings import Settings
-from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Inputs
-from astroslam_ros.dynamics.predictor import Predictor, point
+from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD
 from astroslam_ros.dynamics.smoothability import smoothability_warning
-from astroslam_ros.dynamics.stamps import StampGate
+from astroslam_ros.dynamics.timeline import Timeline
 
 # Between the front end's keyframes, the longest wait for one, in radians of motion.
-WAIT_WITH_FIX_RAD = 0.02
+WAIT_WITH_SAMPLE_RAD = 0.02
+"""A fix should count soon, but a fast stream of them must not make every image a keyframe."""
 WAIT_BLIND_RAD = 0.08
+"""About the spacing of keyframes with images, so that a burn in the dark can be placed as well."""
 WAIT_TRACKING_RAD = 0.5
+"""The view of a hovering spacecraft may never change, but its star tracker should still count."""
 
 
 class Backend:
@@ -52,55 +46,81 @@ class Backend:
         camera: Camera,
         settings: Settings,
         saved_map: Mapping[str, Array] | None = None,
+        timeline: Timeline | None = None,
     ) -> None:
+        """Give a ``timeline`` to share it with a front end, and then call ``step`` directly."""
+        self._timeline = timeline or Timeline(mission)
+        self._timeline.watch(self)
         self._settings = settings
-        self._predictor = Predictor(mission)
-        self._dynamics, self._sensors = self._predictor.dynamics, self._predictor.sensors
-        self._events = self._sensors.events
-        self._smoother = Smoother(self._dynamics, camera, settings, self._events)
+        self._predictor = self._timeline.predictor
+        self._events = self._timeline.events
+        self._smoother = Smoother(self._predictor, camera, settings)
         self._graph = self._smoother.graph
         self._first_guess = FirstGuess(mission, camera, settings.backend, self._events)
-        self._fixes = FixGate(self._graph, self._sensors)
         self._history = History()
         self._front_end = describe_front_end(camera, settings.frontend)
         self._reported: list[Event] = []
         self._base: Estimate | None = None
-        self._stamps = StampGate(self._dynamics, self._sensors)
         self._is_lost = False
         self._meridian_is_open = bool(saved_map) and mission.body.attitude is None
         if saved_map:
-            saved = SavedMap.from_arrays(saved_map, self._front_end)
-            self._smoother.anchors.load(saved, self._graph)
-            points_G = zip(saved.landmark_ids.tolist(), saved.landmarks_G, strict=True)
-            self._smoother.mapper.points_G.update(points_G)
+            self._smoother.load(SavedMap.from_arrays(saved_map, self._front_end))
 
     def add(self, sample: Sample) -> None:
-        """Take an attitude, gyro, thrust or fix sample."""
-        self._sensors.add(sample)
+        """Take a sample of any sensor."""
+        self._timeline.add(sample)
 
     def note(self, event: Event) -> None:
         """Put an event from elsewhere on the record."""
-        self._events.add(event)
+        self._timeline.add(event)
 
     def update(self, tracks: Tracks, frontend_s: float = 0.0) -> Guide | None:
         """Process an image's tracks. None if its stamp is refused."""
-        started, time_s = time.perf_counter(), tracks.time_s
-        self._events.add(*tracks.events)
-        if refusal := self._stamps.refusal(time_s):
-            self._events.fault(time_s if math.isfinite(time_s) else 0.0, "frame_refused", refusal)
-            return None
-        self._events.clear(time_s, "frame_refused")
-        self._sensors.advance(time_s)
-        if tracks.view:
-            self._smoother.remember(tracks.view)
+        tracks = replace(tracks, time_s=float(tracks.time_s))
+        if self._timeline.admit(tracks.time_s):
+            return self.step(tracks, frontend_s)
+        for event in tracks.events:
+            self.note(event)
+        return None
 
-        estimate, step = self._estimate(tracks)
-        self._report_tracking(tracks, estimate)
-        estimate = replace(estimate, events=self._events.take())
-        self._reported += estimate.events
+    def step(self, tracks: Tracks, frontend_s: float) -> Guide:
+        """The estimate at an image that the timeline has admitted."""
+        started, smoother = time.perf_counter(), self._smoother
+        self._events.add(*tracks.events)
+        if tracks.view:
+            smoother.remember(tracks.view)
+
+        # 1. Coast from the last keyframe to this image. For most images that is the answer.
+        prediction = self._predict(tracks)
+        estimate = prediction.estimate
+        step = Step(max(self._graph.newest, 0), prediction.inputs, prediction.pointing)
+
+        if self._is_keyframe(tracks, prediction):
+            # 2. Gate the star tracker and the other sensors against the prediction.
+            samples = smoother.observations.screen(prediction, smoother.mapper.mapped)
+
+            # 3. Add the new state, RelDyn from the one before, and a factor for each sample.
+            self._add_state(prediction)
+            smoother.observations.add(samples)
+
+            # 4. Add the sightings, and any loop, as seen from the pose that PnP gives.
+            in_view = smoother.mapper.in_view
+            if tracks.keyframe and (pose := self._first_guess.pose(tracks, in_view, prediction)):
+                smoother.observe(tracks, pose)
+                self._history.sample(tracks)
+
+            # 5. Update iSAM2, place the landmarks, and look for a burn that nobody reported.
+            estimate = smoother.solve() or replace(estimate, tracked=0)
+            if not tracks.keyframe:
+                estimate = replace(estimate, tracked=prediction.estimate.tracked)
+            self._base, step = estimate, Step(self._graph.newest)
+            self._predictor.sensors.forget(tracks.time_s)
+
+        # 6. Record the estimate, and tell the front end where the landmarks are.
+        estimate = self._with_events(estimate)
         self._history.add(estimate, step, (frontend_s, time.perf_counter() - started))
-        if self._smoother.has_sighted(time_s):
-            return Guide(estimate, self._smoother.mapper.in_view, self._smoother.rejected_ids)
+        if smoother.has_sighted(tracks.time_s):
+            return Guide(estimate, smoother.mapper.in_view, smoother.rejected_ids)
         return Guide(estimate, Landmarks())
 
     def landmarks(self) -> Landmarks:
@@ -110,22 +130,21 @@ class Backend:
     def result(self) -> Result:
         """The run so far, smoothed. Asking does not change what follows."""
         events, smoother = self._events.copy(), self._smoother
-        latest = self._base or self._dynamics.prior(0.0)
-        saved_map = {}
+        latest = self._base or self._predictor.dynamics.prior(0.0)
         if self._graph.times_s:
-            smoother, latest = smoother.finished(events, latest)
+            smoother = copy.deepcopy(smoother, {id(self._predictor): self._predictor})
+            latest = smoother.finish(events, latest)
+        landmarks, saved_map = smoother.mapper.landmarks(), {}
         if smoother.anchors.keyframes and self._graph.times_s:
             try:
-                saved = smoother.anchors.save(
-                    smoother.graph, smoother.mapper.landmarks(), self._front_end
-                )
+                saved = smoother.anchors.save(smoother.graph, landmarks, self._front_end)
                 saved_map = saved.to_arrays()
             except SolverError as error:
                 events.fault(latest.state.time_s, "solver", f"the map was not saved: {error}")
         return Result(
-            final=self._history.final(smoother.graph),
+            final=self._history.final(smoother.graph, latest),
             online=self._history.online(),
-            landmarks_G=smoother.mapper.landmarks().points_G,
+            landmarks_G=landmarks.points_G,
             timing_s=np.array(self._history.timing_s).reshape(-1, 2),
             keyframes=len(self._graph.times_s),
             loop_closures=smoother.loop_closures,
@@ -136,82 +155,61 @@ class Backend:
             saved_map=saved_map,
         )
 
-    def _estimate(self, tracks: Tracks) -> tuple[Estimate, Step]:
-        """Coast from the last keyframe, and make this image the next if it should be."""
-        time_s, graph = tracks.time_s, self._graph
-        base = self._base = self._base or self._prior(time_s)
-        inputs = self._sensors.inputs(base.state, time_s)
-        heeds_star_tracker = self._settings.backend.star_tracker == "always" or not graph.times_s
-        pointing = self._predictor.pointing(base, time_s) if heeds_star_tracker else None
-        slack = self._slack(base, inputs)
-        coasted = self._dynamics.advance(base, inputs)
-        coasted.covariance[:STATE_SIZE, :STATE_SIZE] += slack
-        predicted = point(coasted, pointing)
-        if not len(tracks.ids):
-            predicted = replace(predicted, tracked=0)
-
-        if not graph.times_s:
-            if pointing is None:
-                self._events.fault(time_s, "no_attitude", "there is none yet, so images wait")
-                return predicted, Step(0, inputs)
-            self._start(replace(coasted, state=replace(coasted.state, R_IS=pointing.R_IS)))
-        elif self._is_keyframe(tracks, base):
-            graph.extend(predicted.state, inputs, slack)
-        else:
-            return predicted, Step(graph.newest, inputs, pointing)
-
-        if pointing:
-            graph.add_pointing(pointing)
-        self._fixes.admit(predicted)
-        if tracks.keyframe:
-            known = self._smoother.mapper.in_view
-            if pose := self._first_guess.pose(tracks, known, base, predicted, inputs):
-                self._smoother.observe(tracks, pose)
-                self._history.sample(tracks)
-        self._base = self._smoother.solve() or replace(predicted, tracked=0)
-        if not tracks.keyframe:
-            self._base = replace(self._base, tracked=predicted.tracked)
-        self._sensors.forget(time_s)
-        return self._base, Step(graph.newest)
-
-    def _is_keyframe(self, tracks: Tracks, base: Estimate) -> bool:
-        wait_rad = WAIT_TRACKING_RAD if len(tracks.ids) else WAIT_BLIND_RAD
-        if self._sensors.has_fixes:
-            wait_rad = WAIT_WITH_FIX_RAD
-        waited_s = tracks.time_s - base.state.time_s
-        return tracks.keyframe or waited_s >= wait_rad * self._dynamics.time_scale_s
+    def _predict(self, tracks: Tracks) -> Prediction:
+        settings, is_first = self._settings.backend, not self._graph.times_s
+        self._base = self._base or self._prior(tracks.time_s)
+        prediction = Prediction.of(
+            self._base if len(tracks.ids) else replace(self._base, tracked=0),
+            tracks.time_s,
+            self._predictor,
+            heeds_star_tracker=settings.star_tracker == "always" or is_first,
+            loose=not settings.dynamics and bool(self._smoother.mapper.points_G),
+        )
+        if is_first and prediction.pointing is None:
+            self._events.fault(tracks.time_s, "no_attitude", "there is none yet, so images wait")
+        return prediction
 
     def _prior(self, first_time_s: float) -> Estimate:
-        if warning := smoothability_warning(self._dynamics):
+        if warning := smoothability_warning(self._predictor.dynamics):
             self._events.add(Event(first_time_s, "noise_warning", warning))
-        prior = self._dynamics.prior(first_time_s)
+        prior = self._predictor.dynamics.prior(first_time_s)
         if self._meridian_is_open:
             # The saved map defines G, and the pole alone does not say how it lies.
             prior.covariance[BODY_ATTITUDE, BODY_ATTITUDE] = UNKNOWN_ANGLE_RAD**2 * np.eye(3)
         return prior
 
-    def _start(self, prior: Estimate) -> None:
-        """Begin the graph. The images that came before it are reached by coasting back."""
-        self._events.clear(prior.state.time_s, "no_attitude")
-        self._graph.start(prior)
-        times_s = self._history.times_s
-        self._history.steps = [Step(0, self._sensors.inputs(prior.state, at)) for at in times_s]
+    def _is_keyframe(self, tracks: Tracks, prediction: Prediction) -> bool:
+        """The first image with an attitude; then the front end's choice, or one after a wait."""
+        if not self._graph.times_s:
+            return prediction.pointing is not None
+        wait_rad = WAIT_TRACKING_RAD if len(tracks.ids) else WAIT_BLIND_RAD
+        if asks_for_keyframe(self._predictor.sensors.measured):
+            wait_rad = WAIT_WITH_SAMPLE_RAD
+        waited_s = tracks.time_s - prediction.base.state.time_s
+        return tracks.keyframe or waited_s >= wait_rad * self._predictor.dynamics.time_scale_s
 
-    def _slack(self, base: Estimate, inputs: Inputs) -> Array:
-        """With the dynamics off, so much noise that a link only steadies the solver."""
-        sigmas = np.zeros(STATE_SIZE)
-        if not self._settings.backend.dynamics and self._smoother.mapper.points_G:
-            time_scale_s = self._dynamics.time_scale_s
-            share = 0.3 * math.sqrt((inputs.end_time_s - base.state.time_s) / time_scale_s)
-            range_m = math.hypot(*base.state.r_I)
-            sigmas[BODY_ATTITUDE], sigmas[SPIN] = share, share / time_scale_s
-            sigmas[POSITION], sigmas[VELOCITY] = share * range_m, share * range_m / time_scale_s
-        return np.diag(sigmas**2)
+    def _add_state(self, prediction: Prediction) -> None:
+        if self._graph.times_s:
+            self._graph.extend(prediction.estimate.state, prediction.inputs, prediction.slack)
+            return
+        # The star tracker gets a factor of its own, so the prior takes its value but no weight.
+        assert prediction.pointing is not None
+        state = replace(prediction.coasted.state, R_IS=prediction.pointing.R_IS)
+        self._graph.start(replace(prediction.coasted, state=state))
+        self._events.clear(state.time_s, "no_attitude")
+        # The images that came before the first keyframe are reached by coasting back from it.
+        inputs = self._predictor.sensors.inputs
+        self._history.steps = [Step(0, inputs(state, at_s)) for at_s in self._history.times_s]
 
-    def _report_tracking(self, tracks: Tracks, estimate: Estimate) -> None:
+    def _with_events(self, estimate: Estimate) -> Estimate:
+        """The estimate with all that has happened since the last, a loss of the map included."""
+        time_s = estimate.state.time_s
         if self._is_lost and estimate.tracked:
-            self._events.add(Event(tracks.time_s, "found", f"{estimate.tracked} landmarks"))
+            self._events.add(Event(time_s, "found", f"{estimate.tracked} landmarks"))
         is_lost = not estimate.tracked and bool(self._smoother.mapper.tracked or self._is_lost)
         if is_lost and not self._is_lost:
-            self._events.add(Event(tracks.time_s, "lost", "no landmarks: coasting on the dynamics"))
+            self._events.add(Event(time_s, "lost", "no landmarks: coasting on the dynamics"))
         self._is_lost = is_lost
+        events = self._events.take()
+        self._reported += events
+        return replace(estimate, events=events)

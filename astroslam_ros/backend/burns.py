@@ -2,31 +2,41 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroslam_ros.backend.factors import burn_slack, whitener
+from astroslam_ros.backend.factors import Link, burn_slack
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.estimates import GM, SRP, STATE_SIZE, Estimate
+from astroslam_ros.core.estimates import ORBIT, STATE, VELOCITY, Estimate
 from astroslam_ros.core.measurements import Event
+from astroslam_ros.dynamics.model import Dynamics
 
-WATCHED = np.r_[6:12, STATE_SIZE + GM, STATE_SIZE + SRP]
-"""Position, velocity and the constants that drive them."""
 MEMORY_KEYFRAMES = 30
+"""A burn that has not shown after this many keyframes is as small as the process noise."""
 ALARM_CHI2 = 45.0
 """With six degrees of freedom, chance passes this once in twenty million tests."""
 CONFIRM_CHI2 = 20.0
+"""The same for the one test of the verdict: once in four hundred."""
 SETTLE_KEYFRAMES = 10
 """Keyframes with landmarks between the alarm and the verdict."""
+REWEIGHING_SHARE = 0.1
+"""Weighing tracks anew moves the estimate by this share of its variance, with no new data."""
+NEAR_WORST_SHARE, EARLIER_KEYFRAMES = 0.8, 4
+"""The suspect links start this far before the last forecast that missed nearly the worst, since
+estimates made after the burn, and before it showed, were already drawn toward it."""
+OPEN_MISSES, OPEN_SPEEDS = 10.0, 0.2
+"""A suspect link's sigma: this many times the missed velocity, or this share of the spin's speed
+at the surface if that is more."""
+KEPT_SHARE = 0.1
+"""A link that took more than this share of the burn stays free along it."""
 
 
 @dataclass(frozen=True)
 class _Forecast:
-    """An old estimate, coasted to the present."""
+    """An old estimate, coasted to the present, in the rows of the present joint covariance."""
 
     keyframe: int
     offset: Array
@@ -56,19 +66,16 @@ class BurnWatch:
         self._blind: set[int] = set()
         self._previous: Estimate | None = None
 
-    def copy(self) -> BurnWatch:
-        """A watch that can be concluded without touching this one."""
-        return copy.copy(self)
-
     def check(self, graph: KeyframeGraph, estimate: Estimate) -> Event | None:
         """Test the newest keyframe. After an event, links have changed: solve, then ``rebase``."""
         self._coast(graph, estimate)
         if not estimate.tracked:
             self._blind = {k for k in self._blind if k > graph.oldest} | {graph.newest}
-        surprises = [_surprise(forecast, estimate) for forecast in self._forecasts]
+        surprises = _surprises(self._forecasts, estimate)
         if max(surprises, default=0.0) > ALARM_CHI2:
             return self._open(graph, surprises)
-        now = _Forecast(graph.newest, np.zeros(len(WATCHED)), _watched(estimate.covariance))
+        covariance = estimate.joint_covariance
+        now = _Forecast(graph.newest, np.zeros(len(covariance)), covariance)
         if estimate.tracked or not self._forecasts:
             self._forecasts = [*self._forecasts, now][-MEMORY_KEYFRAMES:]
         if self._suspicion and estimate.tracked:
@@ -81,7 +88,7 @@ class BurnWatch:
         """Start afresh from the newest keyframe, solved again under changed links."""
         if self._suspicion and self._previous:
             before = self._suspicion.before
-            offset: Array = before.offset + _vector(self._previous) - _vector(estimate)
+            offset: Array = before.offset - _minus(estimate, self._previous)
             self._suspicion = replace(self._suspicion, before=replace(before, offset=offset))
         self._forecasts, self._previous = [], estimate
 
@@ -95,8 +102,8 @@ class BurnWatch:
         ]
         for keyframe in links:
             graph.loosen(keyframe, burn_slack(np.zeros((3, 3)), 0.0))
-        offset = suspicion.before.offset[:6]
-        spread = (suspicion.before.covariance + _watched(estimate.covariance))[:6, :6]
+        offset = suspicion.before.offset[ORBIT]
+        spread = suspicion.before.covariance[ORBIT, ORBIT] + estimate.covariance[ORBIT, ORBIT]
         if not links or offset @ np.linalg.solve(spread, offset) < CONFIRM_CHI2:
             return Event(estimate.state.time_s, "burn_dismissed", "the orbit goes on as it was")
 
@@ -110,22 +117,24 @@ class BurnWatch:
         for keyframe, share in zip(links, shares, strict=True):
             if abs(keyframe - nearest) <= 1:
                 _free(graph, keyframe, dv_I @ dv_I * np.eye(3))
-            elif share > 0.1 or self._blind >= {keyframe, nearest}:
+            elif share > KEPT_SHARE or self._blind >= {keyframe, nearest}:
                 _free(graph, keyframe, np.outer(dv_I, dv_I))
         x, y, z = dv_I
         size = f"{math.hypot(x, y, z):.3g} m/s, ({x:.3g}, {y:.3g}, {z:.3g}) in I"
         return Event(float(time_s), "burn", f"an unreported velocity change of {size}")
 
     def _coast(self, graph: KeyframeGraph, estimate: Estimate) -> None:
+        """Carry every forecast over the newest link, linearly about the estimates."""
         previous, self._previous = self._previous, estimate
         link = graph.links.get(graph.newest)
         if previous is None or link is None or previous.state.time_s != link.start_s:
+            # A solve has failed in between. An open suspicion goes on from the present.
             self._forecasts = []
+            if self._suspicion:
+                before = _in_rows_of(self._suspicion.before, estimate)
+                self._suspicion = replace(self._suspicion, before=before)
             return
-        moved = graph.dynamics.propagate(previous.state, previous.parameters, link.inputs)
-        Phi, Q = np.eye(len(WATCHED)), np.zeros((len(WATCHED),) * 2)
-        Phi[:6], Q[:6, :6] = moved.jacobian[6:12, WATCHED], moved.noise[6:12, 6:12]
-        correction = _vector(estimate) - _vector(replace(previous, state=moved.state))
+        Phi, Q, correction = _linear_step(graph.dynamics, previous, link, estimate)
 
         def coasted(old: _Forecast) -> _Forecast:
             covariance = Phi @ old.covariance @ Phi.T + Q
@@ -136,40 +145,75 @@ class BurnWatch:
             self._suspicion = replace(self._suspicion, before=coasted(self._suspicion.before))
 
     def _open(self, graph: KeyframeGraph, surprises: list[float]) -> Event:
-        # Estimates made after the burn, and before it showed, were already drawn toward it.
-        latest = max(n for n, chi2 in enumerate(surprises) if chi2 > 0.8 * max(surprises))
-        first = self._forecasts[max(latest - 4, 0)]
+        worst = max(surprises)
+        latest = max(n for n, chi2 in enumerate(surprises) if chi2 > NEAR_WORST_SHARE * worst)
+        first = self._forecasts[max(latest - EARLIER_KEYFRAMES, 0)]
         before = self._suspicion.before if self._suspicion else first
         self._suspicion = _Suspicion(before, graph.newest)
         speed_m_s = graph.chart.length_m / graph.chart.time_s
-        sigma_m_s = max(10 * math.hypot(*first.offset[3:6]), 0.2 * speed_m_s)
+        sigma_m_s = max(OPEN_MISSES * math.hypot(*first.offset[VELOCITY]), OPEN_SPEEDS * speed_m_s)
         for keyframe in range(before.keyframe + 1, graph.newest + 1):
             _free(graph, keyframe, sigma_m_s**2 * np.eye(3))
         message = "the motion departs from the dynamics, so the latest links are freed"
         return Event(graph.times_s[-1], "burn_suspected", message)
 
 
-def _vector(estimate: Estimate) -> Array:
-    return np.concatenate([estimate.state.r_I, estimate.state.v_I, estimate.parameters[[GM, SRP]]])
+def _linear_step(
+    dynamics: Dynamics, previous: Estimate, link: Link, present: Estimate
+) -> tuple[Array, Array, Array]:
+    """Phi and Q from the errors of one estimate to those of the next, and what the data changed.
+
+    The two may hold different blocks of constants. One that is new enters with its prior, as noise.
+    """
+    start = dynamics.priors.extend(previous, [*dynamics.blocks(link.inputs), *present.further])
+    moved = dynamics.propagate(start.state, start.constants, link.inputs)
+    columns, P = start.columns, start.joint_covariance
+    Phi = moved.jacobian(start)[np.r_[STATE, *(columns[name] for name in present.constants)]]
+    old = slice(0, len(previous.joint_covariance))
+    new = slice(old.stop, None)
+    Q = Phi[:, new] @ P[new, new] @ Phi[:, new].T
+    Q[STATE, STATE] += moved.noise
+    return Phi[:, old], Q, _minus(present, replace(start, state=moved.state))
 
 
-def _watched(covariance: Array) -> Array:
-    return covariance[np.ix_(WATCHED, WATCHED)]
+def _minus(estimate: Estimate, other: Estimate) -> Array:
+    """In the rows of the first, whose blocks the other has too."""
+    known = other.constants
+    changes = (values - known[name] for name, values in estimate.constants.items())
+    return np.concatenate([estimate.state.minus(other.state), *changes])
 
 
-def _surprise(forecast: _Forecast, estimate: Estimate) -> float:
-    """The chi-square of a forecast's miss, whose covariance is the forecast's less the present."""
-    W = whitener(forecast.covariance[:6, :6])
-    present, axes = np.linalg.eigh(W @ estimate.covariance[6:12, 6:12] @ W.T)
-    # Weighing tracks anew moves the estimate a little with no new information.
-    variances = np.abs(1 - present) + 0.1 * present
-    return float(np.sum((axes.T @ W @ forecast.offset[:6]) ** 2 / variances))
+def _in_rows_of(forecast: _Forecast, estimate: Estimate) -> _Forecast:
+    """A forecast's own state, with an estimate's constants."""
+    covariance = estimate.joint_covariance
+    offset = np.zeros(len(covariance))
+    covariance[STATE], covariance[:, STATE] = 0.0, 0.0
+    offset[STATE], covariance[STATE, STATE] = (
+        forecast.offset[STATE],
+        forecast.covariance[STATE, STATE],
+    )
+    return _Forecast(forecast.keyframe, offset, covariance)
+
+
+def _surprises(forecasts: list[_Forecast], estimate: Estimate) -> list[float]:
+    """The chi-square of each forecast's miss in position and velocity.
+
+    The present estimate has all the forecast's data and more, so the miss has the covariance
+    P_forecast - P_present. Both are whitened by the first, so that each axis gives 1 - present.
+    """
+    if not forecasts:
+        return []
+    W = np.linalg.inv(np.linalg.cholesky([each.covariance[ORBIT, ORBIT] for each in forecasts]))
+    present, axes = np.linalg.eigh(W @ estimate.covariance[ORBIT, ORBIT] @ W.transpose(0, 2, 1))
+    misses = np.einsum("nji,njk,nk->ni", axes, W, [each.offset[ORBIT] for each in forecasts])
+    variances = np.abs(1 - present) + REWEIGHING_SHARE * present
+    return list(np.sum(misses**2 / variances, axis=1).tolist())
 
 
 def _kick_I(graph: KeyframeGraph, keyframe: int) -> Array:
     """The change of velocity over a link that the dynamics do not explain."""
     inputs = graph.links[keyframe].inputs
-    moved = graph.dynamics.propagate(graph.state(keyframe - 1), graph.parameters(), inputs)
+    moved = graph.dynamics.propagate(graph.state(keyframe - 1), graph.constants(), inputs)
     kick_I: Array = graph.state(keyframe).v_I - moved.state.v_I
     return kick_I
 

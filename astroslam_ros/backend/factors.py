@@ -1,44 +1,61 @@
-"""RelDyn, and the factors of the first state, the star tracker and position fixes."""
+"""The factors on whole states: RelDyn, the first state, and a sensor's sample.
+
+Each hands GTSAM a whitened residual W e, where e is written out below and W^T W is the inverse of
+its covariance. That covariance is found anew at each linearisation, so it follows the estimate,
+but it is not differentiated. ``a - b`` between states is ``State.minus``: 15 numbers.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import gtsam
 import numpy as np
-from scipy.linalg import lapack
 
-from astroslam_ros.backend.variables import BLOCKS, PARAMETERS, Chart, state_keys
+from astroslam_ros.backend.ground import GroundPoint
+from astroslam_ros.backend.linear import Linearised, custom_factor, whitener
+from astroslam_ros.backend.variables import KEYFRAME_COLUMNS, Chart, pose_key, state_keys
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import (
     ATTITUDE,
     BODY_ATTITUDE,
+    ORBIT,
     POSITION,
     SPIN,
+    STATE,
     STATE_SIZE,
     VELOCITY,
     Estimate,
     State,
+    block_columns,
 )
-from astroslam_ros.core.measurements import Fix
-from astroslam_ros.dynamics.model import ORBIT, Dynamics, Inputs
-from astroslam_ros.dynamics.star_tracker import Pointing
+from astroslam_ros.core.sharing import Shared
+from astroslam_ros.dynamics.inputs import Inputs
+from astroslam_ros.dynamics.model import Dynamics, Transition
+from astroslam_ros.sensors.sensor import Sensor, Unknowns
 
 FLOOR = 2e-7
-"""The least noise of a link, in radians and as a share of the range, the speed and the spin."""
+"""The least noise of a link, in radians and as a share of the range, the speed and the spin.
+Tighter links leave Cholesky too few digits."""
 FLOOR_OF_PRIOR = 2e-6
 """Nor is a link tighter than this share of the prior: Cholesky squares the ratio."""
-HUBER_SIGMAS = 3.0
-
-Linearised = tuple[Array, Sequence[Array]]
-"""A whitened residual, and its Jacobian by each key."""
+USUAL_ATTITUDE_NOISE_RAD = 2e-4
+"""Attitudes are tied to the world by the star tracker alone, so a worse one raises the floor."""
+USUAL_LINK_RAD = 0.05
+"""About the motion between two keyframes."""
+STALE_NOISE_SHARE = 0.15
+"""Of a link's noise: the error that an old linearisation may add."""
+ATTITUDE_TOLERANCES_RAD = (2e-6, 2e-3)
+"""Below the first every update would linearise all anew. Above the second, angles bend."""
 
 
 @dataclass(frozen=True)
-class Link:
+class Link(Shared):
     """The interval between two consecutive keyframes."""
 
     keyframe: int
@@ -49,31 +66,22 @@ class Link:
     """Covariance on top of the process noise: room for a burn, or for no dynamics at all."""
 
 
-def custom_factor(
-    keys: Sequence[int], rows: int, linearise: Callable[[gtsam.Values], Linearised]
-) -> gtsam.CustomFactor:
-    """A GTSAM factor from a function that whitens its own residual."""
+@dataclass(frozen=True)
+class Observation(Shared):
+    """A sensor's sample, and how it is reached from a keyframe."""
 
-    def error(_: gtsam.CustomFactor, values: gtsam.Values, H: list[Array] | None) -> Array:
-        residual, jacobians = linearise(values)
-        if H is not None:
-            for n, jacobian in enumerate(jacobians):
-                H[n] = jacobian
-        return residual
-
-    return gtsam.CustomFactor(gtsam.noiseModel.Unit.Create(rows), list(keys), error)
-
-
-def whitener(covariance: Array) -> Array:
-    """The inverse of a covariance's Cholesky factor."""
-    factor, failed = lapack.dpotrf(covariance, lower=1)
-    if failed or not np.isfinite(factor).all():
-        raise np.linalg.LinAlgError("a covariance is not positive definite")
-    inverse: Array = lapack.dtrtri(factor, lower=1)[0]
-    return inverse
+    sensor: Sensor
+    sample: Any
+    keyframe: int
+    keyframe_s: float
+    inputs: Inputs | None
+    """From the keyframe to the sample. None if they have the same time."""
+    ground: GroundPoint | None
+    blocks: Sequence[str]
+    """The estimated constants that the sample, or the way to it, depends on."""
 
 
-class Factors:
+class Factors(Shared):
     """Makes the factors that involve the dynamics."""
 
     def __init__(self, dynamics: Dynamics, chart: Chart) -> None:
@@ -84,10 +92,12 @@ class Factors:
         scales[SPIN] = 1 / chart.time_s
         scales[POSITION] = math.hypot(*prior.state.r_I)
         scales[VELOCITY] = chart.length_m / chart.time_s
-        sigmas = np.sqrt(np.diag(prior.covariance)[:STATE_SIZE])
+        attitude_noise_rad = dynamics.mission.noise.attitude
+        scales[np.r_[BODY_ATTITUDE, POSITION]] *= max(
+            1.0, attitude_noise_rad / USUAL_ATTITUDE_NOISE_RAD
+        )
+        sigmas = np.sqrt(np.diag(prior.covariance)[STATE])
         sigmas[ATTITUDE] = 0.0
-        # Attitudes are tied to the world by the star tracker alone.
-        scales[np.r_[BODY_ATTITUDE, POSITION]] *= max(1.0, dynamics.mission.noise.attitude / 2e-4)
         self._floor = np.diag((FLOOR * scales) ** 2 + (FLOOR_OF_PRIOR * sigmas) ** 2)
 
     def attitude_tolerance_rad(self) -> float:
@@ -97,86 +107,135 @@ class Factors:
         other, must stay below a link's noise, or it passes for knowledge of the scale.
         """
         prior = self._dynamics.prior(0.0)
-        inputs = Inputs(prior.state.time_s + 0.05 * self._chart.time_s)
-        noise = self._dynamics.propagate(prior.state, prior.parameters, inputs).noise + self._floor
+        inputs = Inputs(prior.state.time_s + USUAL_LINK_RAD * self._chart.time_s)
+        noise = self._dynamics.propagate(prior.state, prior.constants, inputs).noise + self._floor
         doubt = (prior.covariance[POSITION, POSITION] + self._floor[POSITION, POSITION]).trace()
-        return float(
-            np.clip(0.15 * math.sqrt(noise[POSITION, POSITION].trace() / doubt), 2e-6, 2e-3)
-        )
+        tolerance_rad = STALE_NOISE_SHARE * math.sqrt(noise[POSITION, POSITION].trace() / doubt)
+        return float(np.clip(tolerance_rad, *ATTITUDE_TOLERANCES_RAD))
 
     def reldyn(self, link: Link) -> gtsam.CustomFactor:
-        """The later state, less the earlier one propagated.
+        """The paper's RelDyn factor: e = x_k - f(x_k-1, constants, inputs).
 
-        The process noise is found anew at every linearisation, so it follows the estimate.
+        f is ``Dynamics.propagate``. The covariance is its process noise, the slack and the floor.
         """
         chart, keyframe = self._chart, link.keyframe
+        blocks = chart.priors.estimated(self._dynamics.blocks(link.inputs))
 
         def linearise(values: gtsam.Values) -> Linearised:
             start = chart.state(values, keyframe - 1, link.start_s)
             end = chart.state(values, keyframe, link.inputs.end_time_s)
-            moved = self._dynamics.propagate(start, chart.parameters(values), link.inputs)
+            moved = self._dynamics.propagate(start, chart.constants(values, blocks), link.inputs)
             W = whitener(moved.noise + link.slack + self._floor)
             residual, by_end, by_moved = _difference(end, moved.state)
-            J_start = W @ by_moved @ moved.jacobian @ chart.jacobian(values, keyframe - 1, start)
-            J_end = W @ by_end @ chart.jacobian(values, keyframe, end)[:STATE_SIZE]
-            return W @ residual, [*_split(J_start), *_split(J_end)[:3]]
+            by_moved = W @ by_moved
+            return W @ residual, [
+                *_split(by_moved @ moved.by_state @ chart.jacobian(values, keyframe - 1, start)),
+                *_split(W @ by_end @ chart.jacobian(values, keyframe, end)),
+                *self._by_blocks(by_moved, moved.by_constants, blocks),
+            ]
 
-        keys = [*state_keys(keyframe - 1), PARAMETERS, *state_keys(keyframe)]
+        keys = [*state_keys(keyframe - 1), *state_keys(keyframe), *map(chart.constant_key, blocks)]
         return custom_factor(keys, STATE_SIZE, linearise)
 
     def first_state(self, keyframe: int, prior: Estimate) -> gtsam.CustomFactor:
-        """The prior on the first keyframe and the parameters, which it may be correlated with."""
-        chart, size = self._chart, len(prior.covariance)
-        # A fixed parameter's variable moves nothing, and gets a unit prior to keep it solvable.
-        fixed = chart.parameter_sigmas == 0
-        units = np.concatenate([np.ones(STATE_SIZE), chart.parameter_sigmas + fixed])
-        covariance = prior.covariance / np.outer(units, units)
-        covariance[:STATE_SIZE, :STATE_SIZE] += self._floor
-        covariance[STATE_SIZE:, STATE_SIZE:] += np.diag(fixed)
-        W = whitener(covariance)
+        """e = (x - x_prior, c), where c is the prior's estimated constants, in sigmas.
+
+        They share a factor because a prior that has coasted to the first image is correlated with
+        the constants that drove it.
+        """
+        chart, columns = self._chart, prior.columns
+        blocks = chart.priors.estimated(columns)
+        sigmas = {name: chart.priors.sigma(name) for name in blocks}
+        rows = np.r_[STATE, *(columns[name] for name in blocks)]
+        units = np.concatenate([np.ones(STATE_SIZE), *sigmas.values()])
+        # Within a block, a number with no sigma moves nothing. A unit prior keeps it solvable.
+        is_fixed = units == 0
+        units[is_fixed] = 1.0
+        covariance = prior.joint_covariance[np.ix_(rows, rows)] / np.outer(units, units)
+        covariance[STATE, STATE] += self._floor
+        W = whitener(covariance + np.diag(is_fixed))
+        keys = list(map(chart.constant_key, blocks))
+        by_blocks = [W[:, part] for part in block_columns(sigmas, STATE_SIZE).values()]
 
         def linearise(values: gtsam.Values) -> Linearised:
             state = chart.state(values, keyframe, prior.state.time_s)
             residual, by_state, _ = _difference(state, prior.state)
-            J = np.eye(size)
-            J[:STATE_SIZE] = by_state @ chart.jacobian(values, keyframe, state)[:STATE_SIZE]
-            return W @ np.concatenate([residual, values.atVector(PARAMETERS)]), _split(W @ J)
+            J = W[:, STATE] @ by_state @ chart.jacobian(values, keyframe, state)
+            return W @ np.concatenate([residual, *map(values.atVector, keys)]), [
+                *_split(J),
+                *by_blocks,
+            ]
 
-        return custom_factor([*state_keys(keyframe), PARAMETERS], size, linearise)
+        return custom_factor([*state_keys(keyframe), *keys], len(W), linearise)
 
-    def fix(self, keyframe: int, time_s: float, fix: Fix, inputs: Inputs) -> gtsam.CustomFactor:
-        """A position fix, reached from a keyframe by the dynamics."""
-        chart = self._chart
+    def observation(self, observation: Observation, weight: float, rows: int) -> gtsam.CustomFactor:
+        """The factor of any sensor, with the robust loss's weight on its squared residual."""
+        root = math.sqrt(weight)
 
         def linearise(values: gtsam.Values) -> Linearised:
-            state = chart.state(values, keyframe, time_s)
-            moved = self._dynamics.propagate(state, chart.parameters(values), inputs)
-            noise = (moved.noise + self._floor)[POSITION, POSITION]
-            W = whitener(noise + fix.sigma_m**2 * np.eye(3))
-            J = W @ moved.jacobian[POSITION] @ chart.jacobian(values, keyframe, state)
-            return W @ (moved.state.r_I - fix.r_I), _split(J)
+            residual, jacobians = self.linearise(observation, values)
+            return root * residual, [root * J for J in jacobians]
 
-        return custom_factor([*state_keys(keyframe), PARAMETERS], 3, linearise)
+        views = observation.ground.keyframes if observation.ground else ()
+        keys = [*state_keys(observation.keyframe), *map(pose_key, views)]
+        keys += map(self._chart.constant_key, observation.blocks)
+        return custom_factor(keys, rows, linearise)
 
+    def linearise(self, observation: Observation, values: gtsam.Values) -> Linearised:
+        """e = h(f(x_k, constants, inputs), constants, ground) - z.
 
-def star_tracker_factor(keyframe: int, pointing: Pointing) -> gtsam.PriorFactorRot3:
-    """A measured R_IS, under Huber's loss."""
-    noise = gtsam.noiseModel.Robust.Create(
-        gtsam.noiseModel.mEstimator.Huber.Create(HUBER_SIGMAS),
-        gtsam.noiseModel.Isotropic.Variance(3, pointing.variance_rad2, False),
-    )
-    return gtsam.PriorFactorRot3(state_keys(keyframe)[1], gtsam.Rot3(pointing.R_IS), noise)
+        f carries the keyframe to the sample's time, and h - z is the sensor's ``residual``. With
+        H its derivative by the state, the covariance is the sample's own plus H Q H^T, for the
+        process noise Q on the way.
+        """
+        chart, keyframe = self._chart, observation.keyframe
+        sensor, blocks = observation.sensor, observation.blocks
+        assert sensor.residual is not None
+        state = chart.state(values, keyframe, observation.keyframe_s)
+        constants = chart.constants(values, blocks)
+        moved = Transition(state, np.eye(STATE_SIZE), {}, np.zeros((STATE_SIZE, STATE_SIZE)))
+        if observation.inputs:
+            moved = self._dynamics.propagate(state, constants, observation.inputs)
+        ground, by_views = None, dict[int, Array]()
+        if observation.ground:
+            ground, by_views = observation.ground.at(partial(chart.camera_pose, values))
+
+        unknowns = Unknowns(self._dynamics.mission, moved.state, constants, ground)
+        residual = sensor.residual(observation.sample, unknowns)
+        H = residual.by_state
+        W = whitener(residual.covariance + H @ (moved.noise + self._floor) @ H.T)
+        by_constants = {name: H @ by for name, by in moved.by_constants.items()}
+        for name, by in residual.by_constants.items():
+            by_constants[name] = by_constants.get(name, 0.0) + by
+        return W @ residual.value, [
+            *_split(W @ H @ moved.by_state @ chart.jacobian(values, keyframe, state)),
+            *(
+                W @ residual.by_ground @ by_view @ chart.camera_tangent(values, view)
+                for view, by_view in by_views.items()
+            ),
+            *self._by_blocks(W, by_constants, blocks),
+        ]
+
+    def _by_blocks(
+        self, left: Array, by_constants: Mapping[str, Array], blocks: Sequence[str]
+    ) -> list[Array]:
+        """Derivatives by the constants' variables, which are in sigmas."""
+        return [left @ by_constants[name] * self._chart.priors.sigma(name) for name in blocks]
 
 
 def burn_slack(covariance_I: Array, span_s: float) -> Array:
-    """A link's slack for a velocity change of this covariance, at any time within it."""
+    """A link's slack for a velocity change dv of this covariance, at any time within it.
+
+    A change at the time t before the link's end moves the position by t dv. With t uniform over
+    the span T, the mean of t is T / 2, and that of t^2 is T^2 / 3.
+    """
     slack = np.zeros((STATE_SIZE, STATE_SIZE))
     slack[ORBIT, ORBIT] = np.kron([[span_s**2 / 3, span_s / 2], [span_s / 2, 1.0]], covariance_I)
     return slack
 
 
 def _difference(a: State, b: State) -> tuple[Array, Array, Array]:
-    """``a.minus(b)``, and its Jacobians by the errors of ``a`` and of ``b``."""
+    """``a.minus(b)``, and its Jacobians (15 x 15) by the errors of ``a`` and of ``b``."""
     difference, by_a, by_b = a.minus(b), np.eye(STATE_SIZE), -np.eye(STATE_SIZE)
     for part in (BODY_ATTITUDE, ATTITUDE):
         by_a[part, part] = rotations.inverse_right_jacobian(difference[part])
@@ -185,5 +244,5 @@ def _difference(a: State, b: State) -> tuple[Array, Array, Array]:
 
 
 def _split(J: Array) -> list[Array]:
-    """A Jacobian's columns for a keyframe's three variables and for the parameters."""
-    return [J[:, block] for block in (*BLOCKS, slice(STATE_SIZE, None))]
+    """A Jacobian's columns for each of a keyframe's three variables."""
+    return [J[:, columns] for columns in KEYFRAME_COLUMNS]

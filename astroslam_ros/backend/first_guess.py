@@ -6,19 +6,21 @@ import math
 
 import numpy as np
 
+from astroslam_ros.backend.prediction import Prediction
 from astroslam_ros.core import rotations
 from astroslam_ros.core.camera import Camera
-from astroslam_ros.core.estimates import ATTITUDE, SPIN, Estimate, Landmarks
+from astroslam_ros.core.estimates import ATTITUDE, SPIN, Landmarks
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Event, Tracks
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.pose import CameraPose, solve_pnp
 from astroslam_ros.core.settings import BackendSettings
-from astroslam_ros.dynamics.model import Inputs
 
 PNP_MISS_PX = 3.0
+"""A pose that leaves half the landmarks farther off than this is a false minimum."""
+TURN_GATE_SIGMAS = 6.0
 TURN_GATE_RAD = math.radians(1.5)
-"""Allowed beyond six sigmas between the turn an image shows and the predicted one."""
+"""Allowed beyond those sigmas between the turn an image shows and the predicted one."""
 MAX_REFUSALS = 2
 """After this many in a row, it is the prediction that is wrong."""
 
@@ -35,14 +37,16 @@ class FirstGuess:
         self._events = events
         self._refusals = 0
 
-    def pose(
-        self, tracks: Tracks, known: Landmarks, base: Estimate, predicted: Estimate, inputs: Inputs
-    ) -> CameraPose | None:
+    def pose(self, tracks: Tracks, known: Landmarks, prediction: Prediction) -> CameraPose | None:
         """The pose at which to gate and linearise an image's sightings. None to leave them out."""
+        base, predicted, inputs = prediction.base, prediction.estimate, prediction.inputs
         expected = CameraPose.of(predicted.state, self._mount)
         _, seen, rows = np.intersect1d(tracks.ids, known.ids, return_indices=True)
         solved = solve_pnp(known.points_G[rows], self._camera.rays(tracks.pixels[seen]), expected)
-        if solved is None or np.median(solved[1]) * self._camera.focal_px > PNP_MISS_PX:
+        if solved is None:
+            return expected
+        pose, misses_rad = solved
+        if np.median(misses_rad) * self._camera.focal_px > PNP_MISS_PX:
             return expected
 
         span_s = predicted.state.time_s - base.state.time_s
@@ -50,11 +54,11 @@ class FirstGuess:
             inputs.turn.variance_rad2, predicted.covariance[ATTITUDE, ATTITUDE].trace()
         )
         sigma_rad = math.sqrt(base.covariance[SPIN, SPIN].trace() * span_s**2 + pointing_rad2)
-        surprise_rad = rotations.angle_between(solved[0].R_CG, expected.R_CG)
-        is_odd = self._has_dynamics and surprise_rad > TURN_GATE_RAD + 6 * sigma_rad
+        surprise_rad = rotations.angle_between(pose.R_CG, expected.R_CG)
+        is_odd = self._has_dynamics and surprise_rad > TURN_GATE_RAD + TURN_GATE_SIGMAS * sigma_rad
         self._refusals = self._refusals + 1 if is_odd else 0
         if 0 < self._refusals <= MAX_REFUSALS:
             message = f"it shows the body {math.degrees(surprise_rad):.1f} degrees out of turn"
             self._events.add(Event(tracks.time_s, "frame_rejected", message))
             return None
-        return solved[0]
+        return pose

@@ -1,128 +1,187 @@
-"""The chain of keyframes, joined by RelDyn."""
+"""The chain of keyframes, joined by RelDyn, and the constants that they share."""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
 
 import gtsam
 import numpy as np
+from scipy.linalg import block_diag
 
-from astroslam_ros.backend.factors import Factors, Link, star_tracker_factor
-from astroslam_ros.backend.solver import Solver
-from astroslam_ros.backend.variables import (
-    DRIFT,
-    DRIFT_SIZE,
-    PARAMETERS,
-    Chart,
-    pose_key,
-    state_keys,
-)
+from astroslam_ros.backend.factors import Factors, Link
+from astroslam_ros.backend.marginalised import Conditional
+from astroslam_ros.backend.solver import Solver, SolverError
+from astroslam_ros.backend.variables import Chart, pose_key, relinearise_thresholds, state_keys
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.estimates import PARAMETER_SIZE, Estimate, State
-from astroslam_ros.core.measurements import Fix
+from astroslam_ros.core.constants import table_name
+from astroslam_ros.core.estimates import (
+    BODY_ATTITUDE,
+    PARAMETER_BLOCKS,
+    SPIN,
+    STATE,
+    STATE_SIZE,
+    Estimate,
+    State,
+    block_columns,
+)
 from astroslam_ros.core.pose import CameraPose
-from astroslam_ros.dynamics.model import Dynamics, Inputs
-from astroslam_ros.dynamics.star_tracker import Pointing
+from astroslam_ros.dynamics.inputs import Inputs
+from astroslam_ros.dynamics.model import Dynamics
+
+SWEEP_KEYFRAMES = 20
+"""Marginalised at once for the result. More cost their cube, and fewer only add steps."""
+
+
+class Smoothed(NamedTuple):
+    """Every keyframe of the run, given all the data."""
+
+    states: list[State]
+    covariances: list[Array]
+    """15 x 15 each. NaN if the solver has failed."""
+    constants: dict[str, Array]
 
 
 class KeyframeGraph:
-    """Keyframes are numbered from zero. The oldest leave the graph, and keep their last state."""
+    """Keyframes are numbered from zero. The oldest are marginalised, and leave a conditional."""
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
         self.chart = Chart(dynamics)
-        self._factors = Factors(dynamics, self.chart)
-        self.solver = Solver(self._factors.attitude_tolerance_rad())
+        self.factors = Factors(dynamics, self.chart)
+        self.solver = Solver(relinearise_thresholds(self.factors.attitude_tolerance_rad()))
         self.times_s: list[float] = []
         self.inputs: list[Inputs] = []
         """From each keyframe to the next."""
         self.links: dict[int, Link] = {}
         """Those still in the graph, by the keyframe they end at."""
-        self._frozen: list[State] = []
+        self.oldest = 0
+        """The number of the first keyframe that is still whole in the graph."""
+        self._blocks: list[str] = []
+        self._marginalised_blocks: list[str] = []
+        self._conditionals: list[Conditional] = []
         self._kept_poses: set[int] = set()
         self._prior: Estimate | None = None
-
-    def copy(self) -> KeyframeGraph:
-        """A graph that can be refined, but not extended, without touching this one."""
-        twin = copy.copy(self)
-        twin.solver, twin.links = self.solver.copy(), dict(self.links)
-        return twin
 
     @property
     def newest(self) -> int:
         """The number of the latest keyframe."""
         return len(self.times_s) - 1
 
-    @property
-    def oldest(self) -> int:
-        """The number of the first keyframe that is still whole in the graph."""
-        return len(self._frozen)
-
     def start(self, prior: Estimate) -> None:
-        """Add the first keyframe, the parameters and the drift."""
-        values = gtsam.Values()
-        values.insert(PARAMETERS, np.zeros(PARAMETER_SIZE))
-        values.insert(DRIFT, np.zeros(DRIFT_SIZE))
-        self._insert(values, prior.state)
-        unit = gtsam.noiseModel.Unit.Create(DRIFT_SIZE)
-        self.solver.put("drift", gtsam.PriorFactorVector(DRIFT, np.zeros(DRIFT_SIZE), unit))
+        """Add the first keyframe, and the constants of its prior."""
+        self._insert_blocks(prior.constants)
+        self._insert(prior.state)
         self._set_prior(prior)
 
     def extend(self, guess: State, inputs: Inputs, slack: Array) -> None:
         """Add a keyframe, and RelDyn from the one before."""
         link = Link(self.newest + 1, self.times_s[-1], inputs, slack)
         self.inputs.append(inputs)
-        self._insert(gtsam.Values(), guess)
+        self._insert(guess)
+        self.hold(self.dynamics.blocks(inputs))
         self._set_link(link)
+
+    def hold(self, names: Iterable[str]) -> None:
+        """Make variables of those blocks of constants that are estimated, each under its prior."""
+        for name in self._insert_blocks(names):
+            origin = np.zeros_like(self.dynamics.priors.mean(name))
+            unit = gtsam.noiseModel.Unit.Create(len(origin))
+            key = self.chart.constant_key(name)
+            self.solver.put(("prior", name), gtsam.PriorFactorVector(key, origin, unit))
+            self._set_root()
 
     def loosen(self, keyframe: int, slack: Array) -> None:
         """Change the slack of the link that ends at a keyframe."""
         if keyframe in self.links:
             self._set_link(replace(self.links[keyframe], slack=slack))
 
-    def add_pointing(self, pointing: Pointing) -> None:
-        """Add the star tracker's word on the newest keyframe."""
-        self.solver.put(("attitude", self.newest), star_tracker_factor(self.newest, pointing))
-
-    def add_fix(self, fix: Fix, inputs: Inputs) -> None:
-        """Add a fix, with the inputs that lead to it from the newest keyframe."""
-        factor = self._factors.fix(self.newest, self.times_s[-1], fix, inputs)
-        self.solver.put(("fix", self.newest, fix.time_s), factor)
-
     def state(self, keyframe: int) -> State:
-        """A keyframe's best state."""
-        if keyframe < self.oldest:
-            return self._frozen[keyframe]
+        """The best state of a keyframe that is in the graph."""
         return self.chart.state(self.solver.values, keyframe, self.times_s[keyframe])
 
-    def parameters(self) -> Array:
-        """The best constants of the dynamics."""
-        return self.chart.parameters(self.solver.values)
+    def constants(self) -> dict[str, Array]:
+        """The best value of every block, by name."""
+        return self.chart.constants(self.solver.values, self._blocks)
 
     def camera_pose(self, keyframe: int) -> CameraPose:
         """The camera's pose at a keyframe whose pose is in the graph."""
-        vector = self.solver.values.atVector(pose_key(keyframe))
-        return self.chart.to_camera_pose(self.chart.pose(keyframe, vector))
+        return self.chart.camera_pose(self.solver.values, keyframe)
 
-    def estimate(self) -> Estimate:
-        """The newest keyframe, with its marginal covariance."""
-        state = self.state(self.newest)
-        J = self.chart.jacobian(self.solver.values, self.newest, state)
-        covariance = self.solver.covariance([*state_keys(self.newest), PARAMETERS])
-        return Estimate(state, self.parameters(), J @ covariance @ J.T)
+    def estimate(self, views: Sequence[int] = ()) -> Estimate:
+        """After a solve: the newest keyframe and the constants, with their marginal covariance.
+
+        For each of ``views``, it also has a block ``view_name(view)``: the error of that camera
+        pose. So a prediction from this estimate knows how it is correlated with those poses.
+        """
+        chart, values, keyframe = self.chart, self.solver.values, self.newest
+        state, blocks = self.state(keyframe), self._current_blocks()
+        known = chart.constants(values, blocks)
+        constants = {name: known[name] for name in (*PARAMETER_BLOCKS, *blocks)}
+        constants |= {view_name(view): np.zeros(6) for view in views}
+
+        # Some variables, the rows of the estimate's errors that they make, and the Jacobian.
+        parts = [(state_keys(keyframe), STATE, chart.jacobian(values, keyframe, state))]
+        rows = block_columns(constants, STATE_SIZE)
+        for name in blocks:
+            sigmas = np.diag(self.dynamics.priors.sigma(name))
+            parts.append(([chart.constant_key(name)], rows[name], sigmas))
+        for view in views:
+            tangent = chart.camera_tangent(values, view)
+            parts.append(([pose_key(view)], rows[view_name(view)], tangent))
+        keys, places, jacobians = zip(*parts, strict=True)
+        J, at = block_diag(*jacobians), np.r_[places]
+        covariance = np.zeros((STATE_SIZE + sum(map(len, constants.values())),) * 2)
+        covariance[np.ix_(at, at)] = J @ self.solver.covariance(list(chain(*keys))) @ J.T
+        return Estimate.of(state, constants, covariance)
+
+    def smoothed(self) -> Smoothed:
+        """Every keyframe there has been. This uses the graph up, so call it on a copy.
+
+        Asking iSAM2 for each keyframe's covariance would take longer than the run did. So all
+        but the newest are marginalised, and then recovered from the latest back.
+        """
+        with suppress(SolverError):  # the covariances then come out as NaN
+            while self.oldest < self.newest:
+                self.thin(min(self.oldest + SWEEP_KEYFRAMES, self.newest), keep_poses=())
+            self.solver.update()
+        values = gtsam.Values(self.solver.values)
+        groups = [tuple(state_keys(k)) for k in range(self.oldest, len(self.times_s))]
+        groups += [conditional.separator for conditional in self._conditionals[-1:]]
+        covariances = {group: self._covariance_or_nan(group) for group in groups}
+        for conditional in reversed(self._conditionals):
+            recovered = conditional.recover(values, covariances.pop(conditional.separator))
+            values.insert(recovered.values)
+            covariances |= recovered.covariances
+
+        blocks = [*self._marginalised_blocks, *self._blocks]
+        smoothed = Smoothed([], [], self.chart.constants(values, blocks))
+        for keyframe, time_s in enumerate(self.times_s):
+            state = self.chart.state(values, keyframe, time_s)
+            J = self.chart.jacobian(values, keyframe, state)
+            smoothed.states.append(state)
+            smoothed.covariances.append(J @ covariances[tuple(state_keys(keyframe))] @ J.T)
+        return smoothed
 
     def thin(self, before: int, keep_poses: Collection[int]) -> set[Hashable]:
         """Marginalise the keyframes before one, but for some poses. Returns the factors used."""
         old = range(self.oldest, before)
-        states = [self.state(keyframe) for keyframe in old]
         poses = self._kept_poses.union(old)
-        keys = [key for keyframe in old for key in state_keys(keyframe)[1:]]
-        keys += [pose_key(keyframe) for keyframe in poses.difference(keep_poses)]
-        used = self.solver.marginalise(keys)
-        self._frozen += states
-        self._kept_poses = poses.intersection(keep_poses)
+        needed = {burn for inputs in self.inputs[before - 1 :] for burn in inputs.burns}
+        past = [name for name in self._blocks if name not in needed.union(self._current_blocks())]
+        keys = {key for keyframe in old for key in state_keys(keyframe)}
+        keys = keys.union(map(pose_key, poses), map(self.chart.constant_key, past))
+        groups: list[Sequence[int]] = [state_keys(keyframe) for keyframe in old]
+        groups += [conditional.separator for conditional in self._conditionals[-1:]]
+        used, conditional = self.solver.marginalise(keys - set(map(pose_key, keep_poses)), groups)
+
+        self._conditionals.append(conditional)
+        self._marginalised_blocks += past
+        self._blocks = [name for name in self._blocks if name not in past]
+        self.oldest, self._kept_poses = before, poses.intersection(keep_poses)
         self.links = {keyframe: link for keyframe, link in self.links.items() if keyframe > before}
         return used
 
@@ -137,22 +196,53 @@ class KeyframeGraph:
         for keyframe in range(len(self.times_s)):
             self.chart.insert(values, keyframe, turned(self.state(keyframe)))
         self.solver.values.update(values)
-        J = np.eye(len(self._prior.covariance))
-        J[:6, :6] = np.kron(np.eye(2), R_new_old)
-        covariance = J @ self._prior.covariance @ J.T
-        self._set_prior(Estimate(turned(self._prior.state), self._prior.parameters, covariance))
+        prior, covariance = self._prior, self._prior.joint_covariance
+        J = np.eye(len(covariance))
+        J[BODY_ATTITUDE, BODY_ATTITUDE] = J[SPIN, SPIN] = R_new_old
+        self._set_prior(Estimate.of(turned(prior.state), prior.constants, J @ covariance @ J.T))
         self.solver.restart()
 
-    def _insert(self, values: gtsam.Values, state: State) -> None:
+    def _covariance_or_nan(self, keys: Sequence[int]) -> Array:
+        try:
+            return self.solver.covariance(keys)
+        except SolverError:
+            return np.full((self.solver.size(keys),) * 2, np.nan)
+
+    def _current_blocks(self) -> list[str]:
+        """Of each row of the table, the latest instance: an earlier burn drives nothing now."""
+        return list({table_name(name): name for name in self._blocks}.values())
+
+    def _insert_blocks(self, names: Iterable[str]) -> list[str]:
+        priors, values = self.dynamics.priors, gtsam.Values()
+        new = priors.estimated(name for name in names if name not in self._blocks)
+        for name in new:
+            values.insert(self.chart.constant_key(name), np.zeros_like(priors.mean(name)))
+        self.solver.insert(values)
+        self._blocks += new
+        return new
+
+    def _insert(self, state: State) -> None:
+        values = gtsam.Values()
         self.times_s.append(state.time_s)
         self.chart.insert(values, self.newest, state)
         self.solver.insert(values)
-        self.solver.set_root([*state_keys(self.newest), PARAMETERS, DRIFT])
+        self._set_root()
+
+    def _set_root(self) -> None:
+        if not self.times_s:
+            return
+        constants = map(self.chart.constant_key, self._current_blocks())
+        self.solver.set_root([*state_keys(self.newest), *constants])
 
     def _set_prior(self, prior: Estimate) -> None:
         self._prior = prior
-        self.solver.put("first state", self._factors.first_state(0, prior))
+        self.solver.put("first state", self.factors.first_state(0, prior))
 
     def _set_link(self, link: Link) -> None:
         self.links[link.keyframe] = link
-        self.solver.put(("RelDyn", link.keyframe), self._factors.reldyn(link))
+        self.solver.put(("RelDyn", link.keyframe), self.factors.reldyn(link))
+
+
+def view_name(keyframe: int) -> str:
+    """The block that ``KeyframeGraph.estimate`` gives a camera pose."""
+    return f"view {keyframe}"

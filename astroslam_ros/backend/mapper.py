@@ -2,27 +2,47 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Hashable, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from astroslam_ros.backend.ground import MappedPoints
 from astroslam_ros.backend.projection import Fit, Projection
 from astroslam_ros.backend.solver import Solver
+from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.backend.tracks import MAX_SIGHTINGS, Bundle, Track
 from astroslam_ros.backend.variables import Chart, pose_key
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.estimates import Landmarks
+from astroslam_ros.core.estimates import POSE_SHIFT, POSE_TURN, Landmarks
 from astroslam_ros.core.settings import BackendSettings
 
 LIVE = "live tracks"
 BATCH_KEYFRAMES = 6
 """Tracks that have ended move into a factor of their own this often."""
 MIN_PARALLAX_RAD = math.radians(2)
+"""Through less, a track's depth is mostly the weak prior of the triangulation."""
 MIN_STEP_RAD = 0.01
+"""Each new patch adds some error, even if the view has hardly turned."""
 STALE_RAD = 0.01
 """A batch is linearised again when its poses have moved by this angle, or share of the range."""
+SOUND_MISFIT = 9.0
+"""A point is shown if its track misfits by less than this many times the median: three sigmas."""
+LEVEL_TRACKS = 20
+"""Fewer give too noisy a median to learn the noise level from."""
+LEVEL_GAIN, LEVEL_LEAP = 0.25, 4.0
+"""The noise level moves this share of the way to the median misfit, taken as at most this many
+times the level: one bad keyframe must not switch vision off."""
+SPAN_SHARE = 0.9
+"""A track through nearly as wide an angle as the one that placed a point may place it anew."""
+
+
+class _Packed(NamedTuple):
+    """The landmarks' tracks that are in no batch yet."""
+
+    tracks: list[Track]
+    bundle: Bundle
 
 
 class Mapper:
@@ -43,14 +63,12 @@ class Mapper:
         self._batches: dict[Hashable, Fit] = {}
         self._spans_rad: dict[int, float] = {}
         self._keyframes = 0
-        self._packed: tuple[list[Track], Bundle] = ([], Bundle.of([]))
+        self._packed = _Packed([], Bundle.of([]))
 
-    def copy(self) -> Mapper:
-        """A mapper that can be refined, but not extended, without touching this one."""
-        twin = copy.copy(self)
-        twin.points_G, twin._batches = dict(self.points_G), dict(self._batches)
-        twin._spans_rad = dict(self._spans_rad)
-        return twin
+    @property
+    def blocks(self) -> list[str]:
+        """The constants that the tracks' factors use."""
+        return self._projection.blocks
 
     def end(self, ids: Array) -> None:
         """End some tracks, so that the next sightings of their landmarks begin new ones."""
@@ -84,11 +102,12 @@ class Mapper:
         """End the tracks whose newest sighting misfits, and return their ids."""
         tracks, bundle = self._packed
         fit = self._fit(bundle, solver, moved)
-        limits = self._settings.gate_sigmas**2 / 2 * np.maximum(fit.typical, self.noise_level)
+        gate = self._settings.gate_sigmas**2 / 2  # a misfit is the chi-square of one of two axes
+        limits = gate * np.maximum(fit.typical, self.noise_level)
         # The newest sightings share the drift, which triangulation leaves out.
         live = np.array([self._live.get(track.id) is track for track in tracks], bool)
         shared = np.median(fit.last_misfits[live]) if live.any() else 0.0
-        last_limits = np.maximum(limits, self._settings.gate_sigmas**2 / 2 * shared)
+        last_limits = np.maximum(limits, gate * shared)
         rejected = []
         for row in np.flatnonzero(
             live & ~((fit.last_misfits < last_limits) & (fit.misfits < limits))
@@ -106,7 +125,7 @@ class Mapper:
 
     def stage(self, solver: Solver, moved: Mapping[int, Array]) -> float:
         """Linearise the live tracks. Returns their typical misfit, about 1 at the solution."""
-        fit = self._fit(self._packed[1], solver, moved)
+        fit = self._fit(self._packed.bundle, solver, moved)
         solver.put(LIVE, self._projection.factor(fit, self.noise_level))
         return float(fit.typical.max(initial=0.0)) / self.noise_level
 
@@ -115,18 +134,20 @@ class Mapper:
         young = [
             t for t in self._live.values() if len(t.keyframes) > 1 and not self._is_landmark(t)
         ]
-        fit = self._fit(self._packed[1], solver)
+        fit = self._fit(self._packed.bundle, solver)
         self._place(fit)
         sound = np.isfinite(fit.misfits)
-        if sound.sum() >= 20:
+        if sound.sum() >= LEVEL_TRACKS:
             level = max(float(np.median(fit.misfits[sound])), 1.0)
-            self.noise_level += 0.25 * (min(level, 4 * self.noise_level) - self.noise_level)
+            self.noise_level += LEVEL_GAIN * (
+                min(level, LEVEL_LEAP * self.noise_level) - self.noise_level
+            )
         seen = sound & np.isin(fit.bundle.ids, list(self._live))
         ids, points = fit.bundle.ids[seen], fit.points[seen]
         self.tracked = len(set(ids.tolist()))
         # Two sightings make no landmark, but their depth helps the front end find the third.
         fit = self._fit(Bundle.of([t for t in young if _has_parallax(t)]), solver)
-        seen = np.isfinite(fit.misfits) & (fit.misfits < 9 * fit.typical)
+        seen = np.isfinite(fit.misfits) & (fit.misfits < SOUND_MISFIT * fit.typical)
         ids, first = np.unique(np.append(ids, fit.bundle.ids[seen]), return_index=True)
         points = np.concatenate([points, fit.points[seen]])[first]
         self.in_view = Landmarks(ids, points * self._chart.length_m)
@@ -147,13 +168,25 @@ class Mapper:
 
     def place_all(self, solver: Solver) -> None:
         """Triangulate every landmark whose poses are still in the graph."""
-        for bundle in (*(fit.bundle for fit in self._batches.values()), self._packed[1]):
+        for bundle in (*(fit.bundle for fit in self._batches.values()), self._packed.bundle):
             self._place(self._fit(bundle, solver))
 
     def landmarks(self) -> Landmarks:
         """The map, each point as it was last triangulated."""
         points_G = np.array(list(self.points_G.values())).reshape(-1, 3)
         return Landmarks(np.array(list(self.points_G), np.int64), points_G)
+
+    def mapped(self) -> MappedPoints:
+        """The landmarks in view as of the last solve, for a beam to be aimed at."""
+        rows, since, until = [], [], 0
+        for row, track_id in enumerate(self.in_view.ids.tolist()):
+            track = self._live[track_id]
+            if track_id in self.points_G and self._is_landmark(track):
+                # A loop's first sighting is from an old view, in other light.
+                first, until = track.keyframes[int(track.is_loop)], track.keyframes[-1]
+                rows.append(row)
+                since.append(first)
+        return MappedPoints(self.in_view.points_G[rows], np.array(since, int), until)
 
     def keyframes_in_use(self) -> set[int]:
         """The keyframes that tracks outside the batches were seen from."""
@@ -175,14 +208,15 @@ class Mapper:
 
     def _pack(self) -> None:
         tracks = self._ended + list(filter(self._is_landmark, self._live.values()))
-        self._packed = tracks, Bundle.of(tracks)
+        self._packed = _Packed(tracks, Bundle.of(tracks))
 
     def _fit(self, bundle: Bundle, solver: Solver, moved: Mapping[int, Array] = {}) -> Fit:
         vectors = [
             moved[k] if k in moved else solver.values.atVector(pose_key(k))
             for k in bundle.keyframes.tolist()
         ]
-        return self._projection.fit(bundle, np.array(vectors).reshape(-1, 6))
+        camera = self._projection.camera(solver.values)
+        return self._projection.fit(bundle, np.array(vectors).reshape(-1, POSE_SIZE), camera)
 
     def _stage_batch(self, solver: Solver, name: Hashable, bundle: Bundle) -> None:
         fit = self._batches[name] = self._fit(bundle, solver)
@@ -190,22 +224,23 @@ class Mapper:
 
     def _place(self, fit: Fit) -> None:
         """Put landmarks on the map, unless a track through a wider angle has placed them."""
-        good = fit.misfits < 9 * fit.typical
+        good = fit.misfits < SOUND_MISFIT * fit.typical
         ids, points_G = fit.bundle.ids[good].tolist(), fit.points[good] * self._chart.length_m
         spans_rad = fit.bundle.ages_rad[fit.bundle.starts[1:] - 1][good].tolist()
         for track_id, point_G, span_rad in zip(ids, points_G, spans_rad, strict=True):
             if span_rad >= self._spans_rad.get(track_id, 0.0):
-                self.points_G[track_id], self._spans_rad[track_id] = point_G, 0.9 * span_rad
+                self.points_G[track_id], self._spans_rad[track_id] = point_G, SPAN_SHARE * span_rad
 
     @staticmethod
     def _move_rad(fit: Fit, solver: Solver) -> float:
+        """How far the first and the last of a fit's poses have moved since."""
         moves = []
         for row in (0, -1):
             now = solver.values.atVector(pose_key(int(fit.bundle.keyframes[row])))
             move = np.abs(now - fit.vectors[row])
-            moves += [move[:3].max(), move[3:].max() / abs(fit.T_CG[row, 2, 3])]
+            moves += [move[POSE_TURN].max(), move[POSE_SHIFT].max() / abs(fit.ranges[row])]
         return float(max(moves))
 
 
 def _has_parallax(track: Track) -> bool:
-    return track.sightings[-1][2] >= MIN_PARALLAX_RAD
+    return track.age_rad >= MIN_PARALLAX_RAD

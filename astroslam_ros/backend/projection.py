@@ -1,4 +1,14 @@
-"""The projection factors of many landmarks, as one factor on the poses that saw them."""
+"""The vision factor: the projections of many landmarks, as one factor on the poses that saw them.
+
+The paper has a projection factor for each sighting, and each landmark is a variable. Here the cost
+of a bundle of tracks is
+
+    sum over tracks n of   weight_n |W_n (rays_n - projection(poses, p_n) - D_n drift - B c)|^2
+
+W_n whitens the errors along one track, D_n is how the drift that all tracks share moves it, and B
+how the camera's estimated constants c do. ``backend.structure`` eliminates the landmarks p_n. What
+is left is a linear factor on the poses, the drift and c, which the mapper renews as they move.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +18,24 @@ import gtsam
 import numpy as np
 
 from astroslam_ros.backend.linear import LinearFactor
-from astroslam_ros.backend.structure import TrackVariances, normal_equations, triangulate
+from astroslam_ros.backend.structure import (
+    DRIFT_SHIFT,
+    DRIFT_SIZE,
+    POSE_SIZE,
+    TrackVariances,
+    normal_equations,
+    triangulate,
+)
 from astroslam_ros.backend.tracks import Bundle
-from astroslam_ros.backend.variables import DRIFT, DRIFT_SIZE, Chart, pose_key
+from astroslam_ros.backend.variables import ROTATION, Chart, pose_key
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.constants import CONSTANTS
 from astroslam_ros.core.settings import TrackNoise
+from astroslam_ros.core.sharing import Shared
 
 MAX_REACH_RADII = 4.0
+"""No part of an elongated body lies farther out, even if its radius was given too low."""
 STUDENT_DEGREES = 3.0
 """A track weighs half when it misfits by this many times the median."""
 SHIFT_ALONG_AXIS = 5.0
@@ -23,88 +43,135 @@ SHIFT_ACROSS_AXIS = 50.0
 """The drift's shift beside its turn and swell. Across the axis it undoes itself every rotation."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
+RESIDUAL = -1
+"""The last column of the normal equations."""
 
 
 @dataclass(frozen=True)
-class Fit:
-    """A bundle's landmarks, triangulated from some poses."""
+class Fit(Shared):
+    """A bundle's N landmarks, triangulated from its M poses."""
 
     bundle: Bundle
     vectors: Array
-    """The values of the pose variables."""
+    """M x 6: the values of the pose variables."""
+    camera: Array
+    """(K,): the values of the variables of the camera's constants."""
     T_CG: Array
+    """M x 4 x 4, in body radii."""
     points: Array
-    """In body radii."""
+    """N x 3, in body radii."""
     misfits: Array
-    """Chi-square per degree of freedom. Infinite for a point that cannot be on the body."""
+    """(N,): chi-square per degree of freedom. Infinite for a point that cannot be on the body."""
     last_misfits: Array
+    """(N,): the same for each track's newest sighting alone."""
     typical: Array
-    """The median misfit among each track's like: a loop's tracks share its misclosure."""
+    """(N,): the median misfit among each track's like: a loop's tracks share its misclosure."""
+
+    @property
+    def ranges(self) -> Array:
+        """(M,): the depth of the body's origin in each camera, in radii."""
+        ranges: Array = self.T_CG[:, 2, 3]
+        return ranges
 
 
-class Projection:
+class Projection(Shared):
     """Weighs tracks by a model of their errors, and eliminates their landmarks."""
 
     def __init__(self, chart: Chart, noise: TrackNoise, focal_px: float) -> None:
         self._chart = chart
-        sigmas = np.array([noise.white_px, noise.walk_px, noise.slide_px]) / focal_px
-        self._variances = TrackVariances(*(sigmas**2).tolist())
+        sigmas_px = noise.white_px, noise.walk_px, noise.slide_px
+        self._variances = TrackVariances(*((sigma_px / focal_px) ** 2 for sigma_px in sigmas_px))
         self._drift_rad, self._drift_radii = noise.drift_px / focal_px, noise.drift_radii
+        self._bends = {
+            name: bends
+            for name in chart.priors.estimated(CONSTANTS)
+            if (bends := CONSTANTS[name].bends_rays)
+        }
+        self.blocks = ["track_drift", *self._bends]
+        """The constants that the factor uses."""
 
-    def fit(self, bundle: Bundle, vectors: Array) -> Fit:
+    def camera(self, values: gtsam.Values) -> Array:
+        """(K,): the variables of the camera's constants, end to end."""
+        keys = map(self._chart.constant_key, self._bends)
+        return np.concatenate([np.empty(0), *map(values.atVector, keys)])
+
+    def fit(self, bundle: Bundle, vectors: Array, camera: Array) -> Fit:
         """Triangulate, from a pose vector for each of the bundle's keyframes."""
         poses = list(map(self._chart.pose, bundle.keyframes.tolist(), vectors))
         T_CG = self._chart.T_CS @ np.array(poses).reshape(-1, 4, 4)
-        points, misfits, last_misfits = triangulate(T_CG, *self._sightings(bundle))
+        points, misfits, last_misfits = triangulate(T_CG, *self._sightings(bundle, camera))
         sound = np.isfinite(misfits) & (np.linalg.norm(points, axis=1) < MAX_REACH_RADII)
         misfits[~sound] = np.inf
         groups, typical = bundle.groups, np.ones(len(points))
         for group in np.unique(groups[sound]):
             typical[groups == group] = max(np.median(misfits[sound & (groups == group)]), 1.0)
-        return Fit(bundle, vectors, T_CG, points, misfits, last_misfits, typical)
+        return Fit(bundle, vectors, camera, T_CG, points, misfits, last_misfits, typical)
 
     def factor(self, fit: Fit, noise_level: float) -> LinearFactor | None:
-        """What the fit says of its poses, linearised at them. None if it says nothing."""
-        sound = np.isfinite(fit.misfits)
-        if not sound.any():
+        """What the fit says of its poses, linearised at them. None if it says nothing.
+
+        ``noise_level`` multiplies every variance of the error model.
+        """
+        if not np.isfinite(fit.misfits).any():
             return None
+        # 1. The normal equations, with the landmarks eliminated and a Cauchy weight on each track.
+        bundle, chart = fit.bundle, self._chart
         weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
-        bundle = fit.bundle
-        by_constants = np.zeros((*bundle.rays.shape, 0))
-        H, E = normal_equations(
-            fit.T_CG, *self._sightings(bundle), fit.points, weights, bundle.loops, by_constants
-        )
+        sightings, by_camera = self._sightings(bundle, fit.camera), self._by_camera(bundle)
+        H, E = normal_equations(fit.T_CG, *sightings, fit.points, weights, bundle.loops, by_camera)
         H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
-        # Scale the shared errors to sigmas, then marginalise those that are this bundle's own.
-        first = 6 * len(fit.vectors)
-        scales = np.eye(len(H))
-        scales[first:-1, first:-1] = np.kron(np.eye(2), self._drift_sigmas(fit) * noise_level**0.5)
-        H = scales @ H @ scales
-        own = slice(first, first + 2 * DRIFT_SIZE)
+        # 2. Scale the two drifts to sigmas. The one along the tracks is the sum of a lasting part
+        # and a passing one. That and the loop's are this bundle's own, and are marginalised.
+        poses = slice(0, POSE_SIZE * len(fit.vectors))
+        drifts = slice(poses.stop, poses.stop + 2 * DRIFT_SIZE)
+        _change_variables(H, drifts, np.array([self._drift_sigmas(fit) * noise_level**0.5] * 2))
         prior = np.diag(np.repeat([PASSING_DRIFT**-2, 1.0], DRIFT_SIZE))
-        H -= H[:, own] @ np.linalg.solve(H[own, own] + prior, H[own])
-        kept = first + DRIFT_SIZE
+        H -= H[:, drifts] @ np.linalg.solve(H[drifts, drifts] + prior, H[drifts])
+        kept = np.r_[: poses.stop + DRIFT_SIZE, drifts.stop : len(H) - 1]
 
-        values, keys, J = gtsam.Values(), [], np.eye(kept)
-        for row, keyframe in enumerate(bundle.keyframes.tolist()):
-            keys.append(pose_key(keyframe))
-            values.insert(keys[-1], fit.vectors[row])
-            block = slice(6 * row, 6 * row + 6)
-            J[block, block] = self._chart.pose_tangent(keyframe, fit.vectors[row])
-        values.insert(DRIFT, np.zeros(DRIFT_SIZE))
-        return LinearFactor.from_information(
-            [*keys, DRIFT], values, J.T @ H[:kept, :kept] @ J, J.T @ H[:kept, -1]
-        )
+        # 3. Express it in the graph's variables. The rays were not corrected for the drift.
+        at = dict(zip(map(pose_key, bundle.keyframes.tolist()), fit.vectors, strict=True))
+        constants = np.append(np.zeros(DRIFT_SIZE), fit.camera)
+        ends = np.cumsum([CONSTANTS[name].size for name in self.blocks])
+        at |= zip(map(chart.constant_key, self.blocks), np.split(constants, ends), strict=False)
+        tangents = map(chart.pose_tangent, bundle.keyframes.tolist(), fit.vectors)
+        _change_variables(H, poses, np.array(list(tangents)))
+        values = gtsam.Values()
+        for key, value in at.items():
+            values.insert(key, value)
+        sizes = {key: len(value) for key, value in at.items()}
+        return LinearFactor.from_information(sizes, values, H[kept][:, kept], H[kept, RESIDUAL])
 
     def _drift_sigmas(self, fit: Fit) -> Array:
-        """7 x 7: the root of the drift's covariance."""
-        turn_C = rotations.log(fit.T_CG[-1, :3, :3] @ fit.T_CG[-2, :3, :3].T)
+        """7 x 7: the root of the drift's covariance, in radii or radians for each radian of age."""
+        before, last = fit.T_CG[-2:]
+        turn_C = rotations.log(last[ROTATION] @ before[ROTATION].T)
         along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, 1e-12)
-        shape = np.eye(DRIFT_SIZE)
-        shape[3:6, 3:6] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * (np.eye(3) - along)
-        sigmas: Array = np.hypot(self._drift_rad * fit.T_CG[-1, 2, 3], self._drift_radii) * shape
+        across, shape = np.eye(3) - along, np.eye(DRIFT_SIZE)
+        shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
+        sigmas: Array = np.hypot(self._drift_rad * fit.ranges[-1], self._drift_radii) * shape
         return sigmas
 
-    def _sightings(self, bundle: Bundle) -> tuple[Array, Array, Array, Array, TrackVariances]:
-        return bundle.starts, bundle.rows, bundle.rays, bundle.ages_rad, self._variances
+    def _by_camera(self, bundle: Bundle) -> Array:
+        """B, sightings x 2 x K: how far each ray appears moved for a sigma of each constant."""
+        priors, rays = self._chart.priors, bundle.rays
+        blocks = [bends(rays) * priors.sigma(name) for name, bends in self._bends.items()]
+        return np.ascontiguousarray(np.concatenate([np.empty((len(rays), 2, 0)), *blocks], axis=2))
+
+    def _sightings(
+        self, bundle: Bundle, camera: Array
+    ) -> tuple[Array, Array, Array, Array, TrackVariances]:
+        """As ``backend.structure`` takes them, with the rays that a perfect camera would give."""
+        rays = bundle.rays
+        if self._bends:
+            means = (bends(rays) @ self._chart.priors.mean(n) for n, bends in self._bends.items())
+            rays = rays - sum(means) - self._by_camera(bundle) @ camera
+        return bundle.starts, bundle.rows, rays, bundle.ages_rad, self._variances
+
+
+def _change_variables(H: Array, part: slice, blocks: Array) -> None:
+    """H becomes J^T H J, where J is the identity but for N blocks (N x m x m) along a part."""
+    for rows in (H, H.T):
+        stacked = rows[part].reshape(len(blocks), -1, len(H))
+        rows[part] = (blocks.transpose(0, 2, 1) @ stacked).reshape(-1, len(H))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from astroslam_ros.backend.anchors import Anchor, Anchors
 from astroslam_ros.backend.burns import BurnWatch
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
+from astroslam_ros.backend.observations import Observations
 from astroslam_ros.backend.solver import SolverError
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
@@ -20,12 +20,17 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Event, Tracks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
-from astroslam_ros.core.saved_map import view_time_s
+from astroslam_ros.core.saved_map import SavedMap, view_time_s
 from astroslam_ros.core.settings import Settings
-from astroslam_ros.dynamics.model import Dynamics
+from astroslam_ros.core.view_records import kept_times_s
+from astroslam_ros.dynamics.predictor import Predictor
 
 MAX_ITERATIONS = 5
+"""At one keyframe. One is nearly always enough, and a loop takes two or three."""
+POLISH_ROUNDS = 2
+"""After links have changed, or for the result. Each round linearises every track anew."""
 RECENT_KEYFRAMES = 8
+"""The front end takes four keyframes to complete a view, so twice that many are kept at hand."""
 SETTLED_MISFIT = 3.0
 """Tracks that misfit by more than this were linearised too far from the solution."""
 LOOP_STEP_RAD = 0.05
@@ -35,24 +40,29 @@ JOIN_RAD = 0.05
 
 
 class Smoother:
-    """The graph, the map, the remembered views and the watch for burns, kept in step."""
+    """The graph, the map, the samples, the remembered views and the watch for burns, in step."""
 
-    def __init__(
-        self, dynamics: Dynamics, camera: Camera, settings: Settings, events: EventQueue
-    ) -> None:
-        self.graph = KeyframeGraph(dynamics)
+    def __init__(self, predictor: Predictor, camera: Camera, settings: Settings) -> None:
+        self.graph = KeyframeGraph(predictor.dynamics)
         self.mapper = Mapper(self.graph.chart, settings.backend, camera.focal_px)
-        self.anchors = Anchors(settings.frontend.loops.max_views)
+        self.graph.hold(self.mapper.blocks)
+        self.observations = Observations(self.graph, predictor)
+        self.anchors = Anchors()
         self.loop_closures = 0
         self.rejected_ids = np.empty(0, np.int64)
         self._burns = BurnWatch() if settings.backend.detect_burns else None
         self._camera = camera
         self._settings = settings.backend
-        self._events = events
+        self._events = predictor.sensors.events
         self._sighted: dict[float, int] = {}
         self._moved: dict[int, Array] = {}
         self._joined = False
         self._reach_rad = math.radians(settings.frontend.loops.reach_deg)
+
+    def load(self, saved: SavedMap) -> None:
+        """Start in an earlier run's map."""
+        self.anchors.load(saved, self.graph)
+        self.mapper.points_G |= zip(saved.landmark_ids.tolist(), saved.landmarks_G, strict=True)
 
     def has_sighted(self, time_s: float) -> bool:
         """Whether a recent image's sightings were taken."""
@@ -65,7 +75,7 @@ class Smoother:
         step_rad = graph.camera_pose(last).parallax_rad(pose)
         self._sighted = dict(list(self._sighted.items())[-RECENT_KEYFRAMES:])
         self._sighted[tracks.time_s] = keyframe
-        anchor = None if tracks.revisit_time_s is None else self.anchors.use(tracks.revisit_time_s)
+        anchor = self.anchors.keyframe(tracks.revisit_time_s)
         self.mapper.end(tracks.revisit_ids)
         self.mapper.extend(keyframe, tracks.ids, self._camera.rays(tracks.pixels), step_rad)
         if anchor is not None:
@@ -79,10 +89,12 @@ class Smoother:
         self.mapper.retire(graph.solver)
 
     def remember(self, record: bytes) -> None:
-        """Keep a recent keyframe for loops, if its sightings were taken."""
+        """Keep a recent keyframe for loops, if its sightings were taken. Drop forgotten ones."""
         time_s = view_time_s(record)
         if time_s in self._sighted:
             self.anchors.add(time_s, Anchor(self._sighted[time_s], record))
+        if (kept_s := kept_times_s(record)) is not None:
+            self.anchors.keep(kept_s)
 
     def solve(self) -> Estimate | None:
         """The estimate at the newest keyframe, or None if the solver failed."""
@@ -93,7 +105,7 @@ class Smoother:
             estimate = self._converge(sighted)
             if self._burns and (event := self._burns.check(self.graph, estimate)):
                 self._events.add(event)
-                self._polish(MAX_ITERATIONS // 2)
+                self._polish()
                 estimate = self._converge(sighted)
                 self._burns.rebase(estimate)
         except SolverError as error:
@@ -105,19 +117,18 @@ class Smoother:
         self._events.clear(time_s, "solver")
         return estimate
 
-    def finished(self, events: EventQueue, latest: Estimate) -> tuple[Smoother, Estimate]:
-        """A copy solved to convergence, and its newest keyframe. This one can go on as before."""
-        twin = copy.copy(self)
-        twin.graph, twin.mapper = self.graph.copy(), self.mapper.copy()
+    def finish(self, events: EventQueue, latest: Estimate) -> Estimate:
+        """Solve to convergence, and return the newest keyframe. Call it on a copy, to go on."""
+        self.graph.solver.restart()
         try:
-            if self._burns and (event := self._burns.copy().conclude(twin.graph, latest)):
+            if self._burns and (event := self._burns.conclude(self.graph, latest)):
                 events.add(event)
-            twin._polish(2)
-            latest = twin.graph.estimate()
+            self._polish()
+            latest = self.graph.estimate()
         except SolverError as error:
             events.fault(latest.state.time_s, "solver", f"the last refinement failed: {error}")
-        twin.mapper.place_all(twin.graph.solver)
-        return twin, latest
+        self.mapper.place_all(self.graph.solver)
+        return latest
 
     def _converge(self, sighted: bool) -> Estimate:
         solver, moved, self._moved = self.graph.solver, self._moved, {}
@@ -129,12 +140,14 @@ class Smoother:
                 break
         if sighted:
             self.mapper.absorb(solver)
+        self.observations.reweigh()
         return replace(self.graph.estimate(), tracked=self.mapper.tracked if sighted else 0)
 
-    def _polish(self, rounds: int) -> None:
-        """Linearise every projection factor again, and solve."""
+    def _polish(self) -> None:
+        """Linearise every track again, weigh every sample again, and solve."""
         solver = self.graph.solver
-        for _ in range(rounds):
+        for _ in range(POLISH_ROUNDS):
+            self.observations.reweigh(everything=True)
             self.mapper.refresh(solver, most=None, stale_rad=0.0)
             self.mapper.stage(solver, {})
             solver.update()
@@ -146,7 +159,9 @@ class Smoother:
             needed = self.mapper.keyframes_in_use().union(
                 self.anchors.keyframes, self._sighted.values()
             )
-            self.mapper.forget(graph.thin(graph.oldest + most // 3, needed))
+            used = graph.thin(graph.oldest + most // 3, needed)
+            self.mapper.forget(used)
+            self.observations.forget(used)
 
     def _close_loop(self, tracks: Tracks, anchor: int) -> None:
         old, new = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
@@ -166,12 +181,12 @@ class Smoother:
         """Turn this run's G onto the saved map's, and return the pose in that frame."""
         self._joined = True
         graph, known = self.graph, self.mapper.landmarks()
-        ids = np.intersect1d(known.ids, tracks.revisit_ids)
-        points_G = known.points_G[np.intersect1d(known.ids, ids, return_indices=True)[1]]
-        pixels = tracks.pixels[np.intersect1d(tracks.ids, ids, return_indices=True)[1]]
+        ids, known_rows, _ = np.intersect1d(known.ids, tracks.revisit_ids, return_indices=True)
+        _, seen_rows, _ = np.intersect1d(tracks.ids, ids, return_indices=True)
+        points_G, pixels = known.points_G[known_rows], tracks.pixels[seen_rows]
         view = graph.camera_pose(anchor)
-        solved = solve_pnp(points_G, self._camera.rays(pixels), view)
-        R_new_old = (solved[0] if solved else view).R_CG.T @ pose.R_CG
+        in_map, _ = solve_pnp(points_G, self._camera.rays(pixels), view) or (view, None)
+        R_new_old = in_map.R_CG.T @ pose.R_CG
         if math.hypot(*rotations.log(R_new_old)) < JOIN_RAD or graph.oldest:
             return pose
         graph.redefine_body_frame(R_new_old)

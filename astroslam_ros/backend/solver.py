@@ -2,33 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import gtsam
 import numpy as np
 
-from astroslam_ros.backend.factors import custom_factor
-from astroslam_ros.backend.linear import LinearFactor
-from astroslam_ros.backend.variables import DRIFT_SIZE
+from astroslam_ros.backend.linear import LinearFactor, Rows, custom_factor
+from astroslam_ros.backend.marginalised import Conditional
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.estimates import PARAMETER_SIZE
 
 Factor = gtsam.NonlinearFactor | LinearFactor
 
-RELINEARISE_THRESHOLDS = {
-    "x": [0.01] * 3 + [0.3] * 3,
-    "m": [1e9] * 6,
-    "v": [0.01] * 3 + [0.5] * 3,
-    "p": [0.1] * PARAMETER_SIZE,
-    "d": [1e9] * DRIFT_SIZE,
-    "s": [1e9],
-}
-"""By a key's letter. The factors bend with angles, and hardly at all with lengths."""
 QR_UPDATES = 12
 """QR is several times slower, so after this many updates Cholesky gets another try."""
 FAILURES = (RuntimeError, ValueError, IndexError, np.linalg.LinAlgError)
 """How GTSAM's exceptions, and those of our factors, reach Python."""
 _SPACER = gtsam.symbol("s", 0)
+# iSAM2 eliminates the variables of a lower level first.
+_RECENT_LEVEL, _ROOT_LEVEL, _SPACER_LEVEL = 1, 2, 3
 
 
 class SolverError(Exception):
@@ -38,11 +29,13 @@ class SolverError(Exception):
 class Solver:
     """Keeps every factor and the last good estimate, so that iSAM2 can be built afresh."""
 
-    def __init__(self, attitude_threshold_rad: float = 0.002) -> None:
-        self._attitude_threshold_rad = attitude_threshold_rad
+    def __init__(self, thresholds: Mapping[str, Sequence[float]]) -> None:
+        """``thresholds`` says, by a key's letter, what step has its factors linearised anew."""
+        self._thresholds = {**thresholds, "s": [np.inf]}
         self.factors: dict[Hashable, Factor] = {}
         self.values = gtsam.Values()
         self.values.insert(_SPACER, np.zeros(1))
+        self._sizes = {_SPACER: 1}
         self._root: list[int] = []
         self._isam: gtsam.ISAM2 | None = None
         self._qr_updates_left = 0
@@ -50,17 +43,20 @@ class Solver:
         self._staged: dict[Hashable, None] = {}
         self._new_values = gtsam.Values()
 
-    def copy(self) -> Solver:
-        """An independent solver of the same problem."""
-        twin = Solver(self._attitude_threshold_rad)
-        twin.factors, twin.values = dict(self.factors), gtsam.Values(self.values)
-        twin._root, twin._qr_updates_left = self._root, self._qr_updates_left
+    def __deepcopy__(self, memo: dict[int, object]) -> Solver:
+        """Factors never change, so they are shared. GTSAM's objects copy by their constructors."""
+        twin = Solver({})
+        for name, value in vars(self).items():
+            is_container = isinstance(value, dict | list | gtsam.Values | gtsam.ISAM2)
+            setattr(twin, name, type(value)(value) if is_container else value)
         return twin
 
     def insert(self, values: gtsam.Values) -> None:
         """Stage new variables with their first guesses."""
         self.values.insert(values)
         self._new_values.insert(values)
+        origin = values.zeroVectors()
+        self._sizes |= {key: origin.dim(key) for key in values.keys()}  # noqa: SIM118
 
     def put(self, name: Hashable, factor: Factor | None) -> None:
         """Stage a factor, in place of any of the same name. None removes that one."""
@@ -78,8 +74,7 @@ class Solver:
         factor with no information, keeps the rest out; there they are solved relative to the
         root, which is well conditioned.
         """
-        origin = self.values.zeroVectors()
-        blocks = [*(np.zeros((1, origin.dim(key))) for key in keys), np.ones((1, 1))]
+        blocks = [*(np.zeros((1, self._sizes[key])) for key in keys), np.ones((1, 1))]
         self._root = [*keys, _SPACER]
         self.put("spacer", custom_factor(self._root, 1, lambda _: (np.zeros(1), blocks)))
 
@@ -103,64 +98,65 @@ class Solver:
                 self.restart()
                 raise SolverError(" ".join(str(error).split()[:12])) from error
 
+    def size(self, keys: Iterable[int]) -> int:
+        """How many numbers some variables have."""
+        return sum(self._sizes[key] for key in keys)
+
     def covariance(self, keys: Sequence[int]) -> Array:
-        """The joint covariance of some variables, in the order given."""
+        """The joint covariance of some variables, in the order given. A key may repeat."""
         if self._isam is None:
             raise SolverError("there is no solution")
-        wanted = list(keys)
         # The Bayes tree hands a marginal to the same Cholesky, so the root comes along.
-        keys = wanted + [key for key in self._root if key not in wanted]
+        asked = list(dict.fromkeys([*keys, *self._root]))
         try:
-            covariance: Array = self._isam.jointMarginalCovariance(keys).fullMatrix()
+            covariance: Array = self._isam.jointMarginalCovariance(asked).fullMatrix()
         except FAILURES as error:
             raise SolverError("the covariance could not be found") from error
-        origin = self.values.zeroVectors()
-        size = sum(origin.dim(key) for key in wanted)
         if not (np.isfinite(covariance).all() and covariance.diagonal().min() > 0):
             raise SolverError("the covariance is not positive")
-        return covariance[:size, :size]
+        rows = Rows({key: self._sizes[key] for key in asked}).of(keys)
+        return covariance[np.ix_(rows, rows)]
 
-    def marginalise(self, keys: Iterable[int]) -> set[Hashable]:
-        """Replace variables by what they imply for the rest. Returns the factors used up."""
+    def marginalise(
+        self, keys: Iterable[int], groups: Iterable[Sequence[int]] = ()
+    ) -> tuple[set[Hashable], Conditional]:
+        """Replace variables by what they imply for the rest.
+
+        Returns the factors used up, and how the variables will follow from later values of the
+        rest. That can give the joint covariance of each of ``groups``.
+        """
         gone = set(keys)
         used = {name: f for name, f in self.factors.items() if not gone.isdisjoint(f.keys())}
         try:
-            summary = self._eliminate(used.values(), sorted(gone))
+            linear = _graph(used.values(), squared=False).linearize(self.values)
+            summary = _eliminate(linear, sorted(gone))
+            separator = {key: self._sizes[key] for key in summary.keys()}  # noqa: SIM118
+            sizes = {key: self._sizes[key] for key in sorted(gone)}
+            conditional = Conditional(linear, self.values, sizes, separator, groups)
         except FAILURES as error:
             raise SolverError("old keyframes could not be marginalised") from error
-        information = summary.augmentedInformation()
         for name in used:
             del self.factors[name]
         self.factors["marginal", min(gone), max(gone)] = LinearFactor.from_information(
-            summary.keys(), self.values, information[:-1, :-1], information[:-1, -1]
+            separator, self.values, summary.information(), summary.linearTerm().ravel()
         )
         for key in gone:
             self.values.erase(key)
+            del self._sizes[key]
         self.restart()
-        return set(used)
-
-    def _eliminate(self, factors: Iterable[Factor], keys: list[int]) -> gtsam.HessianFactor:
-        linear = _graph(factors, squared=False).linearize(self.values)
-        try:
-            _, remaining = linear.eliminatePartialMultifrontal(keys)
-        except FAILURES:
-            _, remaining = linear.eliminatePartialMultifrontal(keys, gtsam.EliminateQR)
-        return gtsam.HessianFactor(remaining)
+        return set(used), conditional
 
     def _update(self) -> None:
         by_cholesky = not self._qr_updates_left
         if self._isam is None:
-            self._isam, self._slots = (
-                gtsam.ISAM2(_parameters(by_cholesky, self._attitude_threshold_rad)),
-                {},
-            )
+            self._isam, self._slots = gtsam.ISAM2(_parameters(by_cholesky, self._thresholds)), {}
             self._staged, self._new_values = dict.fromkeys(self.factors), self.values
             recent = []
         else:
             recent = [self.factors[name] for name in self._staged if name in self.factors]
         # What changed now will likely change next time, so it is kept near the root.
-        levels = {key: 1 for factor in recent for key in factor.keys()}  # noqa: SIM118
-        levels |= dict.fromkeys(self._root, 2) | {_SPACER: 3}
+        levels = {key: _RECENT_LEVEL for factor in recent for key in factor.keys()}  # noqa: SIM118
+        levels |= dict.fromkeys(self._root, _ROOT_LEVEL) | {_SPACER: _SPACER_LEVEL}
         order = gtsam.KeyGroupMap()
         for key, level in levels.items():
             order.insert2(key, level)
@@ -176,6 +172,14 @@ class Solver:
         self.values = self._isam.calculateEstimate()
 
 
+def _eliminate(linear: gtsam.GaussianFactorGraph, keys: list[int]) -> gtsam.HessianFactor:
+    try:
+        _, remaining = linear.eliminatePartialMultifrontal(keys)
+    except FAILURES:
+        _, remaining = linear.eliminatePartialMultifrontal(keys, gtsam.EliminateQR)
+    return gtsam.HessianFactor(remaining)
+
+
 def _graph(factors: Iterable[Factor], squared: bool) -> gtsam.NonlinearFactorGraph:
     graph = gtsam.NonlinearFactorGraph()
     for factor in factors:
@@ -183,11 +187,11 @@ def _graph(factors: Iterable[Factor], squared: bool) -> gtsam.NonlinearFactorGra
     return graph
 
 
-def _parameters(by_cholesky: bool, attitude_threshold_rad: float) -> gtsam.ISAM2Params:
+def _parameters(by_cholesky: bool, by_letter: Mapping[str, Sequence[float]]) -> gtsam.ISAM2Params:
     parameters = gtsam.ISAM2Params()
     parameters.setFactorization("CHOLESKY" if by_cholesky else "QR")
     thresholds = gtsam.ISAM2ThresholdMap()
-    for letter, values in (RELINEARISE_THRESHOLDS | {"a": [attitude_threshold_rad] * 3}).items():
+    for letter, values in by_letter.items():
         thresholds.insert((letter, np.array(values)))
     parameters.setRelinearizeThreshold(thresholds)
     parameters.relinearizeSkip = 1

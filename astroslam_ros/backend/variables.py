@@ -1,8 +1,8 @@
 """The graph's variables, and their relation to a ``State``.
 
 A keyframe is three variables: T_SG, which is all that images see; R_IS; and the spin and the
-velocity. Lengths are in body radii and times in radians of motion, which keeps the linear
-system solvable from a 15 cm model to Vesta.
+velocity. Each estimated block of constants is one more. Lengths are in body radii and times in
+radians of motion, which keeps the linear system solvable from a 15 cm model to Vesta.
 
 T_SG is a plain vector: a rotation from the keyframe's first guess, then a translation. Projection
 factors are linearised away from iSAM2's own point. As a ``Pose3`` the two tangent spaces would
@@ -11,15 +11,20 @@ differ by a milliradian, which at a range of 50 radii is enough for images to in
 
 from __future__ import annotations
 
+import string
+from collections.abc import Iterable
+
 import gtsam
 import numpy as np
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.constants import CONSTANTS, table_name
 from astroslam_ros.core.estimates import (
     ATTITUDE,
     BODY_ATTITUDE,
-    PARAMETER_SIZE,
+    POSE_SHIFT,
+    POSE_TURN,
     POSITION,
     SPIN,
     STATE_SIZE,
@@ -27,15 +32,23 @@ from astroslam_ros.core.estimates import (
     State,
 )
 from astroslam_ros.core.pose import CameraPose
+from astroslam_ros.core.sharing import Shared
 from astroslam_ros.dynamics.model import Dynamics
 
-PARAMETERS = gtsam.symbol("p", 0)
-"""The constants of the dynamics, as departures from their priors in sigmas."""
-DRIFT = gtsam.symbol("d", 0)
-"""The error all tracks share, in sigmas."""
-DRIFT_SIZE = 7
-BLOCKS = (slice(0, 6), slice(6, 9), slice(9, 15))
-"""The columns of a keyframe's three variables."""
+# The 15 columns of a keyframe's three variables. The first two parts are those of a pose.
+POSE_COLUMNS = slice(POSE_TURN.start, POSE_SHIFT.stop)
+ATTITUDE_COLUMNS = slice(6, 9)
+RATE_COLUMNS = slice(9, 15)
+KEYFRAME_COLUMNS = (POSE_COLUMNS, ATTITUDE_COLUMNS, RATE_COLUMNS)
+
+ROTATION, TRANSLATION = np.s_[:3, :3], np.s_[:3, 3]
+"""The parts of a 4 x 4 transform."""
+
+NEVER = 1e9
+BENT_RAD = 0.01
+"""A factor's second-order terms reach 1e-4 here, about the noise of the star tracker."""
+BENT_RADII, BENT_SPEED, BENT_SIGMAS = 0.3, 0.5, 0.1
+"""The factors bend with angles, and hardly at all with lengths, speeds and constants."""
 
 
 def pose_key(keyframe: int) -> int:
@@ -48,25 +61,41 @@ def state_keys(keyframe: int) -> list[int]:
     return [gtsam.symbol(letter, keyframe) for letter in "xav"]
 
 
-class Chart:
-    """Converts between SI quantities and the graph's values."""
+def relinearise_thresholds(attitude_rad: float) -> dict[str, list[float]]:
+    """By a key's letter: how far a variable moves before iSAM2 linearises its factors anew."""
+    thresholds = {
+        "x": [BENT_RAD] * 3 + [BENT_RADII] * 3,
+        "m": [NEVER] * 6,
+        "a": [attitude_rad] * 3,
+        "v": [BENT_RAD] * 3 + [BENT_SPEED] * 3,
+    }
+    for name, constant in CONSTANTS.items():
+        thresholds[_letter(name)] = [NEVER if constant.is_linear else BENT_SIGMAS] * constant.size
+    return thresholds
+
+
+class Chart(Shared):
+    """Converts between SI quantities and the graph's values.
+
+    Copies of the graph share one chart. It gains an origin or a key with each new variable, which
+    does no harm to a copy that lacks that variable.
+    """
 
     def __init__(self, dynamics: Dynamics) -> None:
-        mission, prior = dynamics.mission, dynamics.prior(0.0)
+        mission = dynamics.mission
         self.length_m = mission.body.radius
         self.time_s = dynamics.time_scale_s
-        self.parameter_sigmas = np.sqrt(np.diag(prior.covariance)[STATE_SIZE:])
-        self._parameter_means = prior.parameters
-        self._center_of_mass_G = prior.state.center_of_mass_G
+        self.priors = dynamics.priors
+        self._center_of_mass_G = np.array(mission.body.center_of_mass)
         self._rate_units = np.repeat([1.0, self.length_m], 3) / self.time_s
         mount = mission.spacecraft.camera_mount
         self._T_SC = _matrix(mount.R_SC, mount.r_CS_S / self.length_m)
         self.T_CS = np.linalg.inv(self._T_SC)
-        J = self._steady_jacobian = np.zeros((STATE_SIZE + PARAMETER_SIZE,) * 2)
-        J[ATTITUDE, 6:9] = np.eye(3)
-        J[np.r_[SPIN, VELOCITY], 9:15] = np.diag(self._rate_units)
-        J[STATE_SIZE:, STATE_SIZE:] = np.diag(self.parameter_sigmas)
+        J = self._steady_jacobian = np.zeros((STATE_SIZE, STATE_SIZE))
+        J[ATTITUDE, ATTITUDE_COLUMNS] = np.eye(3)
+        J[np.r_[SPIN, VELOCITY], RATE_COLUMNS] = np.diag(self._rate_units)
         self._origins_SG: dict[int, Array] = {}
+        self._constant_keys: dict[str, int] = {}
 
     def insert(self, values: gtsam.Values, keyframe: int, state: State) -> None:
         """Add a keyframe's variables to some values."""
@@ -78,55 +107,76 @@ class Chart:
 
     def insert_pose(self, values: gtsam.Values, keyframe: int, T_SG: Array) -> None:
         """Add a pose (4 x 4, in radii), whose rotation becomes the origin of its vector."""
-        self._origins_SG[keyframe] = _clean(T_SG[:3, :3])
+        self._origins_SG[keyframe] = _clean(T_SG[ROTATION])
         values.insert(pose_key(keyframe), self.pose_vector(keyframe, T_SG))
 
     def pose_vector(self, keyframe: int, T_SG: Array) -> Array:
-        """The value of a pose variable."""
-        turn = rotations.log(self._origins_SG[keyframe].T @ T_SG[:3, :3])
-        return np.concatenate([turn, T_SG[:3, 3]])
+        """(6,): the value of a pose variable."""
+        turn = rotations.log(self._origins_SG[keyframe].T @ T_SG[ROTATION])
+        return np.concatenate([turn, T_SG[TRANSLATION]])
 
     def pose(self, keyframe: int, vector: Array) -> Array:
         """The inverse of ``pose_vector``."""
-        return _matrix(self._origins_SG[keyframe] @ rotations.exp(vector[:3]), vector[3:])
+        R_SG = self._origins_SG[keyframe] @ rotations.exp(vector[POSE_TURN])
+        return _matrix(R_SG, vector[POSE_SHIFT])
 
     def pose_tangent(self, keyframe: int, vector: Array) -> Array:
-        """6 x 6: the right perturbation of T_SG, rotation first, by its vector."""
+        """6 x 6: the right perturbation of T_SG, which is also that of T_CG, by its vector."""
         J = np.zeros((6, 6))
-        J[:3, :3], J[3:, 3:] = (
-            rotations.right_jacobian(vector[:3]),
-            self.pose(keyframe, vector)[:3, :3].T,
-        )
+        J[POSE_TURN, POSE_TURN] = rotations.right_jacobian(vector[POSE_TURN])
+        J[POSE_SHIFT, POSE_SHIFT] = self.pose(keyframe, vector)[ROTATION].T
+        return J
+
+    def camera_pose(self, values: gtsam.Values, keyframe: int) -> CameraPose:
+        """The camera's pose at a keyframe, in metres."""
+        return self.to_camera_pose(self.pose(keyframe, values.atVector(pose_key(keyframe))))
+
+    def camera_tangent(self, values: gtsam.Values, keyframe: int) -> Array:
+        """``pose_tangent`` at some values, in radians and metres."""
+        J = self.pose_tangent(keyframe, values.atVector(pose_key(keyframe)))
+        J[POSE_SHIFT] *= self.length_m
         return J
 
     def state(self, values: gtsam.Values, keyframe: int, time_s: float) -> State:
-        """A keyframe's state."""
+        """A keyframe's state. With t the translation of T_SG: r_I = -R_IS (t + R_SG c_G)."""
         pose, attitude, rates = state_keys(keyframe)
         T_SG, R_IS = self.pose(keyframe, values.atVector(pose)), values.atRot3(attitude).matrix()
         w_G, v_I = (values.atVector(rates) * self._rate_units).reshape(2, 3)
-        R_SG, c_G = T_SG[:3, :3], self._center_of_mass_G
-        r_I = -R_IS @ (T_SG[:3, 3] * self.length_m + R_SG @ c_G)
+        R_SG, c_G = T_SG[ROTATION], self._center_of_mass_G
+        r_I = -R_IS @ (T_SG[TRANSLATION] * self.length_m + R_SG @ c_G)
         return State(time_s, R_IS @ R_SG, w_G, r_I, v_I, R_IS, c_G)
 
-    def parameters(self, values: gtsam.Values) -> Array:
-        """The constants of the dynamics."""
-        found: Array = self._parameter_means + self.parameter_sigmas * values.atVector(PARAMETERS)
-        return found
-
     def jacobian(self, values: gtsam.Values, keyframe: int, state: State) -> Array:
-        """22 x 22: a keyframe's error state and the parameters, by their variables."""
+        """15 x 15: a keyframe's error state by its variables, from the formulas of ``state``."""
         J = self._steady_jacobian.copy()
-        by_turn = rotations.right_jacobian(values.atVector(pose_key(keyframe))[:3])
-        J[BODY_ATTITUDE, 0:3], J[BODY_ATTITUDE, 6:9] = by_turn, state.R_GS
-        J[POSITION, 0:3] = state.R_IG @ rotations.skew(self._center_of_mass_G) @ by_turn
-        J[POSITION, 3:6] = -self.length_m * state.R_IS
-        J[POSITION, 6:9] = -rotations.skew(state.r_I) @ state.R_IS
+        by_turn = rotations.right_jacobian(values.atVector(pose_key(keyframe))[POSE_TURN])
+        J[BODY_ATTITUDE, POSE_TURN], J[BODY_ATTITUDE, ATTITUDE_COLUMNS] = by_turn, state.R_GS
+        J[POSITION, POSE_TURN] = state.R_IG @ rotations.skew(self._center_of_mass_G) @ by_turn
+        J[POSITION, POSE_SHIFT] = -self.length_m * state.R_IS
+        J[POSITION, ATTITUDE_COLUMNS] = -rotations.skew(state.r_I) @ state.R_IS
         return J
+
+    def constant_key(self, name: str) -> int:
+        """The key of a block of constants. Its value is the departure from the prior, in sigmas."""
+        if name not in self._constant_keys:
+            self._constant_keys[name] = gtsam.symbol(_letter(name), len(self._constant_keys))
+        return self._constant_keys[name]
+
+    def constants(self, values: gtsam.Values, names: Iterable[str]) -> dict[str, Array]:
+        """Some blocks that are variables, in their own units. Any other gives its prior's mean."""
+        priors = self.priors
+        return priors.complete(
+            {
+                name: priors.mean(name)
+                + priors.sigma(name) * values.atVector(self.constant_key(name))
+                for name in names
+            }
+        )
 
     def to_camera_pose(self, T_SG: Array) -> CameraPose:
         """The camera's pose, in metres."""
         T_CG = self.T_CS @ T_SG
-        return CameraPose(T_CG[:3, :3], T_CG[:3, 3] * self.length_m)
+        return CameraPose(T_CG[ROTATION], T_CG[TRANSLATION] * self.length_m)
 
     def from_camera_pose(self, pose: CameraPose) -> Array:
         """The inverse of ``to_camera_pose``."""
@@ -134,9 +184,14 @@ class Chart:
         return T_SG
 
 
+def _letter(name: str) -> str:
+    """iSAM2 takes one threshold for each letter, so each row of the table has its own."""
+    return string.ascii_uppercase[list(CONSTANTS).index(table_name(name))]
+
+
 def _matrix(R: Array, translation: Array) -> Array:
-    T = np.zeros((4, 4))
-    T[:3, :3], T[:3, 3], T[3, 3] = R, translation, 1.0
+    T = np.eye(4)
+    T[ROTATION], T[TRANSLATION] = R, translation
     return T
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,13 +18,32 @@ POSITION = slice(6, 9)
 VELOCITY = slice(9, 12)
 ATTITUDE = slice(12, 15)
 STATE_SIZE = 15
+STATE = slice(0, STATE_SIZE)
+ORBIT = slice(POSITION.start, VELOCITY.stop)
+MOTION = slice(BODY_ATTITUDE.start, VELOCITY.stop)
+"""The body's rotation and the orbit: all that the integrator carries."""
 
-# The constants of the dynamics, as one vector.
+# A pose's error, as the solver has it. ROS, and so ``pose_covariance_G``, has the other order.
+POSE_TURN = slice(0, 3)
+POSE_SHIFT = slice(3, 6)
+# The halves of the two 6 x 6 covariances in G.
+LINEAR = slice(0, 3)
+ANGULAR = slice(3, 6)
+
+# The seven constants that every estimate has, as the vector ``Estimate.parameters``.
 GM = 0
 SRP = 1
 INERTIA_RATIOS = slice(2, 4)
 GYRO_BIAS = slice(4, 7)
 PARAMETER_SIZE = 7
+PARAMETER_BLOCKS = {
+    "gm": slice(GM, GM + 1),
+    "srp_acceleration": slice(SRP, SRP + 1),
+    "inertia_ratios": INERTIA_RATIOS,
+    "gyro_bias": GYRO_BIAS,
+}
+"""The same by their names in ``core.constants``."""
+_CORE_SIZE = STATE_SIZE + PARAMETER_SIZE
 
 
 @dataclass(frozen=True)
@@ -80,10 +100,29 @@ class State:
             ]
         )
 
+    def pose_covariance_G(self, covariance: Array) -> Array:
+        """6 x 6, from the error state's 15 x 15: position in G, then turns about the axes of G."""
+        J = np.zeros((6, STATE_SIZE))
+        J[LINEAR, BODY_ATTITUDE] = rotations.skew(self.R_IG.T @ self.r_I)
+        J[LINEAR, POSITION] = self.R_IG.T
+        J[ANGULAR, BODY_ATTITUDE] = -np.eye(3)
+        J[ANGULAR, ATTITUDE] = self.R_GS
+        covariance_G: Array = J @ covariance @ J.T
+        return covariance_G
+
+    def rate_covariance_G(self, covariance: Array) -> Array:
+        """6 x 6, from the error state's 15 x 15: the inertial velocity in G, then the spin."""
+        J = np.zeros((6, STATE_SIZE))
+        J[LINEAR, BODY_ATTITUDE] = rotations.skew(self.v_G)
+        J[LINEAR, VELOCITY] = self.R_IG.T
+        J[ANGULAR, SPIN] = np.eye(3)
+        covariance_G: Array = J @ covariance @ J.T
+        return covariance_G
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """A state and the constants of the dynamics, with their joint covariance."""
+    """A state and the estimated constants, with their joint covariance."""
 
     state: State
     parameters: Array
@@ -94,28 +133,65 @@ class Estimate:
     """The landmarks in use. Zero means the estimate coasts on the dynamics."""
     events: tuple[Event, ...] = ()
     """What happened since the previous image."""
+    further: Mapping[str, Array] = field(default_factory=dict)
+    """The other blocks of constants in use, by name: K numbers in all."""
+    further_covariance: Array = field(default_factory=lambda: np.empty((0, _CORE_SIZE)))
+    """K x (22 + K): their rows of ``joint_covariance``."""
+
+    @staticmethod
+    def of(
+        state: State, constants: Mapping[str, Array], joint_covariance: Array, tracked: int = 0
+    ) -> Estimate:
+        """From constants by name, which start with ``PARAMETER_BLOCKS`` in their order."""
+        parameters = np.concatenate([constants[name] for name in PARAMETER_BLOCKS])
+        further = {name: v for name, v in constants.items() if name not in PARAMETER_BLOCKS}
+        covariance, rows = joint_covariance[:_CORE_SIZE, :_CORE_SIZE], joint_covariance[_CORE_SIZE:]
+        return Estimate(state, parameters, covariance.copy(), tracked, (), further, rows.copy())
+
+    def constant(self, name: str) -> tuple[Array, Array]:
+        """A block's value (size,) and covariance (size x size). KeyError if it is not in use."""
+        columns = self.columns[name]
+        return self.constants[name], self.joint_covariance[columns, columns]
+
+    @property
+    def constants(self) -> dict[str, Array]:
+        """Every block, by name."""
+        named = {name: self.parameters[part] for name, part in PARAMETER_BLOCKS.items()}
+        return named | dict(self.further)
+
+    @property
+    def columns(self) -> dict[str, slice]:
+        """Where each block is in ``joint_covariance``."""
+        return block_columns(self.constants, STATE_SIZE)
+
+    @property
+    def joint_covariance(self) -> Array:
+        """(22 + K) x (22 + K), a new array: the error state, then every block."""
+        upper = np.hstack([self.covariance, self.further_covariance[:, :_CORE_SIZE].T])
+        return np.vstack([upper, self.further_covariance])
+
+    def without_further(self) -> Estimate:
+        """What the message astroslam_msgs/Estimate carries."""
+        return replace(self, further={}, further_covariance=np.empty((0, _CORE_SIZE)))
 
     @property
     def pose_covariance_G(self) -> Array:
         """6 x 6, as in ROS: the position in G, then rotations about the fixed axes of G."""
-        state = self.state
-        J = np.zeros((6, len(self.covariance)))
-        J[:3, BODY_ATTITUDE] = rotations.skew(state.R_IG.T @ state.r_I)
-        J[:3, POSITION] = state.R_IG.T
-        J[3:, BODY_ATTITUDE] = -np.eye(3)
-        J[3:, ATTITUDE] = state.R_GS
-        covariance: Array = J @ self.covariance @ J.T
-        return covariance
+        return self.state.pose_covariance_G(self.covariance[STATE, STATE])
 
     @property
     def rate_covariance_G(self) -> Array:
         """6 x 6: the inertial velocity in G, then the spin."""
-        J = np.zeros((6, len(self.covariance)))
-        J[:3, BODY_ATTITUDE] = rotations.skew(self.state.v_G)
-        J[:3, VELOCITY] = self.state.R_IG.T
-        J[3:, SPIN] = np.eye(3)
-        covariance: Array = J @ self.covariance @ J.T
-        return covariance
+        return self.state.rate_covariance_G(self.covariance[STATE, STATE])
+
+
+def block_columns(blocks: Mapping[str, Array], first: int = 0) -> dict[str, slice]:
+    """Where each of some vectors lies when they are laid end to end, from a first column on."""
+    columns = {}
+    for name, values in blocks.items():
+        columns[name] = slice(first, first + len(values))
+        first += len(values)
+    return columns
 
 
 @dataclass(frozen=True)

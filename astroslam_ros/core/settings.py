@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from astroslam_ros.core.schema import NonNegative, Positive, Section
+from astroslam_ros.core.trackers import known_tracker
 
 Share = Annotated[float, Field(gt=0, le=1)]
 
@@ -44,7 +45,7 @@ class LoopSettings(Section):
 class FrontendSettings(Section):
     """Images to tracks."""
 
-    tracker: Literal["patch", "orb", "none"] = "patch"
+    tracker: Annotated[str, AfterValidator(known_tracker)] = "patch"
     keyframe_parallax_deg: Annotated[float, Field(gt=0, le=30)] = 3.3
     lit_fraction: Share = 0.6
     """Ground darker than this share of the median is left alone: its shadows move."""

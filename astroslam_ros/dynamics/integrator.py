@@ -1,8 +1,16 @@
-"""Crouch-Grossman integration of the body's rotation and of the orbit, compiled with Numba.
+"""One integration of the body's spin and the spacecraft's orbit together, compiled with Numba.
 
-Each integrator differentiates its own steps, so the Jacobians it returns are those of the
-numbers it returns, and accumulates van Loan's process noise along the way. Every compiled
-function lives here because Numba's cache does not notice a change in another file.
+The motion is the body's attitude R_IG and spin w, and the spacecraft's position r and velocity v:
+
+    dR_IG/dt = R_IG [w]x     M dw/dt = -w x M w     dr/dt = v     dv/dt = the sum of the forces
+
+A force may depend on R_IG, as a body's gravity does, and that couples the two halves. The method
+is the paper's, that of Crouch and Grossman. Each step is differentiated as it is taken, so the
+Jacobian is exactly that of the numbers returned.
+
+Arrays of 12 rows are laid out as the error state is (``core.estimates``). A sensitivity S is
+12 x (12 + K): by the first error state, and then by K constants, of which the inertia ratios are
+the first two. The helpers live here because Numba's cache does not notice a change elsewhere.
 """
 
 from __future__ import annotations
@@ -11,12 +19,32 @@ import math
 
 import numpy as np
 
+from astroslam_ros.core import estimates
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.compiled import compiled
+from astroslam_ros.core.compiled import call, compiled
+from astroslam_ros.dynamics.forces import Acceleration, Motion
+
+# The first row of each part. Compiled code can use a global number, but not a global slice.
+TURN = estimates.BODY_ATTITUDE.start
+SPIN = estimates.SPIN.start
+POSITION = estimates.POSITION.start
+VELOCITY = estimates.VELOCITY.start
+SIZE = estimates.MOTION.stop
+INERTIA = SIZE
+"""The column of Ixx / Izz in a sensitivity. That of Iyy / Izz follows."""
+
+# The columns of the table of terms: a compiled function, and its spans of the two number arrays.
+ADDRESS, CONSTANT_START, CONSTANT_STOP, GIVEN_START, GIVEN_STOP = range(5)
 
 # The third-order table of Crouch and Grossman. On a vector space it is a Runge-Kutta method.
+STAGES = 3
 _A = np.array([[0.0, 0.0], [3 / 4, 0.0], [119 / 216, 17 / 108]])
 _B = np.array([13 / 51, -2 / 3, 24 / 17])
+
+NOISE_SERIES_TERMS = 6
+"""A step is about 0.013 radians of motion, so the next term would be 1e-13 of the first."""
+SMALL_ANGLE_RAD = 1e-4
+"""Below this the closed forms lose more digits than two terms of their series do."""
 
 
 @compiled()
@@ -26,7 +54,7 @@ def _skew(v: Array) -> Array:
 
 @compiled()
 def _product(left: Array, right: Array) -> Array:
-    """A matrix product. At these sizes it beats a call to BLAS, and compiles far sooner."""
+    """A matrix product. On small sparse matrices it beats BLAS, and compiles far sooner."""
     out = np.zeros((left.shape[0], right.shape[1]))
     for i in range(left.shape[0]):
         for k in range(left.shape[1]):
@@ -46,8 +74,9 @@ def _add(target: Array, row: int, column: int, scale: float, block: Array) -> No
 
 @compiled()
 def _exp_and_right_jacobian(v: Array) -> tuple[Array, Array]:
+    """Rodrigues' formula: with K = [v]x, Exp(v) = 1 + a K + b K^2 and Jr(v) = 1 - b K + c K^2."""
     angle = math.sqrt(v[0] ** 2 + v[1] ** 2 + v[2] ** 2)
-    if angle < 1e-4:
+    if angle < SMALL_ANGLE_RAD:
         a, b, c = 1 - angle**2 / 6, 0.5 - angle**2 / 24, 1 / 6
     else:
         a = math.sin(angle) / angle
@@ -56,131 +85,144 @@ def _exp_and_right_jacobian(v: Array) -> tuple[Array, Array]:
     K = _skew(v)
     KK = _product(K, K)
     R, J = np.eye(3), np.eye(3)
-    _add(R, 0, 0, a, K)
-    _add(R, 0, 0, b, KK)
-    _add(J, 0, 0, -b, K)
-    _add(J, 0, 0, c, KK)
+    for i in range(3):
+        for j in range(3):
+            R[i, j] += a * K[i, j] + b * KK[i, j]
+            J[i, j] += c * KK[i, j] - b * K[i, j]
     return R, J
 
 
 @compiled()
-def _van_loan(P: Array, F: Array, step_s: float) -> Array:
-    """Carry a 6 x 6 covariance over a step, with unit white noise on its last three states."""
-    M = np.zeros((12, 12))
-    _add(M, 0, 0, step_s, F)
-    _add(M, 3, 9, step_s, np.eye(3))
-    _add(M, 6, 6, -step_s, F.T.copy())
-    # The step is a small share of the motion's period, so the series ends early.
-    E, term = np.eye(12), np.eye(12)
-    for order in range(1, 6):
-        term = _product(term, M) / order
-        _add(E, 0, 0, 1.0, term)
-    Phi, Gamma = E[:6, :6].copy(), E[:6, 6:].copy()
-    _add(Gamma, 0, 0, 1.0, _product(Phi, P))
-    return _product(Gamma, Phi.T.copy())
+def _add_euler(w: Array, inertia: Array, inverse: Array, rate: Array, by: Array) -> None:
+    """Euler's equation with no torque: dw/dt = -M^-1 (w x M w).
 
-
-@compiled()
-def _euler(w: Array, inertia: Array, inverse: Array) -> tuple[Array, Array]:
-    """The torque-free rate of the spin, and its derivative by (w, Ixx, Iyy)."""
+    Its change is M^-1 (([M w]x - [w]x M) dw - [w]x dM w - dM dw/dt).
+    """
     W = _skew(w)
     momentum = _product(inertia, w.reshape(3, 1))
-    rate = -_product(inverse, _product(W, momentum)).ravel()
-    torque_by = np.zeros((3, 5))
-    _add(torque_by, 0, 0, 1.0, _skew(momentum.ravel()))
-    _add(torque_by, 0, 0, -1.0, _product(W, inertia))
+    spin_rate = -_product(inverse, _product(W, momentum)).ravel()
+    torque_by_spin = _skew(momentum.ravel()) - _product(W, inertia)
+    torque_by_ratios = np.zeros((3, 2))
     for axis in range(2):
         for i in range(3):
-            torque_by[i, 3 + axis] = -W[i, axis] * w[axis]
-        torque_by[axis, 3 + axis] -= rate[axis]
-    return rate, _product(inverse, torque_by)
+            torque_by_ratios[i, axis] = -W[i, axis] * w[axis]
+        torque_by_ratios[axis, axis] -= spin_rate[axis]
+    for i in range(3):
+        rate[SPIN + i] = spin_rate[i]
+    _add(by, SPIN, SPIN, 1.0, _product(inverse, torque_by_spin))
+    _add(by, SPIN, INERTIA, 1.0, _product(inverse, torque_by_ratios))
 
 
 @compiled()
-def _gravity(x: Array, gm: float, tide: Array, push: Array) -> tuple[Array, Array]:
-    """The rate of (r, v), and its derivative by (r, v, GM, push)."""
-    distance = math.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2)
-    rate, by = np.zeros(6), np.zeros((6, 10))
-    for i in range(3):
-        rate[i] = x[3 + i]
-        rate[3 + i] = push[i] - gm * x[i] / distance**3
-        for j in range(3):
-            rate[3 + i] += tide[i, j] * x[j]
-            by[3 + i, j] = tide[i, j] + 3 * gm * x[i] * x[j] / distance**5
-        by[3 + i, i] -= gm / distance**3
-        by[3 + i, 6] = -x[i] / distance**3
-        by[i, 3 + i] = by[3 + i, 7 + i] = 1.0
-    return rate, by
+def _add_forces(
+    R_IG: Array, x: Array, terms: Array, constants: Array, given: Array, rate: Array, by: Array
+) -> None:
+    """Let each term add to dv/dt, and to its rows of the derivative."""
+    at = Motion(R_IG, x[POSITION : POSITION + 3], x[VELOCITY : VELOCITY + 3])
+    rows = by[VELOCITY : VELOCITY + 3]
+    for term in terms:
+        start, stop = term[CONSTANT_START], term[CONSTANT_STOP]
+        out = Acceleration(
+            rate[VELOCITY : VELOCITY + 3],
+            rows[:, TURN : TURN + 3],
+            rows[:, POSITION : POSITION + 3],
+            rows[:, VELOCITY : VELOCITY + 3],
+            rows[:, SIZE + start : SIZE + stop],
+        )
+        numbers = given[term[GIVEN_START] : term[GIVEN_STOP]]
+        call(term[ADDRESS], (at, constants[start:stop], numbers, out))
 
 
 @compiled()
 def _combine(
-    x: Array, S: Array, rates: Array, rates_by: Array, weights: Array, step_s: float
-) -> tuple[Array, Array]:
-    """A weighted sum of stages, applied to a state and to its sensitivity matrix."""
-    x, S = x.copy(), S.copy()
-    for stage in range(len(weights)):
-        for i in range(rates.shape[1]):
-            x[i] += step_s * weights[stage] * rates[stage, i]
-        _add(S, 0, 0, step_s * weights[stage], rates_by[stage])
-    return x, S
-
-
-@compiled()
-def integrate_rotation(
-    R_IG: Array, w_G: Array, inertia: Array, inverse_inertia: Array, span_s: float, steps: int
-) -> tuple[Array, Array, Array, Array]:
-    """Turn a rigid body.
-
-    Returns the new attitude and spin, their 6 x 8 Jacobian by (attitude, spin, Ixx, Iyy), and
-    their covariance under a spin acceleration of unit density.
-    """
-    h = span_s / steps
-    R, w, P = R_IG.copy(), w_G.copy(), np.zeros((6, 6))
-    S = np.eye(5)  # of (w, Ixx, Iyy) by their first values
-    angle_by = np.zeros((3, 8))
-    _add(angle_by, 0, 0, 1.0, np.eye(3))
-    for _ in range(steps):
-        rates, rates_by, F = np.zeros((3, 3)), np.zeros((3, 3, 5)), np.zeros((6, 6))
-        for stage in range(3):
-            w_stage, S_stage = _combine(w, S, rates, rates_by, _A[stage].copy(), h)
-            rate, by = _euler(w_stage, inertia, inverse_inertia)
-            _add(rates, stage, 0, 1.0, rate.reshape(1, 3))
-            _add(rates_by[stage], 0, 0, 1.0, _product(by, S_stage))
-            turn, J = _exp_and_right_jacobian(h * _B[stage] * w_stage)
-            R = _product(R, turn)
-            angle_by = _product(turn.T.copy(), angle_by)
-            _add(angle_by, 0, 3, h * _B[stage], _product(J, S_stage[:3]))
-            _add(F, 0, 0, -_B[stage], _skew(w_stage))
-            _add(F, 3, 3, _B[stage], by[:, :3].copy())
-        _add(F, 0, 3, 1.0, np.eye(3))
-        w, S = _combine(w, S, rates, rates_by, _B.copy(), h)
-        P = _van_loan(P, F, h)
-    jacobian = np.zeros((6, 8))
-    _add(jacobian, 0, 0, 1.0, angle_by)
-    _add(jacobian, 3, 3, 1.0, S[:3])
-    return R, w, jacobian, P
-
-
-@compiled()
-def integrate_orbit(
-    rv_I: Array, gm: float, tide_I: Array, push_I: Array, span_s: float, steps: int
+    R_IG: Array, x: Array, S: Array, rates: Array, rates_by: Array, spans_s: Array
 ) -> tuple[Array, Array, Array]:
-    """Fly under point-mass gravity, a tide (a matrix on position) and a constant push.
+    """Move the motion and its sensitivity along each stage's rate in turn, for that stage's span.
 
-    Returns the new (r, v), its 6 x 10 Jacobian by (r, v, GM, push), and its covariance under
-    an acceleration of unit density.
+    The vectors take x + h k. The attitude takes R Exp(h w), so its error d, on the right, becomes
+    Exp(h w)^T d + h Jr(h w) dw.
     """
-    h = span_s / steps
-    x, S, P = rv_I.copy(), np.eye(10), np.zeros((6, 6))
+    x, S = x.copy(), S.copy()
+    for stage in range(len(spans_s)):
+        h, rate, by = spans_s[stage], rates[stage], rates_by[stage]
+        turn, J = _exp_and_right_jacobian(h * rate[TURN : TURN + 3])
+        R_IG = _product(R_IG, turn)
+        carried = _product(turn.T.copy(), S[TURN : TURN + 3])
+        added = _product(J, by[TURN : TURN + 3])
+        for j in range(S.shape[1]):
+            for i in range(3):
+                S[TURN + i, j] = carried[i, j] + h * added[i, j]
+        for i in range(SPIN, SIZE):
+            x[i] += h * rate[i]
+            for j in range(S.shape[1]):
+                S[i, j] += h * by[i, j]
+    return R_IG, x, S
+
+
+@compiled()
+def _carry_noise(P: Array, F: Array, densities: Array, step_s: float) -> Array:
+    """A covariance after a step of dP/dt = F P + P F^T + diag(densities), by its Taylor series.
+
+    This is the integral that the paper finds by van Loan's method. Backward in time, the noise
+    adds up just the same.
+    """
+    term, P = P, P.copy()
+    for order in range(1, NOISE_SERIES_TERMS + 1):
+        half = _product(F, term)
+        term = np.empty_like(P)
+        for i in range(SIZE):
+            for j in range(SIZE):
+                term[i, j] = (half[i, j] + half[j, i]) * step_s / order
+            if order == 1:
+                term[i, i] += densities[i] * abs(step_s)
+        _add(P, 0, 0, 1.0, term)
+    return P
+
+
+@compiled()
+def integrate(
+    R_IG: Array,
+    x: Array,
+    inertia: Array,
+    inverse_inertia: Array,
+    terms: Array,
+    constants: Array,
+    given: Array,
+    densities: Array,
+    span_s: float,
+    steps: int,
+) -> tuple[Array, Array, Array, Array]:
+    """Carry the motion over a span, which may be negative, in equal steps.
+
+    ``x`` (12,) holds w, r and v; its rows for the attitude are unused. ``terms`` (N x 5, integers)
+    says which of ``constants`` (K,) and of ``given`` each force takes. ``densities`` (12,) is the
+    spectral density of the white noise on each row's rate.
+
+    Returns the new R_IG and x, their sensitivity S, and the covariance (12 x 12) that noise added.
+    """
+    h, columns = span_s / steps, SIZE + len(constants)
+    S, P = np.zeros((SIZE, columns)), np.zeros((SIZE, SIZE))
+    _add(S, 0, 0, 1.0, np.eye(SIZE))
     for _ in range(steps):
-        rates, rates_by, F = np.zeros((3, 6)), np.zeros((3, 6, 10)), np.zeros((6, 6))
-        for stage in range(3):
-            x_stage, S_stage = _combine(x, S, rates, rates_by, _A[stage].copy(), h)
-            rate, by = _gravity(x_stage, gm, tide_I, push_I)
-            _add(rates, stage, 0, 1.0, rate.reshape(1, 6))
-            _add(rates_by[stage], 0, 0, 1.0, _product(by, S_stage))
-            _add(F, 0, 0, _B[stage], by[:, :6].copy())
-        x, S = _combine(x, S, rates, rates_by, _B.copy(), h)
-        P = _van_loan(P, F, h)
-    return x, S[:6].copy(), P
+        rates, rates_by = np.zeros((STAGES, SIZE)), np.zeros((STAGES, SIZE, columns))
+        F = np.zeros((SIZE, SIZE))  # of the error state's own equation, averaged over the step
+        for stage in range(STAGES):
+            R_at, x_at, S_at = _combine(R_IG, x, S, rates, rates_by, h * _A[stage, :stage])
+
+            # The rates at this stage, and their derivative by its own state and by the constants.
+            rate, by, w = rates[stage], np.zeros((SIZE, columns)), x_at[SPIN : SPIN + 3]
+            for i in range(3):
+                rate[TURN + i], rate[POSITION + i] = w[i], x_at[VELOCITY + i]
+                by[TURN + i, SPIN + i] = by[POSITION + i, VELOCITY + i] = 1.0
+            _add_euler(w, inertia, inverse_inertia, rate, by)
+            _add_forces(R_at, x_at, terms, constants, given, rate, by)
+
+            # The chain rule takes that back to the first state.
+            by_state = by[:, :SIZE].copy()
+            _add(rates_by[stage], 0, 0, 1.0, _product(by_state, S_at))
+            _add(rates_by[stage], 0, SIZE, 1.0, by[:, SIZE:].copy())
+            _add(F, 0, 0, _B[stage], by_state)
+            _add(F, TURN, TURN, -_B[stage], _skew(w))
+        R_IG, x, S = _combine(R_IG, x, S, rates, rates_by, h * _B)
+        P = _carry_noise(P, F, densities, h)
+    return R_IG, x, S, P

@@ -18,7 +18,7 @@ def smoothability_warning(dynamics: Dynamics) -> str | None:
     """
     prior = dynamics.prior(0.0)
     inputs = Inputs(prior.state.time_s + 0.1 * dynamics.time_scale_s)
-    noise = dynamics.propagate(prior.state, prior.parameters, inputs).noise
+    noise = dynamics.propagate(prior.state, prior.constants, inputs).noise
     stuck = [name for name, at in _STATES.items() if np.linalg.matrix_rank(noise[at, at]) < 3]
     if not stuck:
         return None

@@ -34,13 +34,14 @@ class Place:
         """2 x 3: the directions, in G, of the camera and of the light."""
         return np.array([self.view.pose.toward_camera_G, self.sun_G])
 
-    def to_bytes(self) -> bytes:
-        """The place, for the saved map."""
+    def to_bytes(self, **extras: Array) -> bytes:
+        """The place and any further arrays, for the back end and the saved map."""
         return self.view.to_bytes(
             orb_pixels=self.signature.pixels,
             orb_descriptors=self.signature.descriptors,
             sun_G=self.sun_G,
             attitude_sigma_rad=np.array(self.attitude_sigma_rad),
+            **extras,
         )
 
     @staticmethod

@@ -16,6 +16,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
 from astroslam_ros.core.settings import LoopSettings
+from astroslam_ros.core.view_records import KEPT_TIMES
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.orb_matcher import match_descriptors
 from astroslam_ros.frontend.picture import Picture
@@ -29,10 +30,18 @@ NEAR_RAD = 0.1
 RIPE_KEYFRAMES = 4
 """By then a keyframe's features are landmarks, with depths."""
 INLIER_PX = 2.0
+"""The landmarks' depths are good to about this, once the view has turned by 30 degrees."""
 MIN_FOUND_SHARE = 0.25
 """Of the place's landmarks. A patch of look-alike ground gives fewer."""
 ATTITUDE_GATE_RAD = math.radians(3)
-"""Allowed beyond five sigmas between the recognised attitude and the predicted one."""
+ATTITUDE_GATE_SIGMAS = 5.0
+"""Their sum is allowed between the recognised attitude and the predicted one."""
+BY_APPEARANCE = 2
+"""The places tried for their bag-of-words score. Each costs about as much as an image."""
+ORB_RATIO, ORB_MATCHES, ORB_INLIER_PX = 0.85, 8, 10.0
+"""Loose, since ORB gives only a first guess: the tracker's own matches decide."""
+LEAST_SCALE = 0.1
+"""Guards against a degenerate fit of the ORB features."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ class Sighting:
 
 
 class LoopFinder:
-    """Keeps a bounded number of places, and forgets the one longest unused."""
+    """Owns the remembered views: it keeps a bounded number, and forgets the one longest unused."""
 
     def __init__(self, camera: Camera, matcher: Matcher, settings: LoopSettings) -> None:
         self.places: list[Place] = []
@@ -72,20 +81,21 @@ class LoopFinder:
             self._draft.frame, self._draft.travelled_rad = now.frame, now.travelled_rad
             self._draft_guides = 0
 
-    def ripen(self, landmarks: Landmarks) -> Place | None:
-        """Give the next place the landmarks of a later keyframe. Returns it once it is kept."""
+    def ripen(self, landmarks: Landmarks) -> bytes:
+        """Give the next place the landmarks of a later keyframe. Once it is kept, its record."""
         place = self._draft
         if place is None:
-            return None
+            return b""
         place.view.learn_depths(landmarks)
         self._draft_guides += 1
         if self._draft_guides < RIPE_KEYFRAMES:
-            return None
+            return b""
         self._draft, place.view = None, place.view.select(place.view.mapped)
         if len(place.view.features) < self._settings.min_landmarks:
-            return None
+            return b""
         self.places = [*self.places, place][-self._settings.max_views :]
-        return place
+        kept_times_s = np.array([kept.view.time_s for kept in self.places])
+        return place.to_bytes(**{KEPT_TIMES: kept_times_s})
 
     def find(self, now: Sighting, live_ids: Array) -> tuple[View, Features] | None:
         """A remembered view that this picture shows again, and landmarks to follow from it."""
@@ -114,40 +124,48 @@ class LoopFinder:
     def _candidates(self, now: Sighting) -> Iterator[tuple[Place, CameraPose]]:
         """Places with a guess at the pose: first by the predicted pose, then by appearance."""
         reach_rad = math.radians(self._settings.reach_deg)
+        distances_rad = dict(zip(self.places, self._distances_rad(now), strict=True))
         in_reach = [
-            (distance_rad, _is_due(place, now, distance_rad), place)
-            for place, distance_rad in zip(self.places, self._distances_rad(now), strict=True)
+            place
+            for place in sorted(self.places, key=distances_rad.__getitem__)
             if now.frame - place.frame >= self._settings.min_frames_apart
-            and distance_rad < reach_rad + _doubt_rad(place, now)
+            and distances_rad[place] < reach_rad + _doubt_rad(place, now)
         ]
-        in_reach.sort(key=lambda entry: entry[0])
-        if not in_reach or not in_reach[0][1]:
+        due = [place for place in in_reach if _is_due(place, now, distances_rad[place])]
+        nearest = next(iter(in_reach), None)
+        if nearest is None or nearest not in due:
             return
-        if in_reach[0][0] < reach_rad:
-            yield in_reach[0][2], now.pose
+        if distances_rad[nearest] < reach_rad:
+            yield nearest, now.pose
         bag = now.signature.bag()
-        scored = [(place.bag.score(bag), place) for _, is_due, place in in_reach if is_due]
-        for score, place in sorted(scored, key=lambda entry: -entry[0])[:2]:
-            if score >= self._settings.min_score and (guess := self._place_by_orb(place, now)):
+        scores = {place: place.bag.score(bag) for place in due}
+        for place in sorted(due, key=lambda place: -scores[place])[:BY_APPEARANCE]:
+            if scores[place] >= self._settings.min_score and (
+                guess := self._place_by_orb(place, now)
+            ):
                 yield place, guess
 
     def _place_by_orb(self, place: Place, now: Sighting) -> CameraPose | None:
         """The place's pose, rolled, scaled and shifted as its ORB features are in the picture."""
-        old, new = match_descriptors(place.signature.descriptors, now.signature.descriptors, 0.85)
-        if len(old) < 8:
+        then = place.signature
+        old, new = match_descriptors(then.descriptors, now.signature.descriptors, ORB_RATIO)
+        if len(old) < ORB_MATCHES:
             return None
         similarity, inliers = cv2.estimateAffinePartial2D(
-            place.signature.pixels[old], now.signature.pixels[new], ransacReprojThreshold=10.0
+            then.pixels[old], now.signature.pixels[new], ransacReprojThreshold=ORB_INLIER_PX
         )
-        if similarity is None or inliers.sum() < 8:
+        if similarity is None or inliers.sum() < ORB_MATCHES:
             return None
         view = place.view
-        pixels = view.features.pixels @ similarity[:, :2].T + similarity[:, 2]
-        roll = rotations.exp([0.0, 0.0, math.atan2(similarity[1, 0], similarity[0, 0])])
-        scale = max(math.hypot(*similarity[:, 0]), 0.1)
+        x_axis, y_axis, shift_px = similarity.T
+        pixels = view.features.pixels @ np.array([x_axis, y_axis]) + shift_px
+        cosine, sine = x_axis
+        roll = rotations.exp([0.0, 0.0, math.atan2(sine, cosine)])
+        scale = max(math.hypot(cosine, sine), LEAST_SCALE)
         rolled = CameraPose(roll @ view.pose.R_CG, roll @ view.pose.r_GC_C / scale)
         solved = solve_pnp(view.points_G(self._camera), self._camera.rays(pixels), rolled)
-        return solved[0] if solved else None
+        pose, _ = solved or (None, None)
+        return pose
 
     def _verify(self, place: Place, pose: CameraPose, now: Sighting) -> Features | None:
         """The landmarks found, if many fit one rigid pose that the estimator could believe."""
@@ -173,4 +191,4 @@ def _is_due(place: Place, now: Sighting, distance_rad: float) -> bool:
 
 
 def _doubt_rad(place: Place, now: Sighting) -> float:
-    return 5 * math.hypot(place.attitude_sigma_rad, now.attitude_sigma_rad)
+    return ATTITUDE_GATE_SIGMAS * math.hypot(place.attitude_sigma_rad, now.attitude_sigma_rad)

@@ -13,7 +13,7 @@ from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.estimates import LINEAR, Estimate
 from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.formats.yaml_files import dump_model
@@ -62,6 +62,7 @@ class BackendNode(NavigationNode):
 
         self._guides = self.create_publisher(msg.Guide, topics.GUIDE, 20)
         self._states = self.create_publisher(msg.Estimate, topics.STATE, 100)
+        self._constants = self.create_publisher(msg.Constants, topics.CONSTANTS, 100)
         self._missions = self.create_publisher(String, topics.MISSION, LATCHED)
         self._tracks = self.listen(msg.Tracks, topics.TRACKS, self._on_tracks, 20)
         self.create_subscription(msg.Event, topics.NOTES, self._on_note, 100)
@@ -106,6 +107,7 @@ class BackendNode(NavigationNode):
         if guide is not None:
             self._estimate = guide.estimate
             self._states.publish(answer.estimate[0])
+            self._constants.publish(messages.to_constants(guide.estimate))
         self._guides.publish(answer)
         if guide is not None:
             self._poses.correct(guide.estimate)
@@ -141,7 +143,7 @@ class BackendNode(NavigationNode):
         if self.flight is not None and time.monotonic() > self._tracks_at_s + RECENT_S:
             problems.append(self._tracks.waiting())
         if estimate is not None:
-            sigma_m = math.sqrt(estimate.pose_covariance_G[:3, :3].trace())
+            sigma_m = math.sqrt(estimate.pose_covariance_G[LINEAR, LINEAR].trace())
             values |= {"landmarks in use": estimate.tracked, "position sigma m": f"{sigma_m:.3g}"}
             if not estimate.tracked:
                 problems.append("no landmark in use: coasting on the dynamics")

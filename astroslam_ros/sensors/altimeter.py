@@ -120,6 +120,7 @@ SENSOR = Sensor(
     problem=_problem,
     slip=_slip,
     residual=residual,
+    unit="m",
     beam=lambda mission: mission.spacecraft.altimeter_beam_S,
     # A second echo, or a part of the rig in the beam, gives many wrong returns that agree.
     patience=12,

@@ -71,4 +71,5 @@ SENSOR = Sensor(
     ),
     problem=_problem,
     residual=residual,
+    unit="rad",
 )

@@ -67,4 +67,5 @@ SENSOR = Sensor(
     slip=_slip,
     noun="fix",
     residual=residual,
+    unit="m",
 )

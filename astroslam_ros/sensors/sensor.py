@@ -12,6 +12,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import State
 from astroslam_ros.core.measurements import Sample
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.sharing import Shared
 
 NOT_PROVIDED = -1.0
 """As the first element of one of an Imu message's covariances (REP 145)."""
@@ -74,7 +75,7 @@ class Residual:
 
 
 @dataclass(frozen=True, eq=False)
-class Sensor:
+class Sensor(Shared):
     """One kind of sample. Every reader, writer, node and command works from these fields."""
 
     name: str
@@ -107,6 +108,8 @@ class Sensor:
 
     residual: Callable[[Any, Unknowns], Residual] | None = None
     """Its factor. None for a sensor that drives the dynamics, and so is part of RelDyn."""
+    unit: str = ""
+    """Of the residual, for the event that tells of an outlier."""
     beam: Callable[[Mission], tuple[Array, Array]] | None = None
     """For a sensor that looks at the ground: the beam's origin (m) and unit direction, in S."""
     patience: int = 2

@@ -1,6 +1,8 @@
 """The accuracy targets, on real and rendered sequences with the default settings."""
 
 import math
+import subprocess
+import sys
 from functools import cache
 
 import numpy as np
@@ -81,10 +83,30 @@ def test_no_update_fails(outcome, name):
     assert [event for event in result.events if event.kind == "solver"] == []
 
 
+@pytest.mark.parametrize("which", ["final", "online"])
 @pytest.mark.parametrize("name", RENDERED)
-def test_the_covariance_is_honest(outcome, name):
+def test_the_covariance_is_honest(outcome, name, which):
     _, scores = outcome(name)
-    assert 0.3 <= scores["online"]["position_nees"] <= 8
+    assert 0.3 <= scores[which]["position_nees"] <= 8
+
+
+def test_an_altimeter_mends_bennus_range(shared, tmp_path):
+    folder = tmp_path / "altimeter"
+    subprocess.run([sys.executable, shared / "make_case.py", "altimeter", folder], check=True)
+    recording = open_input(folder)
+
+    result = navigate(recording, recording.mission)
+
+    scores = score(result, read_truth(folder / "truth")).as_dict()
+    assert scores["final"]["radial_m"]["mean"] <= 3
+    assert scores["final"]["radial_m"]["worst"] <= 8
+    assert scores["final"]["position_m"]["rms"] <= 8
+    assert scores["online"]["position_m"]["rms"] <= 12
+    assert scores["final"]["position_nees"] < 8
+    assert scores["online"]["position_nees"] < 8
+    rejected = [event for event in result.events if event.kind == "altimeter_rejected"]
+    assert rejected[0].time_s == pytest.approx(recording.frame_times_s[20], abs=1e-3)
+    assert rejected[-1].time_s == pytest.approx(recording.frame_times_s[70], abs=1e-3)
 
 
 def test_ryugu_from_a_poor_pole(shared):

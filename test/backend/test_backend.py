@@ -9,7 +9,8 @@ from flights import NEES_LIMIT, Flight, Run, amended
 from ideal_tracks import backend_of, ball_G, ideal_tracks, in_camera, solve, with_track
 from scipy.spatial import KDTree
 
-from astroslam_ros.backend.factors import Factors, custom_factor
+from astroslam_ros.backend.factors import Factors
+from astroslam_ros.backend.linear import custom_factor
 from astroslam_ros.core import rotations
 from astroslam_ros.core.measurements import Attitude, Fix, Tracks
 

@@ -8,12 +8,14 @@ import pytest
 from motions import SCALES, SPAN_S, differences, start
 from numpy.testing import assert_allclose
 
-from astroslam_ros.backend.factors import Factors, Link
-from astroslam_ros.backend.variables import PARAMETERS, Chart
+from astroslam_ros.backend.factors import Factors, Link, Observation
+from astroslam_ros.backend.ground import GroundPoint
+from astroslam_ros.backend.variables import Chart
 from astroslam_ros.core import rotations
-from astroslam_ros.core.estimates import PARAMETER_SIZE, STATE_SIZE
+from astroslam_ros.core.estimates import STATE_SIZE
 from astroslam_ros.core.measurements import Fix
 from astroslam_ros.core.pose import CameraPose
+from astroslam_ros.sensors import altimeter, attitude, fixes
 
 
 def retract(values, keys, step):
@@ -42,17 +44,26 @@ class Problem:
         self.chart = Chart(self.dynamics)
         self.factors = Factors(self.dynamics, self.chart)
         rng, values = np.random.default_rng(0), gtsam.Values()
-        values.insert(PARAMETERS, rng.normal(size=PARAMETER_SIZE))
+        self.blocks = [*self.dynamics.blocks(self.inputs), "altimeter_bias"]
+        for name in self.blocks:
+            size = len(self.dynamics.priors.mean(name))
+            values.insert(self.chart.constant_key(name), rng.normal(size=size))
         self.chart.insert(values, 0, self.prior.state)
         self.values = retract(values, values.keys(), rng.normal(0, 0.1, values.dim()))
         self.first = self.chart.state(self.values, 0, 0.0)
-        parameters = self.chart.parameters(self.values)
-        self.moved = self.dynamics.propagate(self.first, parameters, self.inputs)
+        self.constants = self.chart.constants(self.values, self.blocks)
+        self.moved = self.dynamics.propagate(self.first, self.constants, self.inputs)
         self.miss = miss * SCALES * rng.normal(size=STATE_SIZE)
         self.chart.insert(self.values, 1, self.moved.state.plus(self.miss))
 
     def reldyn(self, **slack):
         return self.factors.reldyn(Link(1, 0.0, self.inputs, **slack))
+
+    def observation(self, sensor, sample, rows, ground=None, weight=1.0):
+        """Of a sample at the end of the inputs, reached from the first keyframe."""
+        blocks = self.blocks if ground else self.blocks[:-1]
+        observation = Observation(sensor, sample, 0, 0.0, self.inputs, ground, blocks)
+        return self.factors.observation(observation, weight, rows)
 
 
 def test_a_state_survives_the_graphs_variables():
@@ -96,6 +107,45 @@ def test_the_first_states_jacobian():
 def test_a_fixs_jacobian():
     problem = Problem()
     fix = Fix(SPAN_S, problem.moved.state.r_I + 50 * rotations.unit([1, 2, 3]), 50.0)
-    factor = problem.factors.fix(0, 0.0, fix, problem.inputs)
+    factor = problem.observation(fixes.SENSOR, fix, 3)
     assert 2 * factor.error(problem.values) == pytest.approx(1, rel=1e-2)
+    assert_jacobian_matches(factor, problem.values)
+
+
+def test_a_robust_weight_scales_the_cost():
+    problem = Problem()
+    fix = Fix(SPAN_S, problem.moved.state.r_I + 50, 50.0)
+    full, half = (problem.observation(fixes.SENSOR, fix, 3, weight=w) for w in (1.0, 0.5))
+    assert half.error(problem.values) == pytest.approx(full.error(problem.values) / 2)
+
+
+def test_the_star_trackers_jacobian():
+    problem = Problem()
+    R_IS = problem.moved.state.R_IS @ rotations.exp([0.2, -0.1, 0.3])
+    pointing = attitude.Pointing(SPAN_S, R_IS, 1.0)
+    assert_jacobian_matches(problem.observation(attitude.SENSOR, pointing, 3), problem.values)
+
+
+def ranging():
+    """A problem whose beam hits sloping ground 800 m away, which two more keyframes have seen."""
+    problem = Problem()
+    state, mission = problem.moved.state, problem.dynamics.mission
+    origin_S, direction_S = mission.spacecraft.altimeter_beam_S
+    spot_G = state.r_SG_G + state.R_GS @ (origin_S + 800 * direction_S)
+    poses = []
+    for keyframe, turn in ((2, [0.1, 0.4, 0.0]), (3, [0.0, 0.05, 0.1])):
+        seen = CameraPose.of(state, mission.spacecraft.camera_mount)
+        poses.append(CameraPose(seen.R_CG @ rotations.exp(turn), seen.r_GC_C))
+        problem.chart.insert_pose(
+            problem.values, keyframe, problem.chart.from_camera_pose(poses[-1])
+        )
+    sights_C = rotations.unit([pose.to_camera(spot_G) for pose in poses])
+    ground = GroundPoint((2, 3), sights_C, rotations.unit([0.3, -0.2, -1.0]), 4.0)
+    sample = altimeter.Range(SPAN_S, 800 + problem.constants["altimeter_bias"].item(), 2.0)
+    return problem, problem.observation(altimeter.SENSOR, sample, 1, ground)
+
+
+def test_the_altimeters_jacobian():
+    problem, factor = ranging()
+    assert factor.error(problem.values) < 1e-12
     assert_jacobian_matches(factor, problem.values)

@@ -44,7 +44,7 @@ class Scene:
         return np.concatenate([self.chart.pose_vector(*each) for each in enumerate(matrices)])
 
     def fit(self, vectors):
-        return self.projection.fit(Bundle.of(self.tracks), vectors.reshape(-1, 6))
+        return self.projection.fit(Bundle.of(self.tracks), vectors.reshape(-1, 6), np.empty(0))
 
     def normal_equations(self):
         """H and g, for the poses."""

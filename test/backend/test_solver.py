@@ -1,5 +1,7 @@
 """The solver on a chain of vectors, whose answer a dense solve gives."""
 
+import copy
+
 import gtsam
 import numpy as np
 import pytest
@@ -26,7 +28,7 @@ def prior(n, value):
 @pytest.fixture
 def solver():
     """A random walk from 0 in unit steps of mean 1."""
-    solver = Solver()
+    solver = Solver({letter: [0.1] * 6 for letter in "xv"})
     solver.put("first", prior(0, 0))
     # As in the real graph, constants share the root: GTSAM cannot order fewer than four variables.
     for key in CONSTANTS:
@@ -63,15 +65,32 @@ def test_a_factor_can_be_replaced_and_removed(solver):
 
 
 def test_marginalising_loses_nothing(solver):
-    assert solver.marginalise(KEYS[:3]) == {"first", 1, 2, 3}
+    used, _ = solver.marginalise(KEYS[:3])
+    assert used == {"first", 1, 2, 3}
     solver.put("end", prior(5, 12))
     solver.update()
     assert last(solver) == pytest.approx((11, 6 / 7))
     assert not solver.values.exists(KEYS[0])
 
 
+def test_marginalised_variables_learn_from_later_data(solver):
+    whole = copy.deepcopy(solver)
+    group = KEYS[1], KEYS[3], KEYS[0]
+    _, conditional = solver.marginalise(KEYS[:3], [group])
+    for each in (solver, whole):
+        each.put("end", prior(5, 12))
+        each.update()
+
+    values, covariances = conditional.recover(
+        solver.values, solver.covariance(conditional.separator)
+    )
+
+    assert [values.atVector(key)[0] for key in KEYS[:3]] == pytest.approx([1, 3, 5])
+    assert_allclose(covariances[group], whole.covariance(group), atol=1e-6)
+
+
 def test_a_copy_goes_its_own_way(solver):
-    twin = solver.copy()
+    twin = copy.deepcopy(solver)
     twin.put("end", prior(5, 12))
     twin.update()
     solver.update()

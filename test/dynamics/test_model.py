@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from motions import SCALES, SPAN_S, THRUST, differences, start, tumbler
+from motions import BURN, SCALES, SPAN_S, THRUST, differences, start, tumbler
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from astroslam_ros.core import rotations
-from astroslam_ros.core.estimates import ATTITUDE, BODY_ATTITUDE, GYRO_BIAS, STATE_SIZE
-from astroslam_ros.dynamics.integrator import integrate_orbit, integrate_rotation
+from astroslam_ros.core.estimates import ATTITUDE, BODY_ATTITUDE, STATE_SIZE
+from astroslam_ros.dynamics import flight
 from astroslam_ros.dynamics.model import Dynamics, Inputs, Turn
 from astroslam_ros.dynamics.smoothability import smoothability_warning
 
@@ -31,7 +31,7 @@ def sunlight_I(r_I):
 
 def through_the_burn(rate, *parts):
     y = np.concatenate([np.ravel(part) for part in parts])
-    for span_s, a_I in THRUST:
+    for span_s, a_I, _ in THRUST:
         y = solve_ivp(rate, (0, span_s), y, "DOP853", args=(a_I,), rtol=1e-11, atol=1e-13).y[:, -1]
     return y
 
@@ -48,7 +48,7 @@ def test_it_agrees_with_an_integration_in_the_inertial_frame():
         return np.concatenate([np.cross(w_I, R_IG.T).T.ravel(), v_I, pull_I])
 
     y = through_the_burn(rate, first.R_IG, first.r_I, first.v_I)
-    end = dynamics.propagate(first, prior.parameters, inputs).state
+    end = dynamics.propagate(first, prior.constants, inputs).state
 
     R_IG = y[:9].reshape(3, 3)
     assert_allclose(end.R_IG, R_IG, atol=1e-6)
@@ -82,7 +82,7 @@ def test_it_agrees_with_the_papers_equations_in_the_rotating_frame():
         rate, first.R_GS, first.R_IS, first.w_G, first.r_SG_G, papers_velocity(first)
     )
     inputs = Inputs(SPAN_S, Turn(rotations.exp(w_S * SPAN_S)), THRUST)
-    end = dynamics.propagate(first, prior.parameters, inputs).state
+    end = dynamics.propagate(first, prior.constants, inputs).state
 
     assert_allclose(end.R_GS.ravel(), y[:9], atol=1e-6)
     assert_allclose(end.w_G, y[18:21], atol=4e-10)
@@ -90,47 +90,49 @@ def test_it_agrees_with_the_papers_equations_in_the_rotating_frame():
     assert_allclose(papers_velocity(end), y[24:], rtol=0, atol=2e-7)
 
 
-def turned(steps):
-    w_G = np.array(MISSION.body.spin)
-    return integrate_rotation(np.eye(3), w_G, INERTIA, np.linalg.inv(INERTIA), 8000.0, steps)[0]
+def after(steps, monkeypatch, span_s):
+    monkeypatch.setattr(flight, "_steps", lambda *_: steps)
+    dynamics, prior, _ = start()
+    return dynamics.propagate(prior.state, prior.constants, Inputs(span_s)).state
 
 
-def flown(steps):
-    rv_I = np.array([*MISSION.initial_state.position, *MISSION.initial_state.velocity])
-    return integrate_orbit(rv_I, 4.9, np.zeros((3, 3)), np.zeros(3), 20000.0, steps)[0]
-
-
-@pytest.mark.parametrize("integrate", [turned, flown])
-def test_the_integrator_is_of_third_order(integrate):
-    exact = integrate(4000)
-    errors = [np.linalg.norm(integrate(steps) - exact) for steps in (40, 80, 160)]
+@pytest.mark.parametrize(("part", "span_s"), [("R_IG", 8000.0), ("r_I", 20000.0)])
+def test_the_integrator_is_of_third_order(monkeypatch, part, span_s):
+    exact, *found = (getattr(after(n, monkeypatch, span_s), part) for n in (4000, 40, 80, 160))
+    errors = [np.linalg.norm(each - exact) for each in found]
     assert_allclose(-np.diff(np.log2(errors)), 3, atol=0.15)
 
 
-def test_even_coarse_steps_leave_a_rotation():
-    assert_allclose(turned(2).T @ turned(2), np.eye(3), atol=1e-14)
+def test_even_coarse_steps_leave_a_rotation(monkeypatch):
+    R_IG = after(2, monkeypatch, 8000.0).R_IG
+    assert_allclose(R_IG.T @ R_IG, np.eye(3), atol=1e-14)
 
 
 def test_coasting_back_returns_to_the_start_and_adds_noise():
     dynamics, prior, _ = start()
-    there = dynamics.propagate(prior.state, prior.parameters, Inputs(SPAN_S)).state
-    back = dynamics.propagate(there, prior.parameters, Inputs(0.0))
+    there = dynamics.propagate(prior.state, prior.constants, Inputs(SPAN_S)).state
+    back = dynamics.propagate(there, prior.constants, Inputs(0.0))
     assert_allclose(back.state.minus(prior.state) / SCALES, 0, atol=1e-6)
     assert np.linalg.eigvalsh(back.noise / np.outer(SCALES, SCALES)).min() > 0
 
 
+def moved_by(estimate, error):
+    """An estimate's state and constants, with an error in the rows of its joint covariance."""
+    constants = {n: estimate.constants[n] + error[part] for n, part in estimate.columns.items()}
+    return estimate.state.plus(error), constants
+
+
 def test_the_jacobian_matches_differences():
     dynamics, prior, inputs = start()
-    parameters = prior.parameters.copy()
-    parameters[GYRO_BIAS] = [2e-5, -1e-5, 3e-5]
-    transition = dynamics.propagate(prior.state, parameters, inputs)
+    prior = dynamics.priors.extend(prior, [BURN])
+    prior.constants["gyro_bias"][:] = [2e-5, -1e-5, 3e-5]
+    transition = dynamics.propagate(prior.state, prior.constants, inputs)
 
     def error_after(error):
-        moved = dynamics.propagate(prior.state.plus(error), parameters + error[STATE_SIZE:], inputs)
-        return moved.state.minus(transition.state)
+        return dynamics.propagate(*moved_by(prior, error), inputs).state.minus(transition.state)
 
-    scales = np.concatenate([SCALES, [5.0, 1e-7, 1.0, 1.0], [3e-4] * 3])
-    miss = transition.jacobian - differences(error_after, 1e-5 * scales)
+    scales = np.concatenate([SCALES, [5.0, 1e-7, 1.0, 1.0], [3e-4] * 3, [1.0] * 3])
+    miss = transition.jacobian(prior)[:STATE_SIZE] - differences(error_after, 1e-5 * scales)
     assert_allclose(miss * scales / SCALES[:, None], 0, atol=1e-7)
 
 
@@ -165,7 +167,7 @@ def test_the_process_noise_matches_monte_carlo():
     turns = [rotations.log(y[0, :3].T @ R_IG) for R_IG in y[1:, :3]]
     errors = np.hstack([turns, (y[1:, 3:] - y[0, 3:]).reshape(count, 9)])
 
-    transition = dynamics.propagate(first, prior.parameters, Inputs(SPAN_S))
+    transition = dynamics.propagate(first, prior.constants, Inputs(SPAN_S))
     assert_spread_matches(errors, transition.noise[:12, :12])
 
 
@@ -178,15 +180,15 @@ def test_an_estimates_covariance_matches_monte_carlo():
 
     errors = []
     for error in np.random.default_rng(0).normal(0, sigmas, (800, len(sigmas))):
-        parameters = prior.parameters + error[STATE_SIZE:]
-        end = dynamics.propagate(prior.state.plus(error), parameters, inputs).state
+        end = dynamics.propagate(*moved_by(prior, error), inputs).state
         errors.append(end.minus(advanced.state))
     assert_spread_matches(np.array(errors), advanced.covariance[:STATE_SIZE, :STATE_SIZE])
 
 
 def test_a_reported_burn_adds_its_share_of_doubt():
     dynamics, prior, inputs = start(acceleration=0, thrust_fraction=0.1)
-    noise = dynamics.propagate(prior.state, prior.parameters, inputs).noise
+    sure = replace(prior, covariance=np.zeros_like(prior.covariance))
+    noise = dynamics.advance(sure, inputs).covariance
     speed_m_s = 500 * math.hypot(*THRUST[1][1])
     expected = 0.1 * speed_m_s * np.repeat([1750.0, 1.0], 3)
     assert_allclose(np.sqrt(noise.diagonal()[6:12]), expected, rtol=0.05)

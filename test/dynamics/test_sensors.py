@@ -184,7 +184,7 @@ def test_impossible_thrust_and_fixes_are_refused():
     nan = np.full(3, np.nan)
     sensors = logged([Thrust(1.0, nan), Fix(2.0, nan, 1.0), Fix(3.0, np.ones(3), 0.0)])
     assert kinds(sensors) == {"thrust_rejected", "fix_rejected"}
-    assert sensors.take_fixes() == []
+    assert not sensors.measured
 
 
 def test_thrust_is_held_between_samples_and_turns_with_the_spacecraft():
@@ -195,8 +195,8 @@ def test_thrust_is_held_between_samples_and_turns_with_the_spacecraft():
     pieces = sensors.inputs(state, 10.0).thrust
 
     expected_I = sum(true_R_IS(time_s) @ a_S * 0.01 for time_s in np.arange(2.305, 7.1, 0.01))
-    assert sum(span_s for span_s, _ in pieces) == pytest.approx(10.0)
-    assert_allclose(sum(span_s * a_I for span_s, a_I in pieces), expected_I, atol=2e-4)
+    assert sum(leg.span_s for leg in pieces) == pytest.approx(10.0)
+    assert_allclose(sum(leg.span_s * leg.a_I for leg in pieces), expected_I, atol=2e-4)
 
 
 def test_a_prediction_uses_no_later_sample():

@@ -110,3 +110,14 @@ def test_one_sample_from_the_far_future_does_not_hold_up_its_stream():
     add_samples(inbox, 1e9)
     feed(inbox, 2, 3)
     assert sum(len(job.samples) for job in jobs(inbox)) == 8
+
+
+def test_the_frames_after_one_that_leapt_ahead_stay_in_the_run():
+    inbox = Inbox(20, 0.0, 3)
+    feed(inbox, 0.0, 1.0, 2.0, 3.0)
+    inbox.add_frame(64.0, None)
+    feed(inbox, 4.0, 5.0, 6.0, 7.0)
+    found = jobs(inbox)
+    assert [job.time_s for job in found] == [0, 1, 2, 3, 64, 4, 5, 6, 7]
+    assert {job.run for job in found} == {0}
+    assert inbox.refused == 0

@@ -8,7 +8,7 @@ import signal
 from dataclasses import replace
 
 import numpy as np
-from astroslam_msgs.msg import Tracks
+from astroslam_msgs.msg import Constants, Tracks
 from nav_msgs.msg import Odometry
 from navigation_rig import assert_same_answer, navigate_offline
 from rclpy.qos import qos_profile_sensor_data
@@ -99,6 +99,20 @@ def test_bad_stamps_and_bad_images_cost_only_their_own_frames(rig):
     for cause in ("stamp is not after the last", "truncated", "step of", "256 x 205"):
         assert cause in told
     assert [path.name for path in rig.output.parent.iterdir()] == ["out"]
+
+
+def test_an_image_stamped_far_ahead_is_taken_back(rig):
+    rig.start()
+    constants = rig.ros.collect(Constants, topics.CONSTANTS)
+    steps, old = rig.steps, rig.steps[2][-1]
+    rig.play([*steps[:10], [replace(old, time_s=steps[10][-1].time_s + 60)], *steps[10:]])
+
+    result = rig.result()
+    assert_same_answer(result, navigate_offline(rig.recording))
+    assert [event.kind for event in result.events].count("frame_refused") == 1
+    last = rig.ros.wait(lambda: constants)[-1]
+    assert (last.names, list(last.sizes)) == (["track_drift"], [7])
+    assert len(last.covariance) == 7 * (22 + 7)
 
 
 def test_stamps_by_another_clock_or_all_zero_are_named(rig):

@@ -65,7 +65,7 @@ def test_ranges_reach_the_estimator_and_the_recorder(ros, tmp_path):
         {event.kind for event in each.events if event.kind.endswith("_rejected")}
         for each in (live, offline)
     )
-    assert told == expected != set()
+    assert told == expected == {"altimeter_rejected"}
 
 
 def test_two_sensors_on_one_type_of_message_are_told_apart(ros, tmp_path):

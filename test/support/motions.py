@@ -6,14 +6,12 @@ import numpy as np
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.mission import Mission
-from astroslam_ros.dynamics.model import Dynamics, Inputs, Turn
+from astroslam_ros.dynamics.inputs import Inputs, Leg, Turn
+from astroslam_ros.dynamics.model import Dynamics
 
 SPAN_S = 3000.0
-THRUST = (
-    (1000.0, np.zeros(3)),
-    (500.0, np.array([4e-6, -3e-6, 2e-6])),
-    (1500.0, np.zeros(3)),
-)
+BURN = "thrust_error@1000.000000"
+THRUST = (Leg(1000.0), Leg(500.0, np.array([4e-6, -3e-6, 2e-6]), BURN), Leg(1500.0))
 SCALES = np.repeat([1.0, 4e-4, 1000.0, 0.05, 1.0], 3)
 """The size of each of the error state's parts."""
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from types import SimpleNamespace
+from dataclasses import dataclass
+from typing import Any
 
 from astroslam_ros.io import topic_names
 from astroslam_ros.sensors.table import SENSORS
@@ -30,11 +31,22 @@ STANDARD = standard_topics()
 """As it stood at import. The function also knows a sensor that a program lists later."""
 
 
-class TopicChoice(SimpleNamespace):
+@dataclass(frozen=True, init=False)
+class TopicChoice:
     """Topics picked by name, as an attribute for each role. Those left empty are found by type.
 
     Any other sensor of the table is given by keyword, as in ``TopicChoice(altimeter="/lidar")``.
     """
+
+    image: str | None
+    camera_info: str | None
+    attitude: str | None
+    gyro: str | None
+    thrust: str | None
+    fixes: str | None
+    truth: str | None
+    others: tuple[tuple[str, str | None], ...]
+    """The role and the topic of each that was given by keyword, so that copies keep them."""
 
     def __init__(
         self,
@@ -45,11 +57,13 @@ class TopicChoice(SimpleNamespace):
         thrust: str | None = None,
         fixes: str | None = None,
         truth: str | None = None,
+        others: Any = (),
         **sensors: str | None,
     ) -> None:
         roles = standard_topics()
         if unknown := sensors.keys() - roles.keys():
             raise TypeError(f"no topic has the role {min(unknown)}: choose from {', '.join(roles)}")
-        super().__init__(**dict.fromkeys(roles) | sensors)
-        self.image, self.camera_info, self.truth = image, camera_info, truth
-        self.attitude, self.gyro, self.thrust, self.fixes = attitude, gyro, thrust, fixes
+        sensors = dict(others) | sensors
+        picked = {"image": image, "camera_info": camera_info, "truth": truth, **sensors}
+        picked |= {"attitude": attitude, "gyro": gyro, "thrust": thrust, "fixes": fixes}
+        vars(self).update(dict.fromkeys(roles) | picked, others=tuple(sorted(sensors.items())))

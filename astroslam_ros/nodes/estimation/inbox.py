@@ -12,6 +12,7 @@ from typing import Any
 
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Attitude, Event, Gyro, Sample
+from astroslam_ros.dynamics.stamps import Cadence
 
 MAX_SAMPLES = 100_000
 """What is kept while no frame comes."""
@@ -53,11 +54,15 @@ class _Run:
 
     number: int
     first_frame_s: float = math.inf
-    last_frame_s: float = -math.inf
+    cadence: Cadence[None] = field(default_factory=Cadence)
     samples: deque[Sample] = field(default_factory=lambda: deque(maxlen=MAX_SAMPLES))
     streams: dict[type, _Stream] = field(
         default_factory=lambda: {Attitude: _Stream(), Gyro: _Stream()}
     )
+
+    @property
+    def last_frame_s(self) -> float:
+        return self.cadence.last_s
 
     def add(self, sample: Sample) -> None:
         self.samples.append(sample)
@@ -83,6 +88,8 @@ class Inbox:
 
     Frames from the past are set aside. Once ``restart_frames`` of them have come in a row and in
     order, time has jumped back: they begin a new run, with the samples that jumped with them.
+    A frame that shows a stamp just before it to have leapt ahead is not from the past: it is
+    passed on, and the estimator takes that image back.
     """
 
     def __init__(self, depth: int, sample_wait_s: float, restart_frames: int) -> None:
@@ -131,6 +138,7 @@ class Inbox:
         frame = _Frame(time_s, message, monotonic() + self._sample_wait_s)
         with self._changed:
             self.frames += 1
+            self._run.cadence.undo(time_s)
             if time_s > self._run.last_frame_s:
                 self._past_frames.clear()
                 self._events.clear(time_s, "frame_refused")
@@ -160,7 +168,7 @@ class Inbox:
 
     def _enqueue(self, frame: _Frame) -> None:
         self._run.first_frame_s = min(self._run.first_frame_s, frame.time_s)
-        self._run.last_frame_s = frame.time_s
+        self._run.cadence.accept(frame.time_s)
         self._queue.append((self._run, frame))
         if len(self._queue) > self._depth:
             self.dropped, self.dropped_at_s = self.dropped + 1, monotonic()

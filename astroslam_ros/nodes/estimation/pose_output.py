@@ -11,12 +11,13 @@ from nav_msgs.msg import Odometry
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import (
+    ANGULAR,
     ATTITUDE,
     BODY_ATTITUDE,
     GYRO_BIAS,
+    LINEAR,
     POSITION,
     SPIN,
-    STATE_SIZE,
     VELOCITY,
     Estimate,
 )
@@ -44,7 +45,7 @@ LONGEST_COAST = 100.0
 
 
 class PoseOutput:
-    """Publishes nothing before the first estimate, and within a run no stamp that goes back."""
+    """Publishes nothing before the first estimate. Stamps go back only after a false one."""
 
     def __init__(self, node: Node) -> None:
         self._odometry = node.create_publisher(Odometry, topics.ODOMETRY, 100)
@@ -89,6 +90,8 @@ class PoseOutput:
                 frames = (SPACECRAFT_FRAME, CAMERA_FRAME)
                 time_s = estimate.state.time_s
                 self._tf.send_static([to_transform(time_s, *frames, mount.R_SC, mount.r_CS_S)])
+            elif estimate.state.time_s < self._estimate.state.time_s:
+                self._published_s = -math.inf  # the last image's stamp was false, and is taken back
             self._estimate = estimate
             if estimate.state.time_s >= self._published_s:
                 self._publish(estimate)
@@ -126,16 +129,16 @@ def to_odometry(estimate: Estimate, w_S: Array, rate_variance: float) -> Odometr
     message.twist.twist.angular = to_vector(w_S - R_SG @ state.w_G)
 
     J = np.zeros((6, len(estimate.covariance)))
-    J[:3, BODY_ATTITUDE] = -R_SG @ rotations.skew(r_G) @ rotations.skew(state.w_G)
-    J[:3, SPIN] = R_SG @ rotations.skew(r_G)
-    J[:3, POSITION] = -R_SG @ rotations.skew(state.w_G) @ state.R_IG.T
-    J[:3, VELOCITY] = state.R_IS.T
-    J[:3, ATTITUDE] = rotations.skew(v_S)
-    J[3:, BODY_ATTITUDE] = R_SG @ rotations.skew(state.w_G)
-    J[3:, SPIN] = -R_SG
-    J[3:, ATTITUDE] = -rotations.skew(R_SG @ state.w_G)
-    J[3:, STATE_SIZE:][:, GYRO_BIAS] = -np.eye(3)
+    J[LINEAR, BODY_ATTITUDE] = -R_SG @ rotations.skew(r_G) @ rotations.skew(state.w_G)
+    J[LINEAR, SPIN] = R_SG @ rotations.skew(r_G)
+    J[LINEAR, POSITION] = -R_SG @ rotations.skew(state.w_G) @ state.R_IG.T
+    J[LINEAR, VELOCITY] = state.R_IS.T
+    J[LINEAR, ATTITUDE] = rotations.skew(v_S)
+    J[ANGULAR, BODY_ATTITUDE] = R_SG @ rotations.skew(state.w_G)
+    J[ANGULAR, SPIN] = -R_SG
+    J[ANGULAR, ATTITUDE] = -rotations.skew(R_SG @ state.w_G)
+    J[ANGULAR, estimate.columns["gyro_bias"]] = -np.eye(3)
     covariance = J @ estimate.covariance @ J.T
-    covariance[3:, 3:] += rate_variance * np.eye(3)
+    covariance[ANGULAR, ANGULAR] += rate_variance * np.eye(3)
     message.twist.covariance = covariance.ravel()
     return message

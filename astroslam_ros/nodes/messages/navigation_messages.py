@@ -104,6 +104,17 @@ def from_estimate(message: msg.Estimate) -> Estimate:
     )
 
 
+def to_constants(estimate: Estimate) -> msg.Constants:
+    """The message of an estimate's further constants."""
+    return msg.Constants(
+        header=to_header(estimate.state.time_s, BODY_FRAME),
+        names=list(estimate.further),
+        sizes=[len(values) for values in estimate.further.values()],
+        values=to_sequence(np.concatenate([np.empty(0), *estimate.further.values()])),
+        covariance=to_sequence(estimate.further_covariance),
+    )
+
+
 def to_guide(time_s: float, run: int, guide: Guide | None) -> msg.Guide:
     """The answer to the tracks of a time, also when there is no guide to give."""
     message = msg.Guide(header=to_header(time_s, BODY_FRAME), run=run)

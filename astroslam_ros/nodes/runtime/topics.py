@@ -23,6 +23,7 @@ PROGRESS = "astroslam/progress"
 
 MISSION = topic_names.MISSION
 STATE = "astroslam/state"
+CONSTANTS = "astroslam/constants"
 ODOMETRY = "astroslam/odometry"
 PATH = "astroslam/path"
 LANDMARKS = "astroslam/landmarks"

@@ -1,0 +1,200 @@
+"""Puts the samples of every sensor into the graph: one gate, one robust loss, one factor each."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from astroslam_ros.backend.factors import Observation
+from astroslam_ros.backend.gate import Gate, huber_weight
+from astroslam_ros.backend.graph import KeyframeGraph, view_name
+from astroslam_ros.backend.ground import GroundPoint, MappedPoints, find_ground
+from astroslam_ros.backend.prediction import Prediction
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.estimates import STATE, Estimate
+from astroslam_ros.core.measurements import Attitude, Event, Sample
+from astroslam_ros.core.sharing import Shared
+from astroslam_ros.dynamics.inputs import Inputs, Turn
+from astroslam_ros.dynamics.predictor import Predictor
+from astroslam_ros.dynamics.sensors import Sensors
+from astroslam_ros.sensors.sensor import Residual, Sensor, Unknowns
+from astroslam_ros.sensors.table import SENSORS
+
+REWEIGH_SHARE = 0.05
+"""A weight that has changed by less is not worth a change of the graph."""
+MISSES_TOLD = 10
+"""A beam may cross a shadow for a while. After this many keyframes off the map, an event tells."""
+
+
+@dataclass(frozen=True)
+class Weighed(Shared):
+    """A sample that has passed the gate."""
+
+    observation: Observation
+    weight: float
+    rows: int
+
+
+class Observations:
+    """Holds each sample's robust weight, and finds it anew as the estimate improves.
+
+    GTSAM's own robust models weigh a residual where it was linearised. That point may lie a third
+    of a radius from the solution, which is many sigmas of a good sensor.
+    """
+
+    def __init__(self, graph: KeyframeGraph, predictor: Predictor) -> None:
+        self._graph = graph
+        self._predictor = predictor
+        self._gates: dict[str, Gate] = {}
+        self._misses: Counter[str] = Counter()
+        self._held: dict[Hashable, Weighed] = {}
+        self._unsettled: list[Hashable] = []
+
+    def screen(self, prediction: Prediction, mapped: Callable[[], MappedPoints]) -> list[Weighed]:
+        """The star tracker's word and the waiting samples, as far as a prediction bears them out.
+
+        They are for the keyframe that is about to be added, at the prediction's time.
+        """
+        waiting: list[tuple[Sensor, Any]] = [
+            (SENSORS[type(sample)], sample)
+            for sample in _worth_using(self._predictor.sensors.measured)
+        ]
+        if prediction.pointing:
+            waiting.insert(0, (SENSORS[Attitude], prediction.pointing))
+        passed = []
+        for sensor, sample in waiting:
+            then, ground = prediction.at(sample.time_s, self._predictor), None
+            if sensor.beam:
+                if (ground := self._aim(sensor, then, mapped())) is None:
+                    continue
+                with_views = self._graph.estimate(ground.keyframes)
+                then = prediction.at(sample.time_s, self._predictor, base=with_views)
+            residual, covariance = self._innovation(sensor, sample, then, ground)
+            if weight := self._gate(sensor, sample, residual.value, covariance):
+                observation = self._observation(sensor, sample, residual, ground, prediction)
+                passed.append(Weighed(observation, weight, len(residual.value)))
+        return passed
+
+    def add(self, passed: Iterable[Weighed]) -> None:
+        """Give each sample its factor, once its keyframe is in the graph."""
+        for count, weighed in enumerate(passed):
+            name = "sample", weighed.observation.keyframe, count
+            self._hold(name, weighed)
+            self._unsettled.append(name)
+
+    def reweigh(self, everything: bool = False) -> None:
+        """After a solve: weigh the new samples by their residuals, until their weights settle."""
+        graph, names, self._unsettled = self._graph, self._unsettled, []
+        for name in list(self._held) if everything else dict.fromkeys(names):
+            if held := self._held.get(name):
+                residual, _ = graph.factors.linearise(held.observation, graph.solver.values)
+                weight = huber_weight(math.hypot(*residual))
+                if not math.isclose(weight, held.weight, rel_tol=REWEIGH_SHARE):
+                    self._hold(name, replace(held, weight=weight))
+                    self._unsettled.append(name)
+
+    def forget(self, names: Iterable[Hashable]) -> None:
+        """Drop the samples whose factors the solver has marginalised."""
+        for name in names:
+            self._held.pop(name, None)
+
+    def _hold(self, name: Hashable, held: Weighed) -> None:
+        self._held[name] = held
+        self._graph.hold(held.observation.blocks)
+        factor = self._graph.factors.observation(held.observation, held.weight, held.rows)
+        self._graph.solver.put(name, factor)
+
+    def _gate(self, sensor: Sensor, sample: Any, innovation: Array, covariance: Array) -> float:
+        gate = self._gates.setdefault(sensor.name, Gate(sensor.patience))
+        weight = gate.weigh(innovation, covariance)
+        if not weight:
+            miss = f"{math.hypot(*innovation):.3g} {sensor.unit}".strip()
+            event = Event(sample.time_s, sensor.rejection, f"it lies {miss} from the estimate")
+            self._predictor.sensors.events.add(event)
+        elif gate.is_overruled:  # then the wild samples may be those that were believed before
+            self._unsettled += [n for n, h in self._held.items() if h.observation.sensor is sensor]
+        return weight
+
+    def _aim(self, sensor: Sensor, then: Estimate, mapped: MappedPoints) -> GroundPoint | None:
+        assert sensor.beam is not None
+        (origin_S, direction_S), state = sensor.beam(self._graph.dynamics.mission), then.state
+        origin_G = state.r_SG_G + state.R_GS @ origin_S
+        ground = find_ground(origin_G, state.R_GS @ direction_S, mapped, self._graph.camera_pose)
+
+        events, kind = self._predictor.sensors.events, f"{sensor.name}_unused"
+        if ground:
+            self._misses[sensor.name] = 0
+            events.clear(state.time_s, kind)
+        elif len(mapped.points_G):
+            self._misses[sensor.name] += 1
+        if self._misses[sensor.name] >= MISSES_TOLD:
+            events.fault(
+                state.time_s, kind, "its beam meets no mapped ground: check where it points"
+            )
+        return ground
+
+    def _innovation(
+        self, sensor: Sensor, sample: Any, then: Estimate, point: GroundPoint | None
+    ) -> tuple[Residual, Array]:
+        """The residual at a predicted estimate, and its covariance H P H^T + R."""
+        assert sensor.residual is not None
+        dynamics, ground, by_views = self._graph.dynamics, None, dict[int, Array]()
+        if point:
+            ground, by_views = point.at(self._graph.camera_pose)
+        constants = dynamics.priors.complete(then.constants)
+        residual = sensor.residual(
+            sample, Unknowns(dynamics.mission, then.state, constants, ground)
+        )
+
+        then = dynamics.priors.extend(then, residual.by_constants)
+        P, columns = then.joint_covariance, then.columns
+        H = np.zeros((len(residual.value), len(P)))
+        H[:, STATE] = residual.by_state
+        for name in residual.by_constants.keys() & columns.keys():
+            H[:, columns[name]] = residual.by_constants[name]
+        for view, by_view in by_views.items():
+            H[:, columns[view_name(view)]] = residual.by_ground @ by_view
+        return residual, H @ P @ H.T + residual.covariance
+
+    def _observation(
+        self,
+        sensor: Sensor,
+        sample: Any,
+        residual: Residual,
+        ground: GroundPoint | None,
+        prediction: Prediction,
+    ) -> Observation:
+        graph, sensors, state = self._graph, self._predictor.sensors, prediction.estimate.state
+        inputs, blocks = None, list(residual.by_constants)
+        if sample.time_s != state.time_s:
+            inputs = _with_best_turn(sensors.inputs(state, sample.time_s), state.time_s, sensors)
+            blocks += graph.dynamics.blocks(inputs)
+        blocks = graph.dynamics.priors.estimated(blocks)
+        return Observation(sensor, sample, graph.newest + 1, state.time_s, inputs, ground, blocks)
+
+
+def asks_for_keyframe(samples: Iterable[Sample]) -> bool:
+    """Whether a waiting sample would help at once. One that needs the map waits for images."""
+    return any(not SENSORS[type(sample)].beam for sample in samples)
+
+
+def _worth_using(samples: Iterable[Sample]) -> list[Sample]:
+    """Of a beam's samples, the last alone: the rest hit the same ground, and share its error."""
+    kept: dict[Hashable, Sample] = {}
+    for count, sample in enumerate(samples):
+        sensor = SENSORS[type(sample)]
+        if sensor.residual:
+            kept[sensor if sensor.beam else count] = sample
+    return list(kept.values())
+
+
+def _with_best_turn(inputs: Inputs, start_s: float, sensors: Sensors) -> Inputs:
+    """With no gyro, the star tracker's attitudes at the two ends give the turn between them."""
+    start, end = sensors.best_pointing(start_s), sensors.best_pointing(inputs.end_time_s)
+    turn = Turn(start.R_IS.T @ end.R_IS, start.variance_rad2 + end.variance_rad2)
+    return replace(inputs, turn=turn) if turn.variance_rad2 < inputs.turn.variance_rad2 else inputs

@@ -1,0 +1,58 @@
+"""Where the body should be in an image, going by the estimate and the mission's radius alone."""
+
+from __future__ import annotations
+
+import math
+
+import cv2
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.estimates import ATTITUDE, POSITION, Estimate
+from astroslam_ros.core.pose import CameraPose
+from astroslam_ros.frontend.picture import Picture, to_coarse
+
+SEARCH_RADII = 3.0
+"""No part of an elongated body, whose radius was given 30 % low, lies farther out."""
+SEARCH_SIGMAS = 4.0
+WHOLE_IMAGE_RAD = 0.5
+"""A search this wide covers the image of any lens that the tracker suits."""
+AHEAD_COSINE = 0.5
+"""A body more than 60 degrees off the axis is out of view, and its projection means nothing."""
+LEAST_HEIGHT_RADII = 0.5
+"""Ground at or beyond the sphere's limb is still taken to lie this far in front of the centre."""
+LEAST_DEPTH_RADII = 0.01
+"""Keeps the guess in front of a camera that is inside the sphere."""
+
+
+def sphere_depths_m(pixels: Array, camera: Camera, pose: CameraPose, radius_m: float) -> Array:
+    """(N,): the depths of pixels (N x 2) on a sphere, for features with no landmark near them."""
+    _, _, range_m = pose.r_GC_C
+    off_centre_m = np.linalg.norm(camera.rays(pixels) * range_m - pose.r_GC_C, axis=1)
+    squares_m2 = np.maximum(radius_m**2 - off_centre_m**2, (LEAST_HEIGHT_RADII * radius_m) ** 2)
+    depths_m: Array = np.maximum(range_m - np.sqrt(squares_m2), LEAST_DEPTH_RADII * radius_m)
+    return depths_m
+
+
+def possible_ground(
+    picture: Picture, camera: Camera, pose: CameraPose, predicted: Estimate, radius_m: float
+) -> Array:
+    """The part of ``picture.usable`` that can belong to the body, as a mask of the same size."""
+    range_m, (_, _, depth_m) = math.hypot(*pose.r_GC_C), pose.r_GC_C
+    reach_m = SEARCH_RADII * radius_m + SEARCH_SIGMAS * sigma(predicted, POSITION)
+    reach_rad = reach_m / range_m + SEARCH_SIGMAS * sigma(predicted, ATTITUDE)
+    if reach_rad > WHOLE_IMAGE_RAD:
+        return picture.usable
+    disc = np.zeros_like(picture.usable)
+    if depth_m > AHEAD_COSINE * range_m:
+        u, v, _ = camera.K @ pose.r_GC_C / depth_m
+        x, y = to_coarse(np.array([u, v]), picture.corner_px)
+        cv2.circle(disc, (int(x), int(y)), int(reach_rad * camera.focal_px / 2), (1,), -1)
+    possible: Array = disc & picture.usable
+    return possible
+
+
+def sigma(estimate: Estimate, part: slice) -> float:
+    """The root mean square of the error's length, for a part of the state."""
+    return math.sqrt(np.trace(estimate.covariance[part, part]))

@@ -1,0 +1,76 @@
+"""An image whose stamp leaps ahead is used, and taken back if the next ones show it was false."""
+
+from dataclasses import replace
+
+import pytest
+from flights import assert_same_rows, clean_run, lab
+from ideal_tracks import ideal_tracks, solve
+
+from astroslam_ros.backend.backend import Backend
+from astroslam_ros.core.measurements import Event, Frame
+from astroslam_ros.core.settings import Settings
+from astroslam_ros.frontend.frontend import Frontend
+
+END_S = 20
+
+
+@pytest.fixture(scope="module")
+def tracks():
+    """The samples go on for 90 s more, so they bear out any stamp within that."""
+    return ideal_tracks(lab())[:END_S]
+
+
+@pytest.fixture(scope="module")
+def clean(tracks):
+    return solve(lab(), tracks)
+
+
+@pytest.mark.parametrize(
+    ("row", "shifts_s"),
+    [(10, [60]), (10, [6]), (10, [250]), (0, [60]), (1, [60]), (10, [60, 61, 62]), (10, [40, 90])],
+)
+def test_the_back_end_goes_on_as_if_the_images_had_not_come(tracks, clean, row, shifts_s):
+    false = [replace(tracks[row], time_s=tracks[row].time_s + shift_s) for shift_s in shifts_s]
+    run = solve(lab(), [*tracks[:row], *false, *tracks[row:]])
+    assert [event.kind for event in run.result.events] == ["frame_refused"]
+    assert_same_rows(run.result.online, clean.result.online)
+    assert_same_rows(run.result.final, clean.result.final)
+
+
+def test_a_real_gap_stands_even_if_a_stale_image_follows(tracks):
+    kept = [*tracks[:6], *tracks[14:]]
+    run = solve(lab(), [*kept[:8], tracks[13], *kept[8:]])
+    assert run.result.final.times_s.tolist() == [each.time_s for each in kept]
+    assert len(run.events("frame_refused")) == 1
+
+
+def with_a_false_stamp():
+    """A copy of an old image, 60 s ahead, right after image 9."""
+    measurements, frames = lab().until(END_S), lab().frames
+    after = next(n for n, item in enumerate(measurements) if item is frames[9]) + 1
+    false = replace(frames[5], time_s=frames[10].time_s + 60)
+    return [*measurements[:after], false, *measurements[after:]]
+
+
+def test_the_navigator_takes_the_image_back_and_keeps_what_it_was_told_since():
+    navigator, note = lab().navigator(), Event(lab().start_s + 9.5, "input", "a remark")
+    for estimate in navigator.run(with_a_false_stamp()):
+        if estimate.state.time_s > lab().start_s + END_S:
+            navigator.note(note)
+    result = navigator.result()
+    assert_same_rows(result.online, clean_run(END_S).result.online)
+    assert [event.kind for event in result.events] == ["input", "frame_refused"]
+
+
+def test_a_separate_front_end_and_back_end_do_the_same():
+    flight, guide = lab(), None
+    frontend, backend = (
+        kind(flight.mission, flight.camera, Settings()) for kind in (Frontend, Backend)
+    )
+    for item in with_a_false_stamp():
+        if isinstance(item, Frame):
+            guide = backend.update(frontend.track(item, guide))
+        else:
+            frontend.add(item)
+            backend.add(item)
+    assert_same_rows(backend.result().online, clean_run(END_S).result.online)
