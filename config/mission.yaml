@@ -20,7 +20,7 @@ body:
 #     origin: [0.05, 0.0, 0.0]  # m, where the beam starts, in the spacecraft's frame
 #     direction: [0.0, 0.0, 1.0]
 #     sigma: 2.0e-3             # m, for ranges that come with no variance
-#     bias_sigma: 0.0           # m; above zero, a constant bias is estimated
+#     bias_sigma: 0.0           # m, of a constant error in the device's ranges
 
 noise:
   attitude: 2.2e-4              # rad, each axis of each star-tracker sample

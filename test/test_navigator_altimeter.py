@@ -56,14 +56,29 @@ def test_it_needs_no_gyro(flight):
     assert_mended(flight.fly(flight.spoil(flight.measurements, Gyro, 0, math.inf, lambda _: None)))
 
 
-@pytest.mark.parametrize("factor", [0.0, math.nan, math.inf, -1.0, 1.5, 0.98])
+@pytest.mark.parametrize("factor", [0.0, math.nan, math.inf, -1.0, 1e300, 1.5, 0.5, 0.98])
 def test_a_stretch_of_missing_or_wild_returns_is_rejected(flight, factor):
     def spoiled(sample):
         return replace(sample, range_m=factor * sample.range_m)
 
-    run = flight.fly(flight.spoil(flight.until(28), Range, 12, 19, spoiled))
+    run = flight.fly(flight.spoil(flight.until(34), Range, 16, 29, spoiled))
     assert_mended(run)
-    assert 12 <= run.event_times_s("altimeter_rejected")[0] < 13.5
+    assert 16 <= run.event_times_s("altimeter_rejected")[0] < 17.5
+
+
+def test_a_device_that_sticks_for_good_is_never_believed(flight):
+    run = flight.fly(
+        flight.spoil(flight.measurements, Range, 8, 99, lambda s: replace(s, range_m=1))
+    )
+    assert_mended(run)
+    assert not run.events("burn_suspected")
+
+
+def test_in_the_dark_the_map_is_not_ranged_from_behind():
+    run = ranged("frames=60", "faults=[{kind: dark, start_s: 12, duration_s: 36}]").fly()
+    assert run.online.position_nees.max() < NEES_LIMIT
+    assert run.final.position_nees.max() < NEES_LIMIT
+    assert not run.events("burn_suspected")
 
 
 def test_good_returns_outvote_a_wild_one_that_came_first(flight):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from flights import assert_same_rows, clean_run, lab
+from flights import amended, assert_same_rows, clean_run, lab
 from ideal_tracks import ideal_tracks, solve
 
 from astroslam_ros.backend.backend import Backend
@@ -20,28 +20,41 @@ def tracks():
     return ideal_tracks(lab())[:END_S]
 
 
-@pytest.fixture(scope="module")
-def clean(tracks):
-    return solve(lab(), tracks)
-
-
 @pytest.mark.parametrize(
-    ("row", "shifts_s"),
-    [(10, [60]), (10, [6]), (10, [250]), (0, [60]), (1, [60]), (10, [60, 61, 62]), (10, [40, 90])],
+    ("row", "shifts_s", "lost"),
+    [
+        (10, [60], 0),
+        (10, [6], 0),
+        (10, [250], 0),
+        (1, [60], 0),
+        (0, [60], 1),
+        (10, [60, 61, 62], 2),
+        (10, [40, 90], 1),
+    ],
 )
-def test_the_back_end_goes_on_as_if_the_images_had_not_come(tracks, clean, row, shifts_s):
+def test_the_back_end_goes_on_as_if_the_images_had_not_come(tracks, row, shifts_s, lost):
+    """Good images are ``lost`` until they outnumber the false ones that followed the leap."""
     false = [replace(tracks[row], time_s=tracks[row].time_s + shift_s) for shift_s in shifts_s]
     run = solve(lab(), [*tracks[:row], *false, *tracks[row:]])
+    clean = solve(lab(), [*tracks[:row], *tracks[row + lost :]])
     assert [event.kind for event in run.result.events] == ["frame_refused"]
     assert_same_rows(run.result.online, clean.result.online)
     assert_same_rows(run.result.final, clean.result.final)
 
 
-def test_a_real_gap_stands_even_if_a_stale_image_follows(tracks):
+@pytest.mark.parametrize("stale", [7, 13])
+def test_a_real_gap_stands_even_if_a_stale_image_follows(tracks, stale):
     kept = [*tracks[:6], *tracks[14:]]
-    run = solve(lab(), [*kept[:8], tracks[13], *kept[8:]])
+    run = solve(lab(), [*kept[:8], tracks[stale], *kept[8:]])
     assert run.result.final.times_s.tolist() == [each.time_s for each in kept]
     assert len(run.events("frame_refused")) == 1
+
+
+def test_one_early_stamp_does_not_unseat_the_first_image(tracks):
+    mission = amended(lab().mission, initial_state={"time": None})
+    early = replace(tracks[1], time_s=tracks[1].time_s - 60)
+    run = solve(lab(), [tracks[0], early, *tracks[1:]], mission=mission)
+    assert_same_rows(run.result.final, solve(lab(), tracks, mission=mission).result.final)
 
 
 def with_a_false_stamp():

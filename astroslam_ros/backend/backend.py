@@ -56,6 +56,7 @@ class Backend:
         self._events = self._timeline.events
         self._smoother = Smoother(self._predictor, camera, settings)
         self._graph = self._smoother.graph
+        self._timeline.watch(self._graph.chart)
         self._first_guess = FirstGuess(mission, camera, settings.backend, self._events)
         self._history = History()
         self._front_end = describe_front_end(camera, settings.frontend)

@@ -93,7 +93,12 @@ class BurnWatch:
         self._forecasts, self._previous = [], estimate
 
     def conclude(self, graph: KeyframeGraph, estimate: Estimate) -> Event | None:
-        """Give the verdict on the open links, if any, and close those that are not needed."""
+        """Give the verdict on the open links, if any, and close those that are not needed.
+
+        With m the miss in position and velocity of the forecast from before the links, there was
+        a burn if m^T (P_forecast + P_present)^-1 m is large: open links make the two independent.
+        The burn dv is the sum of the links' kicks, and a link's share is kick . dv / |dv|^2.
+        """
         suspicion, self._suspicion = self._suspicion, None
         if suspicion is None:
             return None

@@ -15,6 +15,8 @@ HUBER_SIGMAS = 3.0
 AGREEMENT = 0.6
 """Two outliers agree if they differ by under this share of the later one. An error that grows
 steadily from zero passes at its second sample, and two in random directions seldom do."""
+WITNESSES = 2
+"""So many outliers in a row that agree, from a sensor that overrules, show a wrong estimate."""
 
 
 def huber_weight(distance_sigmas: float) -> float:
@@ -23,17 +25,20 @@ def huber_weight(distance_sigmas: float) -> float:
 
 
 class Gate:
-    """Refuses one sensor's outliers, until enough in a row agree that the estimate is wrong."""
+    """Refuses one sensor's outliers, unless they show that it is the estimate that is wrong.
 
-    def __init__(self, patience: int) -> None:
-        self._patience = patience
-        self._outliers = 0
-        self._last_innovation: Array | None = None
+    For a sensor that ``overrules``, two in a row that agree show that. Any other may be stuck on
+    a wrong value, and can only outvote its own earlier samples: its outliers must outnumber those,
+    and lie no farther off than such samples could have led the estimate.
+    """
 
-    @property
-    def is_overruled(self) -> bool:
+    def __init__(self, overrules: bool) -> None:
+        self.is_overruled = False
         """Whether the latest sample was an outlier that had to be believed."""
-        return self._outliers >= self._patience
+        self._overrules = overrules
+        self._inliers = self._outliers = 0
+        self._last_innovation: Array | None = None
+        self._widest: Array | None = None
 
     def weigh(self, innovation: Array, covariance: Array) -> float:
         """A sample's weight, or zero to refuse it.
@@ -41,17 +46,27 @@ class Gate:
         ``innovation`` (m,) is its residual at the predicted estimate. ``covariance`` (m x m) is
         that of the sample and of the prediction together.
         """
-
-        def distance_sigmas(error: Array) -> float:
-            return math.sqrt(error @ np.linalg.solve(covariance, error))
-
-        distance = distance_sigmas(innovation)
+        distance, self.is_overruled = _sigmas(innovation, covariance), False
         if not math.isfinite(distance):
             return 0.0
         last, self._last_innovation = self._last_innovation, innovation
         if distance**2 <= GATE_CHI2:
-            self._outliers = 0
+            self._inliers, self._outliers = self._inliers + 1, 0
+            if self._widest is None or covariance.trace() > self._widest.trace():
+                self._widest = covariance
             return huber_weight(distance)
-        agrees = last is not None and distance_sigmas(innovation - last) < AGREEMENT * distance
+        agrees = last is not None and _sigmas(innovation - last, covariance) < AGREEMENT * distance
         self._outliers = self._outliers + 1 if agrees else 1
+        if self._outliers >= WITNESSES:
+            self.is_overruled = self._overrules or self._outvotes(innovation)
         return huber_weight(distance) if self.is_overruled else 0.0
+
+    def _outvotes(self, innovation: Array) -> bool:
+        """The truth and a wild sample may have lain at opposite edges of the widest gate."""
+        if self._widest is None or self._outliers <= self._inliers:
+            return False
+        return _sigmas(innovation / 2, self._widest) ** 2 <= GATE_CHI2
+
+
+def _sigmas(error: Array, covariance: Array) -> float:
+    return math.sqrt(error @ np.linalg.solve(covariance, error))

@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 from astroslam_ros.backend.factors import Factors, Link
 from astroslam_ros.backend.marginalised import Conditional
 from astroslam_ros.backend.solver import Solver, SolverError
+from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.backend.variables import Chart, pose_key, relinearise_thresholds, state_keys
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import table_name
@@ -121,7 +122,7 @@ class KeyframeGraph:
         state, blocks = self.state(keyframe), self._current_blocks()
         known = chart.constants(values, blocks)
         constants = {name: known[name] for name in (*PARAMETER_BLOCKS, *blocks)}
-        constants |= {view_name(view): np.zeros(6) for view in views}
+        constants |= {view_name(view): np.zeros(POSE_SIZE) for view in views}
 
         # Some variables, the rows of the estimate's errors that they make, and the Jacobian.
         parts = [(state_keys(keyframe), STATE, chart.jacobian(values, keyframe, state))]

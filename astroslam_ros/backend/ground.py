@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
+from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import POSE_SHIFT, POSE_TURN
@@ -29,6 +30,9 @@ LEAST_INCIDENCE_COSINE = 0.4
 """Beyond 66 degrees from the normal, a small error across the beam is a large one along it."""
 LEAST_PARALLAX_RAD = 0.02
 """Two lines of sight that are closer than this, as when hovering, do not fix a depth."""
+STALEST_RAD = 0.55
+"""Once the beam is this far from the last line of sight, as after a while in the dark, ground that
+is not in the map may hide the spot."""
 NUGGET = 1e-3
 """Each landmark's own variance, as a share of the surface's over the neighbourhood. It keeps two
 landmarks that nearly coincide from bending the surface."""
@@ -69,7 +73,7 @@ class GroundPoint:
         shares = [np.linalg.solve(sum(across), M) for M in across]
         centres_G = [pose.to_body(np.zeros(3)) for pose in poses]
         point_G = np.einsum("nij,nj->i", shares, centres_G)
-        line_by_pose = np.zeros((3, 6))
+        line_by_pose = np.zeros((3, POSE_SIZE))
         line_by_pose[:, POSE_TURN] = rotations.skew(point_G)
         line_by_pose[:, POSE_SHIFT] = -np.eye(3)
         ground = Ground(point_G, poses[-1].R_CG.T @ self.normal_C, self.variance_m2)
@@ -101,6 +105,8 @@ def find_ground(
     if earlier.parallax_rad(later) < LEAST_PARALLAX_RAD:
         return None
     sights_C = rotations.unit([each.to_camera(origin_G + depth_m * direction_G) for each in poses])
+    if later.R_CG @ direction_G @ sights_C[-1] < np.cos(STALEST_RAD):
+        return None
     return GroundPoint(keyframes, sights_C, later.R_CG @ normal_G, variance_m2)
 
 

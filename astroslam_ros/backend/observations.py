@@ -110,7 +110,7 @@ class Observations:
         self._graph.solver.put(name, factor)
 
     def _gate(self, sensor: Sensor, sample: Any, innovation: Array, covariance: Array) -> float:
-        gate = self._gates.setdefault(sensor.name, Gate(sensor.patience))
+        gate = self._gates.setdefault(sensor.name, Gate(sensor.overrules))
         weight = gate.weigh(innovation, covariance)
         if not weight:
             miss = f"{math.hypot(*innovation):.3g} {sensor.unit}".strip()
@@ -133,9 +133,7 @@ class Observations:
         elif len(mapped.points_G):
             self._misses[sensor.name] += 1
         if self._misses[sensor.name] >= MISSES_TOLD:
-            events.fault(
-                state.time_s, kind, "its beam meets no mapped ground: check where it points"
-            )
+            events.fault(state.time_s, kind, "its beam meets no mapped ground that is in view")
         return ground
 
     def _innovation(

@@ -27,7 +27,7 @@ from astroslam_ros.backend.structure import (
     triangulate,
 )
 from astroslam_ros.backend.tracks import Bundle
-from astroslam_ros.backend.variables import ROTATION, Chart, pose_key
+from astroslam_ros.backend.variables import ROTATION, TRANSLATION, Chart, pose_key
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import CONSTANTS
@@ -43,6 +43,9 @@ SHIFT_ACROSS_AXIS = 50.0
 """The drift's shift beside its turn and swell. Across the axis it undoes itself every rotation."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
+OPTICAL_AXIS_C = np.array([0.0, 0.0, 1.0])
+STILL_RAD = 1e-6
+"""A smaller turn between keyframes has no axis."""
 RESIDUAL = -1
 """The last column of the normal equations."""
 
@@ -70,7 +73,7 @@ class Fit(Shared):
     @property
     def ranges(self) -> Array:
         """(M,): the depth of the body's origin in each camera, in radii."""
-        ranges: Array = self.T_CG[:, 2, 3]
+        ranges: Array = self.T_CG[:, *TRANSLATION] @ OPTICAL_AXIS_C
         return ranges
 
 
@@ -147,7 +150,7 @@ class Projection(Shared):
         """7 x 7: the root of the drift's covariance, in radii or radians for each radian of age."""
         before, last = fit.T_CG[-2:]
         turn_C = rotations.log(last[ROTATION] @ before[ROTATION].T)
-        along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, 1e-12)
+        along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, STILL_RAD**2)
         across, shape = np.eye(3) - along, np.eye(DRIFT_SIZE)
         shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
         sigmas: Array = np.hypot(self._drift_rad * fit.ranges[-1], self._drift_radii) * shape

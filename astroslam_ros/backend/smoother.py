@@ -35,6 +35,10 @@ SETTLED_MISFIT = 3.0
 """Tracks that misfit by more than this were linearised too far from the solution."""
 LOOP_STEP_RAD = 0.05
 """Finding a landmark again is as noisy as following it this far, beside the change of view."""
+LOOP_VIEW_WEIGHT = 2.0
+"""A change of view counts double when it is bridged at once, and not followed in small steps."""
+THINNING_PARTS = 3
+"""The oldest third go together, since iSAM2 must be built afresh each time."""
 JOIN_RAD = 0.05
 """A first sight of a saved map that needs a larger turn of G is applied, not solved for."""
 
@@ -159,13 +163,13 @@ class Smoother:
             needed = self.mapper.keyframes_in_use().union(
                 self.anchors.keyframes, self._sighted.values()
             )
-            used = graph.thin(graph.oldest + most // 3, needed)
+            used = graph.thin(graph.oldest + most // THINNING_PARTS, needed)
             self.mapper.forget(used)
             self.observations.forget(used)
 
     def _close_loop(self, tracks: Tracks, anchor: int) -> None:
         old, new = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
-        step_rad = LOOP_STEP_RAD + 2 * min(old.parallax_rad(new), self._reach_rad)
+        step_rad = LOOP_STEP_RAD + LOOP_VIEW_WEIGHT * min(old.parallax_rad(new), self._reach_rad)
         rays_C = self._camera.rays(tracks.revisit_pixels)
         self.mapper.revisit(anchor, tracks.revisit_ids, rays_C, step_rad)
         self.loop_closures += 1

@@ -20,6 +20,7 @@ import numpy as np
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import CONSTANTS, table_name
+from astroslam_ros.core.errors import AstroSlamError
 from astroslam_ros.core.estimates import (
     ATTITUDE,
     BODY_ATTITUDE,
@@ -77,8 +78,8 @@ def relinearise_thresholds(attitude_rad: float) -> dict[str, list[float]]:
 class Chart(Shared):
     """Converts between SI quantities and the graph's values.
 
-    Copies of the graph share one chart. It gains an origin or a key with each new variable, which
-    does no harm to a copy that lacks that variable.
+    The factors hold the chart, so copies of the graph share it. A copy that is to be gone back to
+    needs the chart's attributes kept too, since joining a saved map turns the poses' origins.
     """
 
     def __init__(self, dynamics: Dynamics) -> None:
@@ -186,6 +187,8 @@ class Chart(Shared):
 
 def _letter(name: str) -> str:
     """iSAM2 takes one threshold for each letter, so each row of the table has its own."""
+    if len(CONSTANTS) > len(string.ascii_uppercase):
+        raise AstroSlamError("the table of constants has over 26 rows: merge some into one block")
     return string.ascii_uppercase[list(CONSTANTS).index(table_name(name))]
 
 

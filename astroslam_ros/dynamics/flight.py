@@ -40,15 +40,6 @@ class Flown(NamedTuple):
     noise: Array
     """12 x 12"""
 
-    def then(self, later: Flown) -> Flown:
-        """This flight followed by another, by the chain rule."""
-        Phi = later.by_motion
-        by_constants = {name: Phi @ by for name, by in self.by_constants.items()}
-        for name, by in later.by_constants.items():
-            by_constants[name] = by_constants.get(name, 0.0) + by
-        noise = Phi @ self.noise @ Phi.T + later.noise
-        return Flown(later.R_IG, later.x, Phi @ self.by_motion, by_constants, noise)
-
 
 class Flight:
     """The table of forces, laid out as the compiled code takes it. Thrust is the last term."""
@@ -86,36 +77,41 @@ class Flight:
         x[SPIN], x[POSITION], x[VELOCITY] = state.w_G, state.r_I, state.v_I
         # Numba compiles anew for any array that is not writable and in C order.
         R_IG = np.array(state.R_IG, dtype=float, order="C")
-        first, *others = inputs.thrust or [Leg(inputs.end_time_s - state.time_s)]
-        flown = self._fly_leg(R_IG, x, constants, first)
-        for leg in others:
-            flown = flown.then(self._fly_leg(flown.R_IG, flown.x, constants, leg))
-        # Thrust that is turned by a small angle errs by that share of its size.
-        for by_error in (flown.by_constants[burn] for burn in inputs.burns):
-            flown.noise[:] += inputs.aim_variance_rad2 * by_error @ by_error.T
-        return flown
-
-    def _fly_leg(self, R_IG: Array, x: Array, constants: Mapping[str, Array], leg: Leg) -> Flown:
         inertia = self._inertia_G.copy()
-        inertia[0, 0], inertia[1, 1] = np.maximum(constants["inertia_ratios"], LEAST_INERTIA_RATIO)
-        values = [constants[name] for name in (*self.blocks, leg.burn or "thrust_error")]
-        R_IG, x, S, noise = integrate(
-            R_IG,
-            x,
-            inertia,
-            np.linalg.inv(inertia),
-            self._terms,
-            np.concatenate(values),
-            np.concatenate([self._given, leg.a_I]),
-            self._densities,
-            float(leg.span_s),
-            _steps(x, constants["gm"].item(), leg.span_s),
-        )
-        by_constants = {name: S[:, SIZE:][:, part] for name, part in self._columns.items()}
-        by_error = by_constants.pop("thrust_error")
-        if leg.burn:
-            by_constants[leg.burn] = by_error
-        return Flown(R_IG, x, S[:, MOTION], by_constants, noise)
+        Ixx, Iyy = np.maximum(constants["inertia_ratios"], LEAST_INERTIA_RATIO)
+        np.fill_diagonal(inertia, (Ixx, Iyy, 1.0))
+        inverse_inertia, flown = np.linalg.inv(inertia), []
+        for leg in inputs.thrust or [Leg(inputs.end_time_s - state.time_s)]:
+            values = [constants[name] for name in (*self.blocks, leg.burn or "thrust_error")]
+            R_IG, x, S, P = integrate(
+                R_IG,
+                x,
+                inertia,
+                inverse_inertia,
+                self._terms,
+                np.concatenate(values),
+                np.concatenate([self._given, leg.a_I]),
+                self._densities,
+                float(leg.span_s),
+                _steps(x, constants["gm"].item(), leg.span_s),
+            )
+            flown.append((leg, S, P))
+
+        # From the last leg back, Phi carries what each leg adds on to the end of the interval.
+        Phi, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
+        by_all = np.zeros((SIZE, self._columns["thrust_error"].stop))
+        by_burns = {burn: np.zeros((SIZE, 3)) for burn in inputs.burns}
+        for leg, S, P in reversed(flown):
+            noise += Phi @ P @ Phi.T
+            Phi, by_leg = Phi @ S[:, MOTION], Phi @ S[:, SIZE:]
+            by_all += by_leg
+            if leg.burn:
+                by_burns[leg.burn] += by_leg[:, self._columns["thrust_error"]]
+        # Thrust that is turned by a small angle errs by that share of its size.
+        for by_error in by_burns.values():
+            noise += inputs.aim_variance_rad2 * by_error @ by_error.T
+        by_blocks = {name: by_all[:, self._columns[name]] for name in self.blocks}
+        return Flown(R_IG, x, Phi, by_blocks | by_burns, noise)
 
 
 def _steps(x: Array, gm: float, span_s: float) -> int:

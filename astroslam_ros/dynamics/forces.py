@@ -87,8 +87,9 @@ def solar_tide(at: Motion, _: Array, tide_I: Array, out: Acceleration) -> None:
     """a = T r: the Sun's pull on the spacecraft less its pull on the body. T is given by rows."""
     for i in range(3):
         for j in range(3):
-            out.a_I[i] += tide_I[3 * i + j] * at.r_I[j]
-            out.by_position[i, j] += tide_I[3 * i + j]
+            T_ij = tide_I[3 * i + j]
+            out.a_I[i] += T_ij * at.r_I[j]
+            out.by_position[i, j] += T_ij
 
 
 def _tide_I(mission: Mission) -> Array | None:

@@ -80,7 +80,7 @@ class Sensors:
             if sample.time_s > time_s or type(sample.time_s) is not float:
                 sample = replace(sample, time_s=float(min(sample.time_s, time_s)))
             sensor = SENSORS[type(sample)]
-            if problem := sensor.problem(sample) or self._log(sample):
+            if problem := sensor.fault(sample) or self._log(sample):
                 self.events.fault(sample.time_s, sensor.rejection, problem)
             else:
                 self.events.clear(sample.time_s, sensor.rejection)

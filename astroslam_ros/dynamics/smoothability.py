@@ -8,6 +8,8 @@ from astroslam_ros.core.estimates import BODY_ATTITUDE, POSITION, SPIN, VELOCITY
 from astroslam_ros.dynamics.model import Dynamics, Inputs
 
 _STATES = {"body attitude": BODY_ATTITUDE, "spin": SPIN, "position": POSITION, "velocity": VELOCITY}
+TRIAL_RAD = 0.1
+"""About a link's length. The rank is the same over any interval."""
 
 
 def smoothability_warning(dynamics: Dynamics) -> str | None:
@@ -17,7 +19,7 @@ def smoothability_warning(dynamics: Dynamics) -> str | None:
     has full rank exactly when the paper's PBH test passes.
     """
     prior = dynamics.prior(0.0)
-    inputs = Inputs(prior.state.time_s + 0.1 * dynamics.time_scale_s)
+    inputs = Inputs(prior.state.time_s + TRIAL_RAD * dynamics.time_scale_s)
     noise = dynamics.propagate(prior.state, prior.constants, inputs).noise
     stuck = [name for name, at in _STATES.items() if np.linalg.matrix_rank(noise[at, at]) < 3]
     if not stuck:

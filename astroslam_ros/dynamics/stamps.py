@@ -17,10 +17,14 @@ WITNESS_RAD = 20.0
 """After a pause of this much motion, a stamp needs a sample or the next image to bear it out."""
 LEAP_STEPS = 4.0
 """A step this many times the usual one is a leap. A false shorter one costs only a few images."""
+LEAST_LEAP_S = 1.0
+"""A fast camera that drops a few frames must not pay for a copy of the estimator each time."""
 FIRST_LEAP_RAD = 0.5
-"""The same in radians of motion, until the usual step is known. Tracking bridges no more."""
+"""A leap in radians of motion, until the usual step is known. Tracking bridges no more."""
 DOUBTED_IMAGES = 5
 """A leap stands once this many images have followed it."""
+RECENT_STEPS = 9
+"""The usual step is the median of these, so that a few gaps do not change it."""
 
 
 @dataclass
@@ -29,11 +33,18 @@ class Leap(Generic[T]):
 
     time_s: float
     previous_s: float
-    disproof_s: tuple[float, float]
-    """An image stamped within this span shows that the leap was false."""
+    dissent_s: tuple[float, float]
+    """An image stamped within this span speaks against the leap."""
     images_left: int
+    majority: int = 0
+    """The images that have followed it, less those that have spoken against it."""
     saved: T | None = None
     """What its owner needs in order to go back."""
+
+    def is_disputed_by(self, time_s: float) -> bool:
+        """Whether a stamp speaks against it."""
+        earliest_s, latest_s = self.dissent_s
+        return earliest_s <= time_s <= latest_s
 
 
 class Cadence(Generic[T]):
@@ -44,37 +55,38 @@ class Cadence(Generic[T]):
         self.last_s = -math.inf
         self.leaps: list[Leap[T]] = []
         self._first_leap_s, self._earliest_s = first_leap_s, earliest_s
-        self._steps_s: deque[float] = deque(maxlen=9)
+        self._steps_s: deque[float] = deque(maxlen=RECENT_STEPS)
 
     def accept(self, time_s: float) -> Leap[T] | None:
-        """Take a stamp after the last. Returns it as a leap if a later image may yet undo it."""
+        """Take a stamp after the last. Returns it as a leap if later images may yet undo it."""
         for leap in self.leaps:
-            leap.images_left -= 1
+            leap.images_left, leap.majority = leap.images_left - 1, leap.majority + 1
         self.leaps = [leap for leap in self.leaps if leap.images_left > 0]
         previous_s, self.last_s = self.last_s, time_s
         if previous_s == -math.inf:
-            # With nothing before it, only the very next image can speak against the first.
+            # No image before the first bears out a dissenter, so it takes two of them.
             reach_s = WITNESS_RAD / FIRST_LEAP_RAD * self._first_leap_s
             span_s = max(self._earliest_s, time_s - reach_s), time_s - self._first_leap_s
-            self.leaps = [Leap(time_s, previous_s, span_s, images_left=1)]
+            self.leaps = [Leap(time_s, previous_s, span_s, images_left=1, majority=1)]
             return self.leaps[-1]
         steps_s = self._steps_s
         longest_s = LEAP_STEPS * statistics.median_low(steps_s) if steps_s else self._first_leap_s
         steps_s.append(time_s - previous_s)
-        if time_s - previous_s <= longest_s:
+        if time_s - previous_s <= max(longest_s, LEAST_LEAP_S):
             return None
         # A stamp in the gap's later half is more likely a stale image from after a real gap.
         span_s = math.nextafter(previous_s, math.inf), (previous_s + time_s) / 2
         self.leaps.append(Leap(time_s, previous_s, span_s, DOUBTED_IMAGES))
         return self.leaps[-1]
 
-    def undo(self, time_s: float) -> Leap[T] | None:
-        """The leap that a stamp shows to be false, if any. It and all after it are forgotten."""
+    def dispute(self, time_s: float) -> Leap[T] | None:
+        """Count a stamp against a leap. Returns one that has lost, which is then forgotten."""
         for count, leap in enumerate(self.leaps):
-            earliest_s, latest_s = leap.disproof_s
-            if earliest_s <= time_s <= latest_s:
-                self.leaps, self.last_s = self.leaps[:count], leap.previous_s
-                return leap
+            if leap.is_disputed_by(time_s):
+                leap.majority -= 1
+                if leap.majority < 0:
+                    self.leaps, self.last_s = self.leaps[:count], leap.previous_s
+                    return leap
         return None
 
 

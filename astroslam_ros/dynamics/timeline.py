@@ -25,8 +25,8 @@ class Timeline:
     """Screens the samples and the images' stamps, once for all the stages in a process.
 
     When an image's stamp leaps ahead, nothing says yet whether the camera paused or the stamp is
-    wrong. So the image is used, but the stages are copied first. If the next images fall into the
-    gap, the copies come back, and the run goes on as if that image had been refused.
+    wrong. So the image is used, but the stages are copied first. If more images fall into the gap
+    than follow it, the copies come back, and the run goes on as if that image had been refused.
     """
 
     def __init__(self, mission: Mission) -> None:
@@ -58,7 +58,7 @@ class Timeline:
 
     def admit(self, time_s: float) -> bool:
         """Move on to an image's stamp, and log the samples up to it. False if it is refused."""
-        if (false_leap := self._cadence.undo(time_s)) and false_leap.saved:
+        if (false_leap := self._cadence.dispute(time_s)) and false_leap.saved:
             self._restore(false_leap.saved)
             ahead_s = false_leap.time_s - time_s
             message = f"a stamp was {ahead_s:.3g} s ahead of this one, so its image is taken back"

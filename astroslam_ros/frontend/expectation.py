@@ -16,6 +16,7 @@ from astroslam_ros.frontend.picture import Picture, to_coarse
 SEARCH_RADII = 3.0
 """No part of an elongated body, whose radius was given 30 % low, lies farther out."""
 SEARCH_SIGMAS = 4.0
+"""Of the position and the attitude. Missing the body costs more than searching some backdrop."""
 WHOLE_IMAGE_RAD = 0.5
 """A search this wide covers the image of any lens that the tracker suits."""
 AHEAD_COSINE = 0.5

@@ -45,7 +45,7 @@ spacecraft:
     # origin: [0.0, 0.0, 0.0]         # m, where the beam starts, in S
     # direction: [0.0, 0.0, 1.0]      # in S, of any length
     # sigma: 2.0                      # m, for ranges that come with no sigma
-    # bias_sigma: 0.0                 # m; above zero, a constant bias is estimated
+    # bias_sigma: 0.0                 # m, of a constant error in the device's ranges
 
 noise:
   attitude: 1.0e-4              # rad, each axis of each star-tracker sample

@@ -17,6 +17,10 @@ from astroslam_ros.sensors.sensor import Message, Residual, Sensor, Unknowns
 
 DEFAULT_SIGMA_SHARE = 1e-3
 """Of the range, where neither the sample nor the mission gives a sigma. Lidars do better."""
+HIGHEST_GROUND_RADII = 3.0
+"""No part of an elongated body lies farther out."""
+SLIP_SHARE = 0.01
+"""Kilometres are a thousand times too short, which this tells from a beam that hits the rig."""
 INFRARED = 1
 """The nearer to a laser of the two radiation types that sensor_msgs/Range has."""
 
@@ -71,17 +75,17 @@ def _sigma_m(sample: Range, mission: Mission) -> float:
 def _problem(sample: Range) -> str:
     if not 0 < sample.range_m < math.inf:
         return "there was no return"
-    return (
-        "the sigma is negative or infinite" if sample.sigma_m < 0 or sample.sigma_m > 1e100 else ""
-    )
+    return "the sigma is negative" if sample.sigma_m < 0 else ""
 
 
 def _slip(rows: Array, mission: Mission) -> tuple[str, str] | None:
-    """Even the longest returns are a hundred times too short for the first position."""
+    """Even the longest returns are far too short for the first position."""
     ranges_m, _ = rows.T
     ranges_m = ranges_m[(ranges_m > 0) & np.isfinite(ranges_m)]
-    least_m = math.hypot(*mission.initial_state.position) - 3 * mission.body.radius
-    if len(ranges_m) and ranges_m.max() < least_m / 100:
+    least_m = (
+        math.hypot(*mission.initial_state.position) - HIGHEST_GROUND_RADII * mission.body.radius
+    )
+    if len(ranges_m) and ranges_m.max() < least_m * SLIP_SHARE:
         cause = f"no return is over {ranges_m.max():.4g} m, from {least_m:.4g} m or more above"
         return "range", f"{cause} the ground: are they in kilometres?"
     return None
@@ -123,5 +127,5 @@ SENSOR = Sensor(
     unit="m",
     beam=lambda mission: mission.spacecraft.altimeter_beam_S,
     # A second echo, or a part of the rig in the beam, gives many wrong returns that agree.
-    patience=12,
+    overrules=False,
 )

@@ -16,6 +16,8 @@ from astroslam_ros.core.sharing import Shared
 
 NOT_PROVIDED = -1.0
 """As the first element of one of an Imu message's covariances (REP 145)."""
+LARGEST_NUMBER = 1e15
+"""In SI units, nothing that is measured in the solar system is larger. Squares stay finite."""
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,8 @@ class Sensor(Shared):
     """Of the residual, for the event that tells of an outlier."""
     beam: Callable[[Mission], tuple[Array, Array]] | None = None
     """For a sensor that looks at the ground: the beam's origin (m) and unit direction, in S."""
-    patience: int = 2
-    """So many outliers in a row that agree with one another show that the estimate is wrong."""
+    overrules: bool = True
+    """Whether two of its outliers that agree show the estimate to be wrong: see backend.gate."""
 
     @property
     def rejection(self) -> str:
@@ -123,8 +125,14 @@ class Sensor(Shared):
     def row(self, sample: Sample) -> list[float]:
         """The inverse of ``sample``."""
         _, *values = vars(sample).values()
-        row: list[float] = np.hstack(values).astype(float).tolist()
-        return row
+        return [float(number) for value in values for number in np.ravel(value).tolist()]
+
+    def fault(self, sample: Sample) -> str:
+        """Why a sample cannot be true, going by its own numbers alone. Empty if it can."""
+        if problem := self.problem(sample):
+            return problem
+        is_absurd = any(abs(number) > LARGEST_NUMBER for number in self.row(sample))
+        return "a sample holds an impossible number" if is_absurd else ""
 
 
 def read_axes(vector: Any, axes: str = "xyz") -> list[float]:

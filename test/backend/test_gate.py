@@ -6,8 +6,8 @@ import pytest
 from astroslam_ros.backend.gate import Gate
 
 
-def weights(innovations, patience=2):
-    gate = Gate(patience)
+def weights(innovations):
+    gate = Gate(overrules=True)
     return [gate.weigh(np.array(each, float), np.eye(len(each))) for each in innovations]
 
 
@@ -23,6 +23,14 @@ def test_an_error_that_grows_is_believed_at_its_second_sample():
     assert weights([[0], [10], [20], [30]]) == pytest.approx([1, 0, 0.15, 0.1])
 
 
-def test_a_sound_sample_restores_the_patience():
-    found = weights([[30], [30], [0], [30], [30], [30]], patience=3)
-    assert [weight > 0 for weight in found] == [False, False, True, False, False, True]
+def believed(innovations, first_sigma):
+    """By the gate of a sensor that may be stuck. Only its first sample has a wide prediction."""
+    gate, sigmas = Gate(overrules=False), [first_sigma] + [1.0] * len(innovations)
+    pairs = zip(innovations, sigmas, strict=False)
+    return [gate.weigh(np.array([float(e)]), np.array([[sigma**2]])) > 0 for e, sigma in pairs]
+
+
+def test_a_sensor_that_may_be_stuck_can_outvote_only_its_own_samples():
+    assert believed([-30, 0, 0] + [30] * 5, first_sigma=10) == [True] * 3 + [False] * 3 + [True] * 2
+    assert believed([0] + [300] * 50, first_sigma=10) == [True] + [False] * 50
+    assert not any(believed([30] * 50, first_sigma=1))

@@ -187,6 +187,12 @@ def test_impossible_thrust_and_fixes_are_refused():
     assert not sensors.measured
 
 
+def test_numbers_whose_squares_overflow_are_refused():
+    huge = np.full(3, 1e300)
+    sensors = logged([Gyro(0.5, huge), Thrust(1.0, huge), Fix(2.0, np.ones(3), 1e300)])
+    assert kinds(sensors) == {"gyro_rejected", "thrust_rejected", "fix_rejected"}
+
+
 def test_thrust_is_held_between_samples_and_turns_with_the_spacecraft():
     a_S = np.array([0.0, 0.01, 0.02])
     sensors = logged([*samples(), Thrust(2.3, a_S), Thrust(7.1, np.zeros(3))])

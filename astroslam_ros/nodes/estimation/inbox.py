@@ -12,10 +12,8 @@ from typing import Any
 
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Attitude, Event, Gyro, Sample
+from astroslam_ros.dynamics.sensors import MAX_SAMPLES
 from astroslam_ros.dynamics.stamps import Cadence
-
-MAX_SAMPLES = 100_000
-"""What is kept while no frame comes."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +86,8 @@ class Inbox:
 
     Frames from the past are set aside. Once ``restart_frames`` of them have come in a row and in
     order, time has jumped back: they begin a new run, with the samples that jumped with them.
-    A frame that shows a stamp just before it to have leapt ahead is not from the past: it is
-    passed on, and the estimator takes that image back.
+    A frame that falls into a gap that has just opened is passed on, since the stamp that leapt
+    ahead may be the wrong one. The estimator decides, and may take that image back.
     """
 
     def __init__(self, depth: int, sample_wait_s: float, restart_frames: int) -> None:
@@ -138,8 +136,10 @@ class Inbox:
         frame = _Frame(time_s, message, monotonic() + self._sample_wait_s)
         with self._changed:
             self.frames += 1
-            self._run.cadence.undo(time_s)
-            if time_s > self._run.last_frame_s:
+            cadence = self._run.cadence
+            disputes = any(leap.is_disputed_by(time_s) for leap in cadence.leaps)
+            cadence.dispute(time_s)
+            if disputes or time_s > cadence.last_s:
                 self._past_frames.clear()
                 self._events.clear(time_s, "frame_refused")
                 self._enqueue(frame)
@@ -168,7 +168,8 @@ class Inbox:
 
     def _enqueue(self, frame: _Frame) -> None:
         self._run.first_frame_s = min(self._run.first_frame_s, frame.time_s)
-        self._run.cadence.accept(frame.time_s)
+        if frame.time_s > self._run.last_frame_s:
+            self._run.cadence.accept(frame.time_s)
         self._queue.append((self._run, frame))
         if len(self._queue) > self._depth:
             self.dropped, self.dropped_at_s = self.dropped + 1, monotonic()

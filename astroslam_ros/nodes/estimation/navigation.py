@@ -16,7 +16,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative
-from astroslam_ros.dynamics.model import Dynamics
+from astroslam_ros.dynamics.model import MAX_COAST_RAD, Dynamics
 from astroslam_ros.io.checks.plausibility import load_checked_mission
 from astroslam_ros.io.mission import parse_mission
 from astroslam_ros.io.results import load_map
@@ -37,8 +37,6 @@ RECENT_S = 3.0
 """How long, by the wall clock, a fault stays in the status and a stream counts as alive."""
 RECENT_SAMPLES = 1000
 """What a run gets of the samples from before its first frame."""
-REACH = 1000.0
-"""From the first state to the first frame, in the dynamics' time scale: about a radian of spin."""
 FROM_TRUTH = f"the first state on {topics.FIRST_STATE}"
 FROM_PLAYER = f"the mission on {topics.PLAYBACK}"
 
@@ -280,7 +278,7 @@ class NavigationNode(Node):
         first_s, self._clock_problem = flight.mission.initial_state.time, ""
         if first_s is None or self._run == (job.run, flight.start_s):
             return False
-        if abs(job.time_s - first_s) > REACH * Dynamics(flight.mission).time_scale_s:
+        if abs(job.time_s - first_s) > MAX_COAST_RAD * Dynamics(flight.mission).time_scale_s:
             cause = f"their stamps are far from the mission's initial_state.time, {first_s:.0f}"
             self._clock_problem = f"ignoring images: {cause}"
         return bool(self._clock_problem)
