@@ -61,6 +61,8 @@ class Fit(Shared):
     """(K,): the values of the variables of the camera's constants."""
     T_CG: Array
     """M x 4 x 4, in body radii."""
+    tangents: Array
+    """M x 6 x 6: the right perturbation of each T_CG by its vector."""
     points: Array
     """N x 3, in body radii."""
     misfits: Array
@@ -100,15 +102,15 @@ class Projection(Shared):
 
     def fit(self, bundle: Bundle, vectors: Array, camera: Array) -> Fit:
         """Triangulate, from a pose vector for each of the bundle's keyframes."""
-        poses = list(map(self._chart.pose, bundle.keyframes.tolist(), vectors))
-        T_CG = self._chart.T_CS @ np.array(poses).reshape(-1, 4, 4)
+        T_SG, tangents = self._chart.poses(bundle.keyframes.tolist(), vectors)
+        T_CG = self._chart.T_CS @ T_SG
         points, misfits, last_misfits = triangulate(T_CG, *self._sightings(bundle, camera))
         sound = np.isfinite(misfits) & (np.linalg.norm(points, axis=1) < MAX_REACH_RADII)
         misfits[~sound] = np.inf
         groups, typical = bundle.groups, np.ones(len(points))
         for group in np.unique(groups[sound]):
             typical[groups == group] = max(np.median(misfits[sound & (groups == group)]), 1.0)
-        return Fit(bundle, vectors, camera, T_CG, points, misfits, last_misfits, typical)
+        return Fit(bundle, vectors, camera, T_CG, tangents, points, misfits, last_misfits, typical)
 
     def factor(self, fit: Fit, noise_level: float) -> LinearFactor | None:
         """What the fit says of its poses, linearised at them. None if it says nothing.
@@ -138,8 +140,7 @@ class Projection(Shared):
         constants = np.append(np.zeros(DRIFT_SIZE), fit.camera)
         ends = np.cumsum([CONSTANTS[name].size for name in self.blocks])
         at |= zip(map(chart.constant_key, self.blocks), np.split(constants, ends), strict=False)
-        tangents = map(chart.pose_tangent, bundle.keyframes.tolist(), fit.vectors)
-        _change_variables(H, poses, np.array(list(tangents)))
+        _change_variables(H, poses, fit.tangents)
         values = gtsam.Values()
         for key, value in at.items():
             values.insert(key, value)

@@ -12,7 +12,7 @@ differ by a milliradian, which at a range of 50 radii is enough for images to in
 from __future__ import annotations
 
 import string
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import gtsam
 import numpy as np
@@ -121,22 +121,28 @@ class Chart(Shared):
         R_SG = self._origins_SG[keyframe] @ rotations.exp(vector[POSE_TURN])
         return _matrix(R_SG, vector[POSE_SHIFT])
 
-    def pose_tangent(self, keyframe: int, vector: Array) -> Array:
-        """6 x 6: the right perturbation of T_SG, which is also that of T_CG, by its vector."""
-        J = np.zeros((6, 6))
-        J[POSE_TURN, POSE_TURN] = rotations.right_jacobian(vector[POSE_TURN])
-        J[POSE_SHIFT, POSE_SHIFT] = self.pose(keyframe, vector)[ROTATION].T
-        return J
+    def poses(self, keyframes: Sequence[int], vectors: Array) -> tuple[Array, Array]:
+        """``pose`` (N x 4 x 4) for N vectors (N x 6), and the tangent of each (N x 6 x 6).
+
+        A tangent is the right perturbation of T_SG, which is also that of T_CG, by its vector.
+        """
+        turns, jacobians = rotations.exp_and_right_jacobians(vectors[:, POSE_TURN])
+        R_SG = np.array([self._origins_SG[k] for k in keyframes]).reshape(-1, 3, 3) @ turns
+        T_SG, tangents = np.tile(np.eye(4), (len(vectors), 1, 1)), np.zeros((len(vectors), 6, 6))
+        T_SG[:, *ROTATION], T_SG[:, *TRANSLATION] = R_SG, vectors[:, POSE_SHIFT]
+        tangents[:, POSE_TURN, POSE_TURN] = jacobians
+        tangents[:, POSE_SHIFT, POSE_SHIFT] = R_SG.transpose(0, 2, 1)
+        return T_SG, tangents
 
     def camera_pose(self, values: gtsam.Values, keyframe: int) -> CameraPose:
         """The camera's pose at a keyframe, in metres."""
         return self.to_camera_pose(self.pose(keyframe, values.atVector(pose_key(keyframe))))
 
     def camera_tangent(self, values: gtsam.Values, keyframe: int) -> Array:
-        """``pose_tangent`` at some values, in radians and metres."""
-        J = self.pose_tangent(keyframe, values.atVector(pose_key(keyframe)))
-        J[POSE_SHIFT] *= self.length_m
-        return J
+        """6 x 6: a pose's tangent at some values, in radians and metres."""
+        _, tangents = self.poses([keyframe], values.atVector(pose_key(keyframe))[None])
+        tangents[:, POSE_SHIFT] *= self.length_m
+        return tangents.squeeze()
 
     def state(self, values: gtsam.Values, keyframe: int, time_s: float) -> State:
         """A keyframe's state. With t the translation of T_SG: r_I = -R_IS (t + R_SG c_G)."""

@@ -1,8 +1,8 @@
 """Rotations as 3 x 3 matrices. ``R_AB`` takes B coordinates to A; quaternions are x, y, z, w.
 
 The frames are I (inertial), G (fixed in the body), S (spacecraft) and C (camera). These
-functions take one rotation at a time and sit on per-sample paths, where the call overhead of
-SciPy's ``Rotation`` is several times their whole cost.
+functions sit on per-sample paths, where the call overhead of SciPy's ``Rotation`` is several times
+their whole cost.
 
 A rotation vector v (3,) is in radians, and a = |v| is its angle. [v]x is ``skew(v)``, the paper's
 hat operator. ``exp`` and ``log`` are the maps of its section "Notation", with hat and vee built in.
@@ -28,6 +28,11 @@ def skew(vector: ArrayLike) -> Array:
     """The matrix that takes ``b`` to ``vector x b``."""
     x, y, z = np.asarray(vector, dtype=float).tolist()
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
+_GENERATORS = np.array([skew(axis).ravel() for axis in _IDENTITY])
+_ROUNDING_RAD = 1e-8
+"""Below this, K^2 is lost in rounding beside 1, so its coefficient need not be right."""
 
 
 def unit(vector: ArrayLike) -> Array:
@@ -109,6 +114,20 @@ def right_jacobian(rotation_vector_rad: Array) -> Array:
         first, second = (1 - math.cos(angle)) / angle**2, (angle - math.sin(angle)) / angle**3
     jacobian: Array = _IDENTITY - first * K + second * K @ K
     return jacobian
+
+
+def exp_and_right_jacobians(rotation_vectors_rad: Array) -> tuple[Array, Array]:
+    """``exp`` and ``right_jacobian`` (N x 3 x 3 each) of many vectors (N x 3) at once.
+
+    With t the length and K the skew matrix: Exp = 1 + a K + b K^2, and Jr = 1 - b K + c K^2, for
+    a = sin t / t, b = (1 - cos t) / t^2 and c = (1 - a) / t^2.
+    """
+    K = (rotation_vectors_rad @ _GENERATORS).reshape(-1, 3, 3)
+    angles = np.sqrt(np.sum(rotation_vectors_rad**2, axis=1))[:, None, None]
+    angles = np.maximum(angles, _ROUNDING_RAD)
+    a, b = np.sin(angles) / angles, 2 * (np.sin(angles / 2) / angles) ** 2
+    KK = K @ K
+    return _IDENTITY + a * K + b * KK, _IDENTITY - b * K + (1 - a) / angles**2 * KK
 
 
 def inverse_right_jacobian(rotation_vector_rad: Array) -> Array:

@@ -115,3 +115,10 @@ def test_the_published_covariances_are_those_of_the_published_values(state):
     expected = J @ estimate.covariance @ J.T
     assert_allclose(estimate.pose_covariance_G, expected[:6, :6], atol=1e-5)
     assert_allclose(estimate.rate_covariance_G, expected[6:, 6:], atol=1e-5)
+
+
+def test_many_rotations_at_once_are_the_same_as_one_by_one():
+    vectors = np.outer([0, 1e-10, 1e-6, 1e-3, 1, 3], [0.6, -0.48, 0.64])
+    turns, jacobians = rotations.exp_and_right_jacobians(vectors)
+    np.testing.assert_allclose(turns, list(map(rotations.exp, vectors)), atol=1e-14)
+    np.testing.assert_allclose(jacobians, list(map(rotations.right_jacobian, vectors)), atol=1e-12)
