@@ -96,7 +96,7 @@ class Mapper:
             if new is not None:
                 track = self._live[track_id] = Track(track_id, is_loop=True)
                 track.add(anchor, ray_C, 0.0)
-                track.add(new.keyframes[0], new.sightings[0], step_rad)
+                track.add(new.keyframes[-1], new.last_ray, step_rad)
 
     def gate(self, solver: Solver, moved: Mapping[int, Array]) -> Array:
         """End the tracks whose newest sighting misfits, and return their ids."""
@@ -243,4 +243,4 @@ class Mapper:
 
 
 def _has_parallax(track: Track) -> bool:
-    return track.age_rad >= MIN_PARALLAX_RAD
+    return track.ages_rad[-1] >= MIN_PARALLAX_RAD

@@ -26,7 +26,7 @@ from astroslam_ros.core.view_records import kept_times_s
 from astroslam_ros.dynamics.predictor import Predictor
 
 MAX_ITERATIONS = 5
-"""At one keyframe. One is nearly always enough, and a loop takes two or three."""
+"""At one keyframe. One or two are usual."""
 POLISH_ROUNDS = 2
 """After links have changed, or for the result. Each round linearises every track anew."""
 RECENT_KEYFRAMES = 8

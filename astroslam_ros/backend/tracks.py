@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,48 +13,45 @@ from astroslam_ros.core.arrays import Array
 
 MAX_SIGHTINGS = 24
 """A longer track goes on as a new one, which bounds the poses that one factor joins."""
+RAY_SIZE = 2
 NO_LOOP = -1
 """The group of the tracks that did not come from a remembered view."""
 
 
-class Sighting(NamedTuple):
-    """A landmark's ray in one keyframe: (x, y, 1) in C."""
-
-    x: float
-    y: float
-    age_rad: float
-    """How far the view has turned since the track's first sighting. Its errors grow with this."""
-
-
 @dataclass
 class Track:
-    """One unbroken run of sightings. After a loop, the first is from a remembered view."""
+    """One unbroken run of M sightings. After a loop, the first is from a remembered view.
+
+    The numbers are in the standard library's arrays, which grow like lists and join as bytes.
+    """
 
     id: int
     is_loop: bool = False
-    keyframes: list[int] = field(default_factory=list)
-    sightings: list[Sighting] = field(default_factory=list)
-    """One for each of the keyframes."""
+    keyframes: array[int] = field(default_factory=lambda: array("q"))
+    rays: array[float] = field(default_factory=lambda: array("d"))
+    """(2 M,): x and y of each ray (x, y, 1) in C."""
+    ages_rad: array[float] = field(default_factory=lambda: array("d"))
+    """(M,): how far the view has turned since the first sighting. The errors grow with this."""
 
     @property
-    def age_rad(self) -> float:
-        """That of the newest sighting, or 0 if there is none."""
-        return self.sightings[-1].age_rad if self.sightings else 0.0
+    def last_ray(self) -> Sequence[float]:
+        """x and y of the newest sighting."""
+        return self.rays[-RAY_SIZE:]
 
     def add(self, keyframe: int, ray_C: Sequence[float], step_rad: float) -> None:
         """Append a sighting, this far round from the last. Only the ray's x and y are read."""
-        age_rad = self.sightings[-1].age_rad + step_rad if self.sightings else 0.0
         self.keyframes.append(keyframe)
-        self.sightings.append(Sighting(ray_C[0], ray_C[1], age_rad))
+        self.rays.extend(ray_C[:RAY_SIZE])
+        self.ages_rad.append(self.ages_rad[-1] + step_rad if self.ages_rad else 0.0)
 
     def drop_last(self) -> None:
         """Take back the newest sighting."""
-        del self.keyframes[-1], self.sightings[-1]
+        del self.keyframes[-1], self.rays[-RAY_SIZE:], self.ages_rad[-1]
 
     def sequel(self) -> Track:
         """A track of the same landmark that starts at this one's last sighting."""
         sequel = Track(self.id)
-        sequel.add(self.keyframes[-1], self.sightings[-1], 0.0)
+        sequel.add(self.keyframes[-1], self.last_ray, 0.0)
         return sequel
 
 
@@ -80,21 +77,24 @@ class Bundle:
     @staticmethod
     def of(tracks: Sequence[Track]) -> Bundle:
         """Pack some tracks."""
-        seen_from = np.fromiter(chain.from_iterable(track.keyframes for track in tracks), np.int64)
+        seen_from = _joined([track.keyframes for track in tracks], np.int64)
         keyframes = np.unique(seen_from)
-        numbers = chain.from_iterable(chain.from_iterable(track.sightings for track in tracks))
-        x, y, ages_rad = np.fromiter(numbers, float).reshape(-1, len(Sighting._fields)).T
         return Bundle(
             np.array([track.id for track in tracks], np.int64),
             np.array([track.is_loop for track in tracks], bool),
             keyframes,
             np.cumsum([0, *(len(track.keyframes) for track in tracks)]),
             np.searchsorted(keyframes, seen_from),
-            np.column_stack([x, y]),
-            ages_rad.copy(),
+            _joined([track.rays for track in tracks], np.float64).reshape(-1, RAY_SIZE),
+            _joined([track.ages_rad for track in tracks], np.float64),
         )
 
     @property
     def groups(self) -> Array:
         """(N,) int: for each track, the row of the view its loop came from, or NO_LOOP."""
         return np.where(self.loops, self.rows[self.starts[:-1]], NO_LOOP)
+
+
+def _joined(parts: list[array[Any]], kind: type) -> Array:
+    """From a bytearray, since Numba compiles anew for an array that is not writable."""
+    return np.frombuffer(bytearray().join(parts), kind)

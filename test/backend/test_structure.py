@@ -16,7 +16,7 @@ from astroslam_ros.backend.structure import (
     normal_equations,
     triangulate,
 )
-from astroslam_ros.backend.tracks import Bundle, Sighting, Track
+from astroslam_ros.backend.tracks import Bundle, Track
 from astroslam_ros.core import rotations
 
 VARIANCES = TrackVariances(white=1e-8, walk=2e-7, slide=5e-7)
@@ -61,7 +61,7 @@ class Scene:
         poses, along, loop, constants, moves = np.split(change, np.cumsum(self.sizes))
         rays = []
         for track, point in zip(self.tracks, self.points + moves.reshape(-1, 3), strict=True):
-            steps_rad = np.diff([sighting.age_rad for sighting in track.sightings], prepend=0)
+            steps_rad = np.diff(track.ages_rad, prepend=0)
             for i, (row, step_rad) in enumerate(zip(track.keyframes, steps_rad, strict=True)):
                 R_CG, r_GC_C = self.T_CG[row, :3, :3], self.T_CG[row, :3, 3]
                 drift = step_rad * (loop if track.is_loop and i == 1 else along)
@@ -81,7 +81,7 @@ class Scene:
     def covariances(self):
         """For each track, on one axis."""
         for track in self.tracks:
-            ages = np.array([sighting.age_rad for sighting in track.sightings])
+            ages = np.array(track.ages_rad)
             walk, slide = np.minimum.outer(ages, ages), np.outer(ages, ages)
             yield (
                 VARIANCES.white * np.eye(len(ages))
@@ -138,8 +138,8 @@ def test_triangulation_finds_the_least_cost_and_reports_it():
 
 def test_a_track_ages_from_its_first_sighting_and_its_sequel_starts_again():
     track = Track(7)
-    assert track.age_rad == 0
     for keyframe in range(3):
         track.add(keyframe, [0.1 * keyframe, 0.3, 1.0], 0.25)
-    assert track.age_rad == 0.5
-    assert track.sequel().sightings == [Sighting(x=0.2, y=0.3, age_rad=0.0)]
+    assert list(track.ages_rad) == [0, 0.25, 0.5]
+    sequel = track.sequel()
+    assert (list(sequel.rays), list(sequel.ages_rad)) == ([0.2, 0.3], [0.0])
