@@ -1,10 +1,11 @@
-"""Fixtures for every test, and ``require``, which a test imports from here."""
+"""Fixtures for every test."""
 
 import importlib.util
 import os
 from pathlib import Path
 
 import pytest
+from skipping import require
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -13,15 +14,6 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
 for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
     os.environ.pop(variable, None)
-
-
-def require(condition, reason):
-    """Skip the test unless the condition holds. CI has everything, so there it fails instead."""
-    if condition:
-        return
-    if os.environ.get("CI") == "true":
-        pytest.fail(f"CI lacks what this test needs: {reason}")
-    pytest.skip(reason, allow_module_level=True)
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from command_line import astroslam, astroslam_process
-from conftest import require
+from skipping import require
 
 from astroslam_ros.benchmark.speed import match_frames
 from astroslam_ros.benchmark.workspace import Workspace

@@ -8,7 +8,7 @@ import sys
 import cv2
 import numpy as np
 import pytest
-from conftest import require
+from skipping import require
 
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.io.tabular import tables

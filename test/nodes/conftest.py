@@ -3,7 +3,7 @@
 import importlib.util
 
 import pytest
-from conftest import require
+from skipping import require
 
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.sim.scenario_files import load_scenario

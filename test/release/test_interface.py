@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 
 import pytest
-from conftest import require
 from release import interface
+from skipping import require
 
 from astroslam_ros.moved import MOVED
 

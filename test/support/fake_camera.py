@@ -7,7 +7,7 @@ import signal
 import tempfile
 from pathlib import Path
 
-from conftest import require
+from skipping import require
 
 from astroslam_ros.core.errors import AstroSlamError
 from astroslam_ros.testbed.devices.aravis_camera import load_aravis

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 
-from conftest import require
+from skipping import require
 
 _INSIDE = "ASTROSLAM_TEST_IN_PRIVATE_NETWORK"
 _PLAIN_PYTEST = {"PYTEST_ADDOPTS": ""}
