@@ -204,7 +204,7 @@ class Factors(Shared):
         residual = sensor.residual(observation.sample, unknowns)
         H = residual.by_state
         W = whitener(residual.covariance + H @ (moved.noise + self._floor) @ H.T)
-        by_constants = {name: H @ by for name, by in moved.by_constants.items()}
+        by_constants: dict[str, Array] = {name: H @ by for name, by in moved.by_constants.items()}
         for name, by in residual.by_constants.items():
             by_constants[name] = by_constants.get(name, 0.0) + by
         return W @ residual.value, [
