@@ -20,9 +20,8 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Event, Tracks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
-from astroslam_ros.core.saved_map import SavedMap, view_time_s
+from astroslam_ros.core.saved_map import SavedMap, kept_times_s, view_time_s
 from astroslam_ros.core.settings import Settings
-from astroslam_ros.core.view_records import kept_times_s
 from astroslam_ros.dynamics.predictor import Predictor
 
 MAX_ITERATIONS = 5

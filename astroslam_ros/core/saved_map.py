@@ -16,6 +16,10 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings
 
+KEPT_TIMES = "kept_times_s"
+"""The array of a view's record that holds the stamp of every view then remembered. The front end
+owns that list, and the back end keeps a pose for exactly the views that it names."""
+
 
 @dataclass(frozen=True)
 class SavedMap:
@@ -80,6 +84,12 @@ class SavedMap:
 def view_time_s(record: bytes) -> float:
     """The stamp in the front end's record of a view, which is an .npz file."""
     return float(np.load(io.BytesIO(record))["time_s"])
+
+
+def kept_times_s(record: bytes) -> list[float] | None:
+    """The record's ``KEPT_TIMES``. None for one from release 0.1.0, which has no such list."""
+    arrays = np.load(io.BytesIO(record))
+    return list(arrays[KEPT_TIMES].tolist()) if KEPT_TIMES in arrays else None
 
 
 def describe_front_end(camera: Camera, settings: FrontendSettings) -> str:

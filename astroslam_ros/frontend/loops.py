@@ -15,8 +15,8 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
+from astroslam_ros.core.saved_map import KEPT_TIMES
 from astroslam_ros.core.settings import LoopSettings
-from astroslam_ros.core.view_records import KEPT_TIMES
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.orb_matcher import match_descriptors
 from astroslam_ros.frontend.picture import Picture

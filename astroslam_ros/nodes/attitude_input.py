@@ -21,11 +21,11 @@ from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.runtime.listener import Listener
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 from astroslam_ros.nodes.runtime.topics import RAW_ATTITUDE, RAW_GYRO
+from astroslam_ros.sensors.sensor import NOT_PROVIDED
 from astroslam_ros.testbed.config import Testbed, rotation_matrix
 from astroslam_ros.testbed.devices.attitude import MountedSensor, StarTrackerEmulator
 
 _DEPTH = 1000
-_NOT_PROVIDED = -1.0  # REP-145: in the first element of an Imu's covariance.
 
 
 class _Input:
@@ -136,7 +136,7 @@ class AttitudeInput(Node):
         self._pass_attitude(message.header, message.quaternion)
 
     def _on_imu(self, message: Imu) -> None:
-        if message.orientation_covariance[0] == _NOT_PROVIDED:
+        if message.orientation_covariance[0] == NOT_PROVIDED:
             self._attitude_input.reject("the Imu provides no orientation")
         else:
             self._pass_attitude(message.header, message.orientation)
@@ -155,7 +155,7 @@ class AttitudeInput(Node):
             self._attitudes.publish(QuaternionStamped(header=header, quaternion=quaternion))
 
     def _on_gyro(self, message: Imu) -> None:
-        if message.angular_velocity_covariance[0] == _NOT_PROVIDED:
+        if message.angular_velocity_covariance[0] == NOT_PROVIDED:
             self._gyro_input.reject("the Imu provides no angular velocity")
             return
         w_S = self._gyro.rate(conversions.from_vector(message.angular_velocity).tolist())
@@ -167,7 +167,7 @@ class AttitudeInput(Node):
         message.header.frame_id = conversions.SPACECRAFT_FRAME
         rate = Imu(header=message.header, angular_velocity=conversions.to_vector(w_S))
         rate.angular_velocity_covariance[:] = covariance_S.ravel()
-        rate.orientation_covariance[0] = rate.linear_acceleration_covariance[0] = _NOT_PROVIDED
+        rate.orientation_covariance[0] = rate.linear_acceleration_covariance[0] = NOT_PROVIDED
         self._rates.publish(rate)
 
 

@@ -21,6 +21,7 @@ from astroslam_ros.nodes.playback.pacer import Pacer
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.runtime.parameter_rules import Port, checked_parameter
+from astroslam_ros.sensors.sensor import NOT_PROVIDED
 from astroslam_ros.sim.lab import Lab, lab_imager
 from astroslam_ros.sim.world import load_world
 from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT
@@ -124,7 +125,7 @@ class Simulator(Node):
             self._ticks.publish(Clock(clock=to_stamp(answered_s)))
         if (w_rad_s := lab.gyro()) is not None:
             gyro = Imu(header=to_header(lab.time_s, "gyro"), angular_velocity=to_vector(w_rad_s))
-            gyro.orientation_covariance[0] = gyro.linear_acceleration_covariance[0] = -1.0
+            gyro.orientation_covariance[0] = gyro.linear_acceleration_covariance[0] = NOT_PROVIDED
             self._gyro.publish(gyro)
         self._socket.sendto(lab.vicon_datagram(), ("127.0.0.1", self._port))
         if self._imager and lab.is_due(self._world.image_rate_hz) and self._on_orbit():
