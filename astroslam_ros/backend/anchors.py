@@ -12,8 +12,7 @@ from scipy.linalg import block_diag
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.linear import LinearFactor, whitener
 from astroslam_ros.backend.structure import POSE_SIZE
-from astroslam_ros.backend.variables import pose_key
-from astroslam_ros.core.arrays import Array
+from astroslam_ros.backend.variables import POSE_COLUMNS, pose_key
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.saved_map import SavedMap
 
@@ -56,11 +55,12 @@ class Anchors:
         values, keyframes = gtsam.Values(), range(FIRST_LOADED, FIRST_LOADED + len(saved.R_CG))
         for keyframe, (time_s, pose, record) in zip(keyframes, saved.views(), strict=True):
             self.add(time_s, Anchor(keyframe, record))
-            graph.chart.insert_pose(values, keyframe, graph.chart.from_camera_pose(pose))
+            graph.exposures.insert_view(values, keyframe, pose)
         if keyframes:
             graph.solver.insert(values)
+            tangents = (graph.exposures[k].jacobian(graph.solver.values) for k in keyframes)
             with SavedMap.checked():
-                A = whitener(saved.covariance) @ _tangents(graph, keyframes)
+                A = whitener(saved.covariance) @ block_diag(*(J[:, POSE_COLUMNS] for J in tangents))
             sizes = dict.fromkeys(map(pose_key, keyframes), POSE_SIZE)
             graph.solver.put("saved map", LinearFactor(sizes, values, A, np.zeros(len(A))))
 
@@ -68,21 +68,15 @@ class Anchors:
         """The map as it stands. There must be an anchor."""
         poses = [graph.camera_pose(keyframe) for keyframe in self.keyframes]
         records = [anchor.record for anchor in self._by_time.values()]
-        J = _tangents(graph, self.keyframes)
+        exposures = [graph.exposures[keyframe] for keyframe in self.keyframes]
+        J = block_diag(*(exposure.jacobian(graph.solver.values) for exposure in exposures))
         return SavedMap(
             landmarks.ids,
             landmarks.points_G,
             np.array([pose.R_CG for pose in poses]),
             np.array([pose.r_GC_C for pose in poses]),
-            J @ graph.solver.covariance(list(map(pose_key, self.keyframes))) @ J.T,
+            J @ graph.solver.covariance([key for each in exposures for key in each.keys]) @ J.T,
             np.frombuffer(b"".join(records), np.uint8),
             np.cumsum([len(record) for record in records], dtype=np.int64),
             np.array(front_end),
         )
-
-
-def _tangents(graph: KeyframeGraph, keyframes: Sequence[int]) -> Array:
-    """The poses' right perturbations, in radians and metres, by their variables."""
-    blocks = [graph.chart.camera_tangent(graph.solver.values, keyframe) for keyframe in keyframes]
-    tangents: Array = block_diag(*blocks)
-    return tangents

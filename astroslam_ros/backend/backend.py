@@ -52,12 +52,13 @@ class Backend:
         self._timeline = timeline or Timeline(mission)
         self._timeline.watch(self)
         self._settings = settings
+        self._mount, self._camera = mission.spacecraft.camera_mount, camera
         self._predictor = self._timeline.predictor
         self._events = self._timeline.events
         self._smoother = Smoother(self._predictor, camera, settings)
         self._graph = self._smoother.graph
         self._timeline.watch(self._graph.chart)
-        self._first_guess = FirstGuess(mission, camera, settings.backend, self._events)
+        self._first_guess = FirstGuess(camera, settings.backend, self._events)
         self._history = History()
         self._front_end = describe_front_end(camera, settings.frontend)
         self._reported: list[Event] = []
@@ -105,8 +106,7 @@ class Backend:
             smoother.observations.add(samples)
 
             # 4. Add the sightings, and any loop, as seen from the pose that PnP gives.
-            in_view = smoother.mapper.in_view
-            if tracks.keyframe and (pose := self._first_guess.pose(tracks, in_view, prediction)):
+            if tracks.keyframe and (pose := self._first_guess.pose(tracks, smoother, prediction)):
                 smoother.observe(tracks, pose)
                 self._history.sample(tracks)
 
@@ -149,7 +149,7 @@ class Backend:
             timing_s=np.array(self._history.timing_s).reshape(-1, 2),
             keyframes=len(self._graph.times_s),
             loop_closures=smoother.loop_closures,
-            learned=learned(latest),
+            learned=learned(latest, self._mount, self._camera),
             events=(*self._reported, *events.take()),
             settings=self._settings.model_dump(mode="json"),
             track_samples=dict(self._history.track_samples),

@@ -16,10 +16,6 @@ from astroslam_ros.dynamics.model import Dynamics
 
 MEMORY_KEYFRAMES = 30
 """A burn that has not shown after this many keyframes is as small as the process noise."""
-ALARM_CHI2 = 45.0
-"""With six degrees of freedom, chance passes this once in twenty million tests."""
-CONFIRM_CHI2 = 20.0
-"""The same for the one test of the verdict: once in four hundred."""
 SETTLE_KEYFRAMES = 10
 """Keyframes with landmarks between the alarm and the verdict."""
 REWEIGHING_SHARE = 0.1
@@ -32,6 +28,9 @@ OPEN_MISSES, OPEN_SPEEDS = 10.0, 0.2
 at the surface if that is more."""
 KEPT_SHARE = 0.1
 """A link that took more than this share of the burn stays free along it."""
+LEAST_NOISE_SIGMAS, LEAST_SPEEDS = 3.0, 1e-3
+"""A change of velocity is no burn if it is within this many sigmas of what the process noise gives
+over the suspect links, or below this share of the spin's speed at the surface."""
 
 
 @dataclass(frozen=True)
@@ -45,73 +44,98 @@ class _Forecast:
 
 
 @dataclass(frozen=True)
-class _Suspicion:
-    before: _Forecast
-    last: int
-    """The links from ``before`` to this keyframe are open."""
-    seen: int = 0
+class Burn:
+    """What the open links have taken up, once the new orbit is well seen."""
+
+    time_s: float
+    dv_I: Array
+    freedom_I: dict[int, Array]
+    """For each suspect link, the covariance (3 x 3) of the velocity that it needs left free."""
+
+    def accept(self, graph: KeyframeGraph) -> None:
+        """Close the links but for those at the burn, so that the dynamics hold the map's scale."""
+        for keyframe, covariance_I in self.freedom_I.items():
+            _free(graph, keyframe, covariance_I)
+
+    def dismiss(self, graph: KeyframeGraph) -> None:
+        """Close every link."""
+        for keyframe in self.freedom_I:
+            _free(graph, keyframe, np.zeros((3, 3)))
+
+    def event(self, graph: KeyframeGraph) -> Event:
+        """The news of an accepted burn."""
+        (x, y, z), size_m_s = self.dv_I, math.hypot(*self.dv_I)
+        span_s = graph.times_s[max(self.freedom_I)] - graph.times_s[min(self.freedom_I) - 1]
+        noise_m_s = graph.dynamics.mission.noise.acceleration * math.sqrt(span_s)
+        if size_m_s < max(LEAST_NOISE_SIGMAS * noise_m_s, LEAST_SPEEDS * _surface_m_s(graph)):
+            message = f"a change of {size_m_s:.2g} m/s is too small to call a burn"
+            return Event(graph.times_s[-1], "burn_dismissed", message)
+        size = f"{size_m_s:.3g} m/s, ({x:.3g}, {y:.3g}, {z:.3g}) in I"
+        return Event(self.time_s, "burn", f"an unreported velocity change of {size}")
 
 
 class BurnWatch:
     """Compares the estimate with where each recent one said the spacecraft would be.
 
     Without a burn the two differ by no more than the information that came in between. On an
-    alarm every suspect link is opened wide; once the new orbit is well seen, all but those at
-    the burn are closed again, so that the dynamics go on holding the map's scale.
+    alarm every suspect link is opened wide. ``backend.diagnosis`` raises the alarm, and judges.
     """
 
     def __init__(self) -> None:
         self._forecasts: list[_Forecast] = []
-        self._suspicion: _Suspicion | None = None
+        self._surprises: list[float] = []
+        self._open_links = range(0)
+        self._seen = 0
         self._blind: set[int] = set()
         self._previous: Estimate | None = None
 
-    def check(self, graph: KeyframeGraph, estimate: Estimate) -> Event | None:
-        """Test the newest keyframe. After an event, links have changed: solve, then ``rebase``."""
+    @property
+    def is_due(self) -> bool:
+        """Whether links are open, and the orbit after them has been seen for long enough."""
+        return bool(self._open_links) and self._seen >= SETTLE_KEYFRAMES
+
+    def surprise(self, graph: KeyframeGraph, estimate: Estimate) -> float:
+        """Take the newest keyframe. Returns the chi-square of the forecast that missed it most."""
         self._coast(graph, estimate)
-        if not estimate.tracked:
-            self._blind = {k for k in self._blind if k > graph.oldest} | {graph.newest}
-        surprises = _surprises(self._forecasts, estimate)
-        if max(surprises, default=0.0) > ALARM_CHI2:
-            return self._open(graph, surprises)
-        covariance = estimate.joint_covariance
-        now = _Forecast(graph.newest, np.zeros(len(covariance)), covariance)
+        del self._forecasts[:-MEMORY_KEYFRAMES]
+        self._surprises = _surprises(self._forecasts, estimate)
         if estimate.tracked or not self._forecasts:
-            self._forecasts = [*self._forecasts, now][-MEMORY_KEYFRAMES:]
-        if self._suspicion and estimate.tracked:
-            self._suspicion = replace(self._suspicion, seen=self._suspicion.seen + 1)
-            if self._suspicion.seen >= SETTLE_KEYFRAMES:
-                return self.conclude(graph, estimate)
-        return None
+            covariance = estimate.joint_covariance
+            self._forecasts.append(_Forecast(graph.newest, np.zeros(len(covariance)), covariance))
+        if estimate.tracked:
+            self._seen += 1
+        else:
+            self._blind = {k for k in self._blind if k > graph.oldest} | {graph.newest}
+        return max(self._surprises, default=0.0)
 
     def rebase(self, estimate: Estimate) -> None:
-        """Start afresh from the newest keyframe, solved again under changed links."""
-        if self._suspicion and self._previous:
-            before = self._suspicion.before
-            offset: Array = before.offset - _minus(estimate, self._previous)
-            self._suspicion = replace(self._suspicion, before=replace(before, offset=offset))
+        """Start afresh from the newest keyframe, solved again in a changed graph."""
         self._forecasts, self._previous = [], estimate
 
-    def conclude(self, graph: KeyframeGraph, estimate: Estimate) -> Event | None:
-        """Give the verdict on the open links, if any, and close those that are not needed.
+    def open(self, graph: KeyframeGraph) -> Event:
+        """Free the velocity in every link that may hold the last surprise."""
+        worst = max(self._surprises)
+        latest = max(n for n, chi2 in enumerate(self._surprises) if chi2 > NEAR_WORST_SHARE * worst)
+        first = self._forecasts[max(latest - EARLIER_KEYFRAMES, 0)]
+        # The forecasts may have begun afresh since the burn, if a constant was blamed at first.
+        start = first.keyframe + 1 - max(EARLIER_KEYFRAMES - latest, 0)
+        self._open_links = range(min([start, *self._open_links[:1]]), graph.newest + 1)
+        self._seen = 0
+        miss_m_s = math.hypot(*first.offset[VELOCITY])
+        sigma_m_s = max(OPEN_MISSES * miss_m_s, OPEN_SPEEDS * _surface_m_s(graph))
+        for keyframe in self._open_links:
+            _free(graph, keyframe, sigma_m_s**2 * np.eye(3))
+        message = "the motion departs from the dynamics, so the latest links are freed"
+        return Event(graph.times_s[-1], "burn_suspected", message)
 
-        With m the miss in position and velocity of the forecast from before the links, there was
-        a burn if m^T (P_forecast + P_present)^-1 m is large: open links make the two independent.
-        The burn dv is the sum of the links' kicks, and a link's share is kick . dv / |dv|^2.
+    def take(self, graph: KeyframeGraph) -> Burn | None:
+        """End the suspicion, if there is one, with the burn that the open links hold.
+
+        Its dv is the sum of the links' kicks, and a link's share is kick . dv / |dv|^2.
         """
-        suspicion, self._suspicion = self._suspicion, None
-        if suspicion is None:
+        links, self._open_links = [k for k in self._open_links if k in graph.links], range(0)
+        if not links:
             return None
-        links = [
-            k for k in range(suspicion.before.keyframe + 1, suspicion.last + 1) if k in graph.links
-        ]
-        for keyframe in links:
-            graph.loosen(keyframe, burn_slack(np.zeros((3, 3)), 0.0))
-        offset = suspicion.before.offset[ORBIT]
-        spread = suspicion.before.covariance[ORBIT, ORBIT] + estimate.covariance[ORBIT, ORBIT]
-        if not links or offset @ np.linalg.solve(spread, offset) < CONFIRM_CHI2:
-            return Event(estimate.state.time_s, "burn_dismissed", "the orbit goes on as it was")
-
         kicks_I = np.array([_kick_I(graph, keyframe) for keyframe in links])
         dv_I = kicks_I.sum(axis=0)
         shares = kicks_I @ dv_I / (dv_I @ dv_I)
@@ -119,48 +143,30 @@ class BurnWatch:
         middles_s = np.array([(graph.times_s[k - 1] + graph.times_s[k]) / 2 for k in links])
         time_s = np.clip(middles_s[0] + shares @ (middles_s - middles_s[0]), *middles_s[[0, -1]])
         nearest = links[int(np.abs(middles_s - time_s).argmin())]
+        freedom_I: dict[int, Array] = {keyframe: np.zeros((3, 3)) for keyframe in links}
         for keyframe, share in zip(links, shares, strict=True):
             if abs(keyframe - nearest) <= 1:
-                _free(graph, keyframe, dv_I @ dv_I * np.eye(3))
+                freedom_I[keyframe] = dv_I @ dv_I * np.eye(3)
             elif share > KEPT_SHARE or self._blind >= {keyframe, nearest}:
-                _free(graph, keyframe, np.outer(dv_I, dv_I))
-        x, y, z = dv_I
-        size = f"{math.hypot(x, y, z):.3g} m/s, ({x:.3g}, {y:.3g}, {z:.3g}) in I"
-        return Event(float(time_s), "burn", f"an unreported velocity change of {size}")
+                freedom_I[keyframe] = np.outer(dv_I, dv_I)
+        return Burn(float(time_s), dv_I, freedom_I)
 
     def _coast(self, graph: KeyframeGraph, estimate: Estimate) -> None:
         """Carry every forecast over the newest link, linearly about the estimates."""
         previous, self._previous = self._previous, estimate
         link = graph.links.get(graph.newest)
         if previous is None or link is None or previous.state.time_s != link.start_s:
-            # A solve has failed in between. An open suspicion goes on from the present.
-            self._forecasts = []
-            if self._suspicion:
-                before = _in_rows_of(self._suspicion.before, estimate)
-                self._suspicion = replace(self._suspicion, before=before)
+            self._forecasts = []  # a solve has failed in between
             return
         Phi, Q, correction = _linear_step(graph.dynamics, previous, link, estimate)
+        self._forecasts = [
+            _Forecast(old.keyframe, Phi @ old.offset - correction, Phi @ old.covariance @ Phi.T + Q)
+            for old in self._forecasts
+        ]
 
-        def coasted(old: _Forecast) -> _Forecast:
-            covariance = Phi @ old.covariance @ Phi.T + Q
-            return _Forecast(old.keyframe, Phi @ old.offset - correction, covariance)
 
-        self._forecasts = [coasted(forecast) for forecast in self._forecasts]
-        if self._suspicion:
-            self._suspicion = replace(self._suspicion, before=coasted(self._suspicion.before))
-
-    def _open(self, graph: KeyframeGraph, surprises: list[float]) -> Event:
-        worst = max(surprises)
-        latest = max(n for n, chi2 in enumerate(surprises) if chi2 > NEAR_WORST_SHARE * worst)
-        first = self._forecasts[max(latest - EARLIER_KEYFRAMES, 0)]
-        before = self._suspicion.before if self._suspicion else first
-        self._suspicion = _Suspicion(before, graph.newest)
-        speed_m_s = graph.chart.length_m / graph.chart.time_s
-        sigma_m_s = max(OPEN_MISSES * math.hypot(*first.offset[VELOCITY]), OPEN_SPEEDS * speed_m_s)
-        for keyframe in range(before.keyframe + 1, graph.newest + 1):
-            _free(graph, keyframe, sigma_m_s**2 * np.eye(3))
-        message = "the motion departs from the dynamics, so the latest links are freed"
-        return Event(graph.times_s[-1], "burn_suspected", message)
+def _surface_m_s(graph: KeyframeGraph) -> float:
+    return graph.chart.length_m / graph.chart.time_s
 
 
 def _linear_step(
@@ -188,18 +194,6 @@ def _minus(estimate: Estimate, other: Estimate) -> Array:
     return np.concatenate([estimate.state.minus(other.state), *changes])
 
 
-def _in_rows_of(forecast: _Forecast, estimate: Estimate) -> _Forecast:
-    """A forecast's own state, with an estimate's constants."""
-    covariance = estimate.joint_covariance
-    offset = np.zeros(len(covariance))
-    covariance[STATE], covariance[:, STATE] = 0.0, 0.0
-    offset[STATE], covariance[STATE, STATE] = (
-        forecast.offset[STATE],
-        forecast.covariance[STATE, STATE],
-    )
-    return _Forecast(forecast.keyframe, offset, covariance)
-
-
 def _surprises(forecasts: list[_Forecast], estimate: Estimate) -> list[float]:
     """The chi-square of each forecast's miss in position and velocity.
 
@@ -224,5 +218,5 @@ def _kick_I(graph: KeyframeGraph, keyframe: int) -> Array:
 
 
 def _free(graph: KeyframeGraph, keyframe: int, covariance_I: Array) -> None:
-    span_s = graph.times_s[keyframe] - graph.times_s[keyframe - 1]
-    graph.loosen(keyframe, burn_slack(covariance_I, span_s))
+    if link := graph.links.get(keyframe):
+        graph.loosen(keyframe, burn_slack(covariance_I, link.inputs.end_time_s - link.start_s))

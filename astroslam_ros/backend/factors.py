@@ -10,17 +10,24 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import gtsam
 import numpy as np
 
+from astroslam_ros.backend.exposures import Exposure
 from astroslam_ros.backend.ground import GroundPoint
 from astroslam_ros.backend.linear import Linearised, custom_factor, whitener
-from astroslam_ros.backend.variables import KEYFRAME_COLUMNS, Chart, pose_key, state_keys
+from astroslam_ros.backend.variables import (
+    KEYFRAME_COLUMNS,
+    POSE_COLUMNS,
+    Chart,
+    pose_key,
+    state_keys,
+)
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.constants import PRIOR_SLIPS
 from astroslam_ros.core.estimates import (
     ATTITUDE,
     BODY_ATTITUDE,
@@ -79,6 +86,8 @@ class Observation(Shared):
     ground: GroundPoint | None
     blocks: Sequence[str]
     """The estimated constants that the sample, or the way to it, depends on."""
+    views: Mapping[int, Exposure] = field(default_factory=dict)
+    """Those of the ground's keyframes. Their blocks are among ``blocks``."""
 
 
 class Factors(Shared):
@@ -138,10 +147,11 @@ class Factors(Shared):
         return custom_factor(keys, STATE_SIZE, linearise)
 
     def first_state(self, keyframe: int, prior: Estimate) -> gtsam.CustomFactor:
-        """e = (x - x_prior, c), where c is the prior's estimated constants, in sigmas.
+        """e = (x - x_prior - L slips, c), where c is the prior's estimated constants, in sigmas.
 
         They share a factor because a prior that has coasted to the first image is correlated with
-        the constants that drove it.
+        the constants that drove it. A slip is zero unless the data contradict its part of the
+        prior, and L is the root of that part's covariance.
         """
         chart, columns = self._chart, prior.columns
         blocks = chart.priors.estimated(columns)
@@ -156,17 +166,21 @@ class Factors(Shared):
         W = whitener(covariance + np.diag(is_fixed))
         keys = list(map(chart.constant_key, blocks))
         by_blocks = [W[:, part] for part in block_columns(sigmas, STATE_SIZE).values()]
+        slip_keys, by_slips = list(map(chart.constant_key, PRIOR_SLIPS)), []
+        for name in PRIOR_SLIPS:
+            axes = _slip_axes(prior.state)[name]
+            L = axes @ np.linalg.cholesky(axes.T @ covariance[STATE, STATE] @ axes)
+            by_slips.append(-W[:, STATE] @ L * chart.priors.unit(name))
 
         def linearise(values: gtsam.Values) -> Linearised:
             state = chart.state(values, keyframe, prior.state.time_s)
             residual, by_state, _ = _difference(state, prior.state)
             J = W[:, STATE] @ by_state @ chart.jacobian(values, keyframe, state)
-            return W @ np.concatenate([residual, *map(values.atVector, keys)]), [
-                *_split(J),
-                *by_blocks,
-            ]
+            error = W @ np.concatenate([residual, *map(values.atVector, keys)])
+            error += np.hstack(by_slips) @ chart.variables(values, PRIOR_SLIPS)
+            return error, [*_split(J), *by_blocks, *by_slips]
 
-        return custom_factor([*state_keys(keyframe), *keys], len(W), linearise)
+        return custom_factor([*state_keys(keyframe), *keys, *slip_keys], len(W), linearise)
 
     def observation(self, observation: Observation, weight: float, rows: int) -> gtsam.CustomFactor:
         """The factor of any sensor, with the robust loss's weight on its squared residual."""
@@ -176,8 +190,7 @@ class Factors(Shared):
             residual, jacobians = self.linearise(observation, values)
             return root * residual, [root * J for J in jacobians]
 
-        views = observation.ground.keyframes if observation.ground else ()
-        keys = [*state_keys(observation.keyframe), *map(pose_key, views)]
+        keys = [*state_keys(observation.keyframe), *map(pose_key, observation.views)]
         keys += map(self._chart.constant_key, observation.blocks)
         return custom_factor(keys, rows, linearise)
 
@@ -198,7 +211,7 @@ class Factors(Shared):
             moved = self._dynamics.propagate(state, constants, observation.inputs)
         ground, by_views = None, dict[int, Array]()
         if observation.ground:
-            ground, by_views = observation.ground.at(partial(chart.camera_pose, values))
+            ground, by_views = observation.ground.at(lambda k: observation.views[k].pose(values))
 
         unknowns = Unknowns(self._dynamics.mission, moved.state, constants, ground)
         residual = sensor.residual(observation.sample, unknowns)
@@ -207,20 +220,24 @@ class Factors(Shared):
         by_constants: dict[str, Array] = {name: H @ by for name, by in moved.by_constants.items()}
         for name, by in residual.by_constants.items():
             by_constants[name] = by_constants.get(name, 0.0) + by
+        by_poses = []
+        for view, exposure in observation.views.items():
+            J = residual.by_ground @ by_views[view] @ exposure.jacobian(values)
+            by_poses.append(W @ J[:, POSE_COLUMNS])
+            units = {name: chart.priors.unit(name) for name in exposure.blocks}
+            for name, part in block_columns(units, POSE_COLUMNS.stop).items():
+                by_constants[name] = by_constants.get(name, 0.0) + J[:, part] / units[name]
         return W @ residual.value, [
             *_split(W @ H @ moved.by_state @ chart.jacobian(values, keyframe, state)),
-            *(
-                W @ residual.by_ground @ by_view @ chart.camera_tangent(values, view)
-                for view, by_view in by_views.items()
-            ),
+            *by_poses,
             *self._by_blocks(W, by_constants, blocks),
         ]
 
     def _by_blocks(
         self, left: Array, by_constants: Mapping[str, Array], blocks: Sequence[str]
     ) -> list[Array]:
-        """Derivatives by the constants' variables, which are in sigmas."""
-        return [left @ by_constants[name] * self._chart.priors.sigma(name) for name in blocks]
+        """Derivatives by the constants' variables, which have units of their own."""
+        return [left @ by_constants[name] * self._chart.priors.unit(name) for name in blocks]
 
 
 def burn_slack(covariance_I: Array, span_s: float) -> Array:
@@ -232,6 +249,17 @@ def burn_slack(covariance_I: Array, span_s: float) -> Array:
     slack = np.zeros((STATE_SIZE, STATE_SIZE))
     slack[ORBIT, ORBIT] = np.kron([[span_s**2 / 3, span_s / 2], [span_s / 2, 1.0]], covariance_I)
     return slack
+
+
+def _slip_axes(state: State) -> dict[str, Array]:
+    """15 x size for each of ``PRIOR_SLIPS``: the directions of the error state that it moves."""
+    axes, (_, _, (along, *across)) = np.eye(STATE_SIZE), np.linalg.svd(state.r_I[None])
+    return {
+        "spin_slip": axes[:, SPIN],
+        "range_slip": axes[:, POSITION] @ along[:, None],
+        "position_slip": axes[:, POSITION] @ np.transpose(across),
+        "velocity_slip": axes[:, VELOCITY],
+    }
 
 
 def _difference(a: State, b: State) -> tuple[Array, Array, Array]:

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from astroslam_ros.backend.prediction import Prediction
+from astroslam_ros.backend.smoother import Smoother
 from astroslam_ros.core import rotations
 from astroslam_ros.core.camera import Camera
-from astroslam_ros.core.estimates import ATTITUDE, SPIN, Landmarks
+from astroslam_ros.core.estimates import ATTITUDE, SPIN
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Event, Tracks
-from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.pose import CameraPose, solve_pnp
 from astroslam_ros.core.settings import BackendSettings
 
@@ -28,21 +28,18 @@ MAX_REFUSALS = 2
 class FirstGuess:
     """Also refuses an image that shows the body at another time than its stamp's."""
 
-    def __init__(
-        self, mission: Mission, camera: Camera, settings: BackendSettings, events: EventQueue
-    ) -> None:
-        self._mount = mission.spacecraft.camera_mount
+    def __init__(self, camera: Camera, settings: BackendSettings, events: EventQueue) -> None:
         self._camera = camera
         self._has_dynamics = settings.dynamics
         self._events = events
         self._refusals = 0
 
-    def pose(self, tracks: Tracks, known: Landmarks, prediction: Prediction) -> CameraPose | None:
+    def pose(self, tracks: Tracks, smoother: Smoother, prediction: Prediction) -> CameraPose | None:
         """The pose at which to gate and linearise an image's sightings. None to leave them out."""
         base, predicted, inputs = prediction.base, prediction.estimate, prediction.inputs
-        expected = CameraPose.of(predicted.state, self._mount)
+        known, expected = smoother.mapper.in_view, smoother.graph.camera_pose(smoother.graph.newest)
         _, seen, rows = np.intersect1d(tracks.ids, known.ids, return_indices=True)
-        solved = solve_pnp(known.points_G[rows], self._camera.rays(tracks.pixels[seen]), expected)
+        solved = solve_pnp(known.points_G[rows], smoother.rays(tracks.pixels[seen]), expected)
         if solved is None:
             return expected
         pose, misses_rad = solved

@@ -12,13 +12,15 @@ import gtsam
 import numpy as np
 from scipy.linalg import block_diag
 
+from astroslam_ros.backend.attitude_curve import KNOTS
+from astroslam_ros.backend.exposures import Exposures
 from astroslam_ros.backend.factors import Factors, Link
 from astroslam_ros.backend.marginalised import Conditional
 from astroslam_ros.backend.solver import Solver, SolverError
 from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.backend.variables import Chart, pose_key, relinearise_thresholds, state_keys
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.constants import table_name
+from astroslam_ros.core.constants import CONSTANTS, PRIOR_SLIPS, table_name
 from astroslam_ros.core.estimates import (
     BODY_ATTITUDE,
     PARAMETER_BLOCKS,
@@ -35,6 +37,9 @@ from astroslam_ros.dynamics.model import Dynamics
 
 SWEEP_KEYFRAMES = 20
 """Marginalised at once for the result. More cost their cube, and fewer only add steps."""
+PINNED = 1e-5
+"""The sigma, in its units, of a block that is held fixed but doubted. It moves nothing that could
+be seen, and yet leaves what the data say of the block within the digits of its covariance."""
 
 
 class Smoothed(NamedTuple):
@@ -53,6 +58,9 @@ class KeyframeGraph:
         self.dynamics = dynamics
         self.chart = Chart(dynamics)
         self.factors = Factors(dynamics, self.chart)
+        self.exposures = Exposures(dynamics, self.chart)
+        self.widths: dict[str, Array] = {}
+        """For each block that has a doubt, the present sigmas of its prior, in its units."""
         self.solver = Solver(relinearise_thresholds(self.factors.attitude_tolerance_rad()))
         self.times_s: list[float] = []
         self.inputs: list[Inputs] = []
@@ -75,6 +83,7 @@ class KeyframeGraph:
     def start(self, prior: Estimate) -> None:
         """Add the first keyframe, and the constants of its prior."""
         self._insert_blocks(prior.constants)
+        self.hold([*self.exposures.blocks, *PRIOR_SLIPS])
         self._insert(prior.state)
         self._set_prior(prior)
 
@@ -89,16 +98,32 @@ class KeyframeGraph:
     def hold(self, names: Iterable[str]) -> None:
         """Make variables of those blocks of constants that are estimated, each under its prior."""
         for name in self._insert_blocks(names):
-            origin = np.zeros_like(self.dynamics.priors.mean(name))
-            unit = gtsam.noiseModel.Unit.Create(len(origin))
-            key = self.chart.constant_key(name)
-            self.solver.put(("prior", name), gtsam.PriorFactorVector(key, origin, unit))
+            self.widen(name, 0.0)
             self._set_root()
+
+    def widen(self, name: str, width: float) -> None:
+        """Give a block's prior at least this sigma, in its units. Zero is the mission's prior."""
+        widths = np.ones_like(self.dynamics.priors.unit(name))
+        if CONSTANTS[table_name(name)].doubt:
+            widths = self.widths[name] = self.prior_widths(name, width)
+        noise, key = gtsam.noiseModel.Diagonal.Sigmas(widths), self.chart.constant_key(name)
+        self.solver.put(("prior", name), gtsam.PriorFactorVector(key, np.zeros_like(widths), noise))
+
+    def prior_widths(self, name: str, least: float) -> Array:
+        """A doubted block's sigmas in its units: the mission's, or more."""
+        priors = self.dynamics.priors
+        widths: Array = np.maximum(priors.sigma(name) / priors.unit(name), max(least, PINNED))
+        return widths
+
+    def expose(self, keyframes: Sequence[int]) -> None:
+        """Linearise some keyframes' exposures anew. No batch of tracks may keep the old ones."""
+        around = self.exposures.sighted[-len(keyframes) - KNOTS :]
+        states = {k: self.state(k) for k in {*keyframes, *around} if k >= self.oldest}
+        self.exposures.linearise(self.solver.values, states, states.keys() & keyframes)
 
     def loosen(self, keyframe: int, slack: Array) -> None:
         """Change the slack of the link that ends at a keyframe."""
-        if keyframe in self.links:
-            self._set_link(replace(self.links[keyframe], slack=slack))
+        self._set_link(replace(self.links[keyframe], slack=slack))
 
     def state(self, keyframe: int) -> State:
         """The best state of a keyframe that is in the graph."""
@@ -110,7 +135,7 @@ class KeyframeGraph:
 
     def camera_pose(self, keyframe: int) -> CameraPose:
         """The camera's pose at a keyframe whose pose is in the graph."""
-        return self.chart.camera_pose(self.solver.values, keyframe)
+        return self.exposures[keyframe].pose(self.solver.values)
 
     def estimate(self, views: Sequence[int] = ()) -> Estimate:
         """After a solve: the newest keyframe and the constants, with their marginal covariance.
@@ -120,19 +145,22 @@ class KeyframeGraph:
         """
         chart, values, keyframe = self.chart, self.solver.values, self.newest
         state, blocks = self.state(keyframe), self._current_blocks()
+        blocks = [n for n in blocks if n not in self.widths or self.widths[n].max() > PINNED]
         known = chart.constants(values, blocks)
         constants = {name: known[name] for name in (*PARAMETER_BLOCKS, *blocks)}
+        if self.exposures.image_flip.any():
+            constants["image_flip"] = self.exposures.image_flip
         constants |= {view_name(view): np.zeros(POSE_SIZE) for view in views}
 
         # Some variables, the rows of the estimate's errors that they make, and the Jacobian.
         parts = [(state_keys(keyframe), STATE, chart.jacobian(values, keyframe, state))]
         rows = block_columns(constants, STATE_SIZE)
         for name in blocks:
-            sigmas = np.diag(self.dynamics.priors.sigma(name))
-            parts.append(([chart.constant_key(name)], rows[name], sigmas))
+            units = np.diag(self.dynamics.priors.unit(name))
+            parts.append(([chart.constant_key(name)], rows[name], units))
         for view in views:
-            tangent = chart.camera_tangent(values, view)
-            parts.append(([pose_key(view)], rows[view_name(view)], tangent))
+            exposure = self.exposures[view]
+            parts.append((exposure.keys, rows[view_name(view)], exposure.jacobian(values)))
         keys, places, jacobians = zip(*parts, strict=True)
         J, at = block_diag(*jacobians), np.r_[places]
         covariance = np.zeros((STATE_SIZE + sum(map(len, constants.values())),) * 2)
@@ -183,6 +211,7 @@ class KeyframeGraph:
         self._marginalised_blocks += past
         self._blocks = [name for name in self._blocks if name not in past]
         self.oldest, self._kept_poses = before, poses.intersection(keep_poses)
+        self.exposures.forget(poses - self._kept_poses)
         self.links = {keyframe: link for keyframe, link in self.links.items() if keyframe > before}
         return used
 
@@ -197,6 +226,7 @@ class KeyframeGraph:
         for keyframe in range(len(self.times_s)):
             self.chart.insert(values, keyframe, turned(self.state(keyframe)))
         self.solver.values.update(values)
+        self.expose(range(len(self.times_s)))
         prior, covariance = self._prior, self._prior.joint_covariance
         J = np.eye(len(covariance))
         J[BODY_ATTITUDE, BODY_ATTITUDE] = J[SPIN, SPIN] = R_new_old
@@ -228,6 +258,7 @@ class KeyframeGraph:
         self.chart.insert(values, self.newest, state)
         self.solver.insert(values)
         self._set_root()
+        self.expose([self.newest])
 
     def _set_root(self) -> None:
         if not self.times_s:

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from astroslam_ros.core import rotations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.calibration import corrected_camera, corrected_mount, mount_turn
+from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.constants import CONSTANTS, table_name
 from astroslam_ros.core.estimates import BODY_ATTITUDE, SPIN, Estimate
+from astroslam_ros.core.mission import Mount
 
 
-def learned(estimate: Estimate) -> dict[str, Any]:
+def learned(estimate: Estimate, mount: Mount, camera: Camera) -> dict[str, Any]:
     """Each constant with its sigma, which is zero for one that was held fixed."""
     sigmas = np.sqrt(np.abs(estimate.joint_covariance.diagonal()))
     found = {"spin": estimate.state.w_G.tolist(), "spin_sigma": sigmas[SPIN].tolist()}
@@ -20,7 +24,38 @@ def learned(estimate: Estimate) -> dict[str, Any]:
         if CONSTANTS[table_name(name)].reported:
             found[name] = values.squeeze().tolist()
             found[f"{name}_sigma"] = sigmas[estimate.columns[name]].squeeze().tolist()
+    found |= _calibration(estimate, sigmas, mount, camera)
     return found | (_pole_and_period(estimate) if estimate.state.w_G.any() else {})
+
+
+def _calibration(estimate: Estimate, sigmas: Array, mount: Mount, camera: Camera) -> dict[str, Any]:
+    """Those parts of the camera's set-up that were estimated, in the units of their files."""
+    held, columns = estimate.further, estimate.columns
+    mount, lens = corrected_mount(mount, held), corrected_camera(camera, held)
+    zoom, found = lens.fx / camera.fx, dict[str, Any]()
+
+    def sigma(name: str, scale: float = 1.0) -> Any:
+        return (scale * sigmas[columns[name]]).squeeze().tolist() if name in held else 0.0
+
+    if held.keys() & {"mount_tilt", "mount_roll", "mount_shift", "image_flip"}:
+        # The turn is about the told camera's axes, and a flip's roll has turned those since.
+        roll_rad, _ = held.get("image_flip", (0.0, 0.0))
+        turn_sigmas = mount_turn({name: sigmas[columns[name]] for name in held})
+        variances = rotations.exp([0.0, 0.0, roll_rad]) ** 2 @ turn_sigmas**2
+        found["camera_mount"] = mount.model_dump(mode="json") | {
+            "rotation_sigma": np.sqrt(variances).tolist(),
+            "translation_sigma": sigma("mount_shift"),
+        }
+    if "focal_error" in held:
+        found["focal_length"] = [lens.fx, lens.fy]
+        found["focal_length_sigma"] = sigma("focal_error", zoom * lens.focal_px)
+    if "principal_point_error" in held:
+        found["principal_point"] = [lens.cx, lens.cy]
+        found["principal_point_sigma"] = sigma("principal_point_error", zoom)
+    if "clock_offset" in held:
+        found["clock_offset"] = held["clock_offset"].item()
+        found["clock_offset_sigma"] = sigma("clock_offset")
+    return found
 
 
 def _pole_and_period(estimate: Estimate) -> dict[str, float]:

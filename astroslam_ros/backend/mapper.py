@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from astroslam_ros.backend.exposures import Exposures
 from astroslam_ros.backend.ground import MappedPoints
 from astroslam_ros.backend.projection import Fit, Projection
 from astroslam_ros.backend.solver import Solver
-from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.backend.tracks import MAX_SIGHTINGS, Bundle, Track
-from astroslam_ros.backend.variables import Chart, pose_key
+from astroslam_ros.backend.variables import Chart
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import POSE_SHIFT, POSE_TURN, Landmarks
 from astroslam_ros.core.settings import BackendSettings
@@ -48,7 +48,9 @@ class _Packed(NamedTuple):
 class Mapper:
     """One factor holds the tracks that still grow; batches hold those that have ended."""
 
-    def __init__(self, chart: Chart, settings: BackendSettings, focal_px: float) -> None:
+    def __init__(
+        self, chart: Chart, exposures: Exposures, settings: BackendSettings, focal_px: float
+    ) -> None:
         self.noise_level = 1.0
         """The tracks' variance, as a multiple of the settings'."""
         self.in_view = Landmarks()
@@ -56,6 +58,7 @@ class Mapper:
         """The landmarks that the newest sightings added to."""
         self.points_G: dict[int, Array] = {}
         self._chart = chart
+        self._exposures = exposures
         self._settings = settings
         self._projection = Projection(chart, settings.track_noise, focal_px)
         self._live: dict[int, Track] = {}
@@ -69,6 +72,11 @@ class Mapper:
     def blocks(self) -> list[str]:
         """The constants that the tracks' factors use."""
         return self._projection.blocks
+
+    def straighten(self, solver: Solver, rays_C: Array) -> Array:
+        """Measured rays (N x 3), corrected for the camera's estimated constants."""
+        camera = self._projection.camera(solver.values)
+        return np.column_stack([self._projection.straighten(rays_C[:, :2], camera), rays_C[:, 2]])
 
     def end(self, ids: Array) -> None:
         """End some tracks, so that the next sightings of their landmarks begin new ones."""
@@ -126,7 +134,7 @@ class Mapper:
     def stage(self, solver: Solver, moved: Mapping[int, Array]) -> float:
         """Linearise the live tracks. Returns their typical misfit, about 1 at the solution."""
         fit = self._fit(self._packed.bundle, solver, moved)
-        solver.put(LIVE, self._projection.factor(fit, self.noise_level))
+        self._put(solver, LIVE, fit)
         return float(fit.typical.max(initial=0.0)) / self.noise_level
 
     def absorb(self, solver: Solver) -> None:
@@ -154,17 +162,31 @@ class Mapper:
 
     def retire(self, solver: Solver) -> None:
         """Now and then, move ended tracks into a batch. ``stage`` must follow."""
-        if self._ended and self._keyframes % BATCH_KEYFRAMES == 0:
-            self._stage_batch(solver, ("tracks", self._keyframes), Bundle.of(self._ended))
-            self._ended = []
+        if self._keyframes % BATCH_KEYFRAMES:
+            return
+        unsettled = self._exposures.unsettled
+        if due := [track for track in self._ended if track.keyframes[-1] not in unsettled]:
+            self._stage_batch(solver, ("tracks", self._keyframes), Bundle.of(due))
+            self._ended = [track for track in self._ended if track.keyframes[-1] in unsettled]
             self._pack()
 
-    def refresh(self, solver: Solver, most: int | None, stale_rad: float = STALE_RAD) -> None:
+    def refresh(
+        self,
+        solver: Solver,
+        most: int | None,
+        stale_rad: float = STALE_RAD,
+        moved: Mapping[int, Array] = {},
+    ) -> None:
         """Linearise again the batches whose poses have moved the farthest."""
         moves = [(self._move_rad(fit, solver), name) for name, fit in self._batches.items()]
         for move_rad, name in sorted(moves, key=lambda move: -move[0])[:most]:
             if move_rad >= stale_rad:
-                self._stage_batch(solver, name, self._batches[name].bundle)
+                self._stage_batch(solver, name, self._batches[name].bundle, moved)
+
+    def withdraw(self, solver: Solver) -> None:
+        """Take every track's factor out of the solver, until ``refresh`` and ``stage``."""
+        for name in (LIVE, *self._batches):
+            solver.put(name, None)
 
     def place_all(self, solver: Solver) -> None:
         """Triangulate every landmark whose poses are still in the graph."""
@@ -211,16 +233,22 @@ class Mapper:
         self._packed = _Packed(tracks, Bundle.of(tracks))
 
     def _fit(self, bundle: Bundle, solver: Solver, moved: Mapping[int, Array] = {}) -> Fit:
-        vectors = [
-            moved[k] if k in moved else solver.values.atVector(pose_key(k))
-            for k in bundle.keyframes.tolist()
-        ]
+        exposures = [self._exposures[keyframe] for keyframe in bundle.keyframes.tolist()]
+        vectors = self._exposures.vectors(solver.values, exposures)
+        for row, exposure in enumerate(exposures):
+            vectors[row] = moved.get(exposure.keyframe, vectors[row])
         camera = self._projection.camera(solver.values)
-        return self._projection.fit(bundle, np.array(vectors).reshape(-1, POSE_SIZE), camera)
+        return self._projection.fit(bundle, exposures, vectors, camera)
 
-    def _stage_batch(self, solver: Solver, name: Hashable, bundle: Bundle) -> None:
-        fit = self._batches[name] = self._fit(bundle, solver)
-        solver.put(name, self._projection.factor(fit, self.noise_level))
+    def _put(self, solver: Solver, name: Hashable, fit: Fit) -> None:
+        mounting = self._chart.variables(solver.values, self._exposures.blocks)
+        solver.put(name, self._projection.factor(fit, self.noise_level, mounting))
+
+    def _stage_batch(
+        self, solver: Solver, name: Hashable, bundle: Bundle, moved: Mapping[int, Array] = {}
+    ) -> None:
+        fit = self._batches[name] = self._fit(bundle, solver, moved)
+        self._put(solver, name, fit)
 
     def _place(self, fit: Fit) -> None:
         """Put landmarks on the map, unless a track through a wider angle has placed them."""
@@ -236,7 +264,7 @@ class Mapper:
         """How far the first and the last of a fit's poses have moved since."""
         moves = []
         for row in (0, -1):
-            now = solver.values.atVector(pose_key(int(fit.bundle.keyframes[row])))
+            now = fit.exposures[row].vector(solver.values)
             move = np.abs(now - fit.vectors[row])
             moves += [move[POSE_TURN].max(), move[POSE_SHIFT].max() / abs(fit.ranges[row])]
         return float(max(moves))

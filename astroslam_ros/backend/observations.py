@@ -172,8 +172,10 @@ class Observations:
         if sample.time_s != state.time_s:
             inputs = _with_best_turn(sensors.inputs(state, sample.time_s), state.time_s, sensors)
             blocks += graph.dynamics.blocks(inputs)
-        blocks = graph.dynamics.priors.estimated(blocks)
-        return Observation(sensor, sample, graph.newest + 1, state.time_s, inputs, ground, blocks)
+        views = {view: graph.exposures[view] for view in ground.keyframes} if ground else {}
+        blocks = graph.dynamics.priors.estimated(blocks + (graph.exposures.blocks if views else []))
+        keyframe = graph.newest + 1
+        return Observation(sensor, sample, keyframe, state.time_s, inputs, ground, blocks, views)
 
 
 def asks_for_keyframe(samples: Iterable[Sample]) -> bool:

@@ -8,15 +8,18 @@ of a bundle of tracks is
 W_n whitens the errors along one track, D_n is how the drift that all tracks share moves it, and B
 how the camera's estimated constants c do. ``backend.structure`` eliminates the landmarks p_n. What
 is left is a linear factor on the poses, the drift and c, which the mapper renews as they move.
+The poses are the camera's, which ``backend.exposures`` ties to the graph's variables.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import gtsam
 import numpy as np
 
+from astroslam_ros.backend.exposures import Exposure
 from astroslam_ros.backend.linear import LinearFactor
 from astroslam_ros.backend.structure import (
     DRIFT_SHIFT,
@@ -31,6 +34,7 @@ from astroslam_ros.backend.variables import ROTATION, TRANSLATION, Chart, pose_k
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import CONSTANTS
+from astroslam_ros.core.estimates import block_columns
 from astroslam_ros.core.settings import TrackNoise
 from astroslam_ros.core.sharing import Shared
 
@@ -46,6 +50,8 @@ PASSING_DRIFT = 1.0
 OPTICAL_AXIS_C = np.array([0.0, 0.0, 1.0])
 STILL_RAD = 1e-6
 """A smaller turn between keyframes has no axis."""
+PROBE_RAD = 1e-3
+"""The step over which the slope of a straightened ray by the measured one is taken."""
 RESIDUAL = -1
 """The last column of the normal equations."""
 
@@ -55,8 +61,9 @@ class Fit(Shared):
     """A bundle's N landmarks, triangulated from its M poses."""
 
     bundle: Bundle
+    exposures: Sequence[Exposure]
     vectors: Array
-    """M x 6: the values of the pose variables."""
+    """M x 6: the vector of each exposure."""
     camera: Array
     """(K,): the values of the variables of the camera's constants."""
     T_CG: Array
@@ -83,7 +90,7 @@ class Projection(Shared):
     """Weighs tracks by a model of their errors, and eliminates their landmarks."""
 
     def __init__(self, chart: Chart, noise: TrackNoise, focal_px: float) -> None:
-        self._chart = chart
+        self._chart, self._focal_px = chart, focal_px
         sigmas_px = noise.white_px, noise.walk_px, noise.slide_px
         self._variances = TrackVariances(*((sigma_px / focal_px) ** 2 for sigma_px in sigmas_px))
         self._drift_rad, self._drift_radii = noise.drift_px / focal_px, noise.drift_radii
@@ -97,32 +104,54 @@ class Projection(Shared):
 
     def camera(self, values: gtsam.Values) -> Array:
         """(K,): the variables of the camera's constants, end to end."""
-        keys = map(self._chart.constant_key, self._bends)
-        return np.concatenate([np.empty(0), *map(values.atVector, keys)])
+        return self._chart.variables(values, self._bends)
 
-    def fit(self, bundle: Bundle, vectors: Array, camera: Array) -> Fit:
-        """Triangulate, from a pose vector for each of the bundle's keyframes."""
+    def straighten(self, rays: Array, camera: Array) -> Array:
+        """From measured rays (N x 2), those that a perfect camera would give."""
+        priors, straight = self._chart.priors, rays.copy()
+        units = {name: priors.unit(name) for name in self._bends}
+        for name, part in block_columns(units).items():
+            value = priors.mean(name) + units[name] * camera[part]
+            straight -= np.tensordot(self._bends[name](rays, self._focal_px), value, axes=1)
+        return straight
+
+    def fit(
+        self, bundle: Bundle, exposures: Sequence[Exposure], vectors: Array, camera: Array
+    ) -> Fit:
+        """Triangulate, from an exposure and its vector for each of the bundle's keyframes."""
         T_SG, tangents = self._chart.poses(bundle.keyframes.tolist(), vectors)
-        T_CG = self._chart.T_CS @ T_SG
+        T_CG = np.array([each.T_CS for each in exposures]).reshape(-1, 4, 4) @ T_SG
         points, misfits, last_misfits = triangulate(T_CG, *self._sightings(bundle, camera))
         sound = np.isfinite(misfits) & (np.linalg.norm(points, axis=1) < MAX_REACH_RADII)
         misfits[~sound] = np.inf
         groups, typical = bundle.groups, np.ones(len(points))
         for group in np.unique(groups[sound]):
             typical[groups == group] = max(np.median(misfits[sound & (groups == group)]), 1.0)
-        return Fit(bundle, vectors, camera, T_CG, tangents, points, misfits, last_misfits, typical)
+        return Fit(
+            bundle,
+            exposures,
+            vectors,
+            camera,
+            T_CG,
+            tangents,
+            points,
+            misfits,
+            last_misfits,
+            typical,
+        )
 
-    def factor(self, fit: Fit, noise_level: float) -> LinearFactor | None:
+    def factor(self, fit: Fit, noise_level: float, mounting: Array) -> LinearFactor | None:
         """What the fit says of its poses, linearised at them. None if it says nothing.
 
-        ``noise_level`` multiplies every variance of the error model.
+        ``noise_level`` multiplies every variance of the error model. ``mounting`` is the present
+        value of the exposures' c, so that the factor is expanded about a point near the solution.
         """
         if not np.isfinite(fit.misfits).any():
             return None
         # 1. The normal equations, with the landmarks eliminated and a Cauchy weight on each track.
         bundle, chart = fit.bundle, self._chart
         weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
-        sightings, by_camera = self._sightings(bundle, fit.camera), self._by_camera(bundle)
+        sightings, by_camera = self._sightings(bundle, fit.camera), self._by_camera(fit)
         H, E = normal_equations(fit.T_CG, *sightings, fit.points, weights, bundle.loops, by_camera)
         H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
@@ -135,17 +164,24 @@ class Projection(Shared):
         H -= H[:, drifts] @ np.linalg.solve(H[drifts, drifts] + prior, H[drifts])
         kept = np.r_[: poses.stop + DRIFT_SIZE, drifts.stop : len(H) - 1]
 
-        # 3. Express it in the graph's variables. The rays were not corrected for the drift.
-        at = dict(zip(map(pose_key, bundle.keyframes.tolist()), fit.vectors, strict=True))
-        constants = np.append(np.zeros(DRIFT_SIZE), fit.camera)
-        ends = np.cumsum([CONSTANTS[name].size for name in self.blocks])
-        at |= zip(map(chart.constant_key, self.blocks), np.split(constants, ends), strict=False)
+        # 3. Express it in the graph's variables, by the exposures: vector = x + offset + J c.
         _change_variables(H, poses, fit.tangents)
+        H, g = H[kept][:, kept], H[kept, RESIDUAL]
+        J = np.vstack([each.J for each in fit.exposures])
+        cross = H[:, poses] @ J
+        H, g = np.block([[H, cross], [cross.T, J.T @ cross[poses]]]), np.append(g, g[poses] @ J)
+        x = fit.vectors - [each.offset + each.J @ mounting for each in fit.exposures]
+        at = dict(zip(map(pose_key, bundle.keyframes.tolist()), x, strict=True))
+
+        # The rays were not corrected for the drift, so the factor is expanded about zero there.
+        constants = np.concatenate([np.zeros(DRIFT_SIZE), fit.camera, mounting])
+        units = {name: chart.priors.unit(name) for name in (*self.blocks, *fit.exposures[0].blocks)}
+        at |= {chart.constant_key(n): constants[part] for n, part in block_columns(units).items()}
         values = gtsam.Values()
         for key, value in at.items():
             values.insert(key, value)
         sizes = {key: len(value) for key, value in at.items()}
-        return LinearFactor.from_information(sizes, values, H[kept][:, kept], H[kept, RESIDUAL])
+        return LinearFactor.from_information(sizes, values, H, g)
 
     def _drift_sigmas(self, fit: Fit) -> Array:
         """7 x 7: the root of the drift's covariance, in radii or radians for each radian of age."""
@@ -157,20 +193,26 @@ class Projection(Shared):
         sigmas: Array = np.hypot(self._drift_rad * fit.ranges[-1], self._drift_radii) * shape
         return sigmas
 
-    def _by_camera(self, bundle: Bundle) -> Array:
-        """B, sightings x 2 x K: how far each ray appears moved for a sigma of each constant."""
-        priors, rays = self._chart.priors, bundle.rays
-        blocks = [bends(rays) * priors.sigma(name) for name, bends in self._bends.items()]
+    def _by_camera(self, fit: Fit) -> Array:
+        """B, sightings x 2 x K: how far each ray appears moved for a unit of each constant.
+
+        It is taken where the fit expects each ray. At the measured ray it would share that ray's
+        noise, and a lens that shrinks the image, noise and all, would seem to fit better.
+        """
+        bundle, priors = fit.bundle, self._chart.priors
+        T_CG, points = fit.T_CG[bundle.rows], np.repeat(fit.points, np.diff(bundle.starts), axis=0)
+        points_C = np.einsum("sij,sj->si", T_CG[:, *ROTATION], points) + T_CG[:, *TRANSLATION]
+        straight = self.straighten(bundle.rays, fit.camera)
+        slopes = (self.straighten(bundle.rays + PROBE_RAD, fit.camera) - straight) / PROBE_RAD
+        rays = bundle.rays + (points_C[:, :2] / points_C[:, 2:] - straight) / slopes
+        blocks = [bends(rays, self._focal_px) * priors.unit(n) for n, bends in self._bends.items()]
         return np.ascontiguousarray(np.concatenate([np.empty((len(rays), 2, 0)), *blocks], axis=2))
 
     def _sightings(
         self, bundle: Bundle, camera: Array
     ) -> tuple[Array, Array, Array, Array, TrackVariances]:
-        """As ``backend.structure`` takes them, with the rays that a perfect camera would give."""
-        rays = bundle.rays
-        if self._bends:
-            means = (bends(rays) @ self._chart.priors.mean(n) for n, bends in self._bends.items())
-            rays = rays - sum(means) - self._by_camera(bundle) @ camera
+        """As ``backend.structure`` takes them."""
+        rays = self.straighten(bundle.rays, camera)
         return bundle.starts, bundle.rows, rays, bundle.ages_rad, self._variances
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from astroslam_ros.backend.anchors import Anchor, Anchors
-from astroslam_ros.backend.burns import BurnWatch
+from astroslam_ros.backend.diagnosis import Diagnosis
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.observations import Observations
@@ -28,6 +29,10 @@ MAX_ITERATIONS = 5
 """At one keyframe. One or two are usual."""
 POLISH_ROUNDS = 2
 """After links have changed, or for the result. Each round linearises every track anew."""
+MAX_POLISH_ROUNDS = 12
+"""While the camera's calibration still moves. A mount that is 20 degrees off takes about six."""
+STALE_UNITS = 0.05
+"""Of a usual mistake: once the calibration has moved this far, every track is linearised anew."""
 RECENT_KEYFRAMES = 8
 """The front end takes four keyframes to complete a view, so twice that many are kept at hand."""
 SETTLED_MISFIT = 3.0
@@ -43,17 +48,20 @@ JOIN_RAD = 0.05
 
 
 class Smoother:
-    """The graph, the map, the samples, the remembered views and the watch for burns, in step."""
+    """The graph, the map, the samples, the remembered views and the diagnosis, in step."""
 
     def __init__(self, predictor: Predictor, camera: Camera, settings: Settings) -> None:
         self.graph = KeyframeGraph(predictor.dynamics)
-        self.mapper = Mapper(self.graph.chart, settings.backend, camera.focal_px)
-        self.graph.hold(self.mapper.blocks)
+        self.mapper = Mapper(
+            self.graph.chart, self.graph.exposures, settings.backend, camera.focal_px
+        )
+        self.graph.hold([*self.mapper.blocks, *self.graph.exposures.blocks])
         self.observations = Observations(self.graph, predictor)
         self.anchors = Anchors()
         self.loop_closures = 0
         self.rejected_ids = np.empty(0, np.int64)
-        self._burns = BurnWatch() if settings.backend.detect_burns else None
+        self._diagnosis = Diagnosis(settings.backend.detect_burns)
+        self._polished_at = self._calibration()
         self._camera = camera
         self._settings = settings.backend
         self._events = predictor.sensors.events
@@ -71,6 +79,10 @@ class Smoother:
         """Whether a recent image's sightings were taken."""
         return time_s in self._sighted
 
+    def rays(self, pixels: Array) -> Array:
+        """The lines of sight (N x 3) of pixels (N x 2), through the lens as it is estimated."""
+        return self.mapper.straighten(self.graph.solver, self._camera.rays(pixels))
+
     def observe(self, tracks: Tracks, pose: CameraPose) -> None:
         """Add the newest keyframe's sightings, as seen from about this pose."""
         graph, keyframe = self.graph, self.graph.newest
@@ -85,9 +97,8 @@ class Smoother:
             self._close_loop(tracks, anchor)
         if anchor is not None and anchor < 0 and not self._joined:
             pose = self._join_saved_map(tracks, anchor, pose)
-        self._moved = {
-            keyframe: graph.chart.pose_vector(keyframe, graph.chart.from_camera_pose(pose))
-        }
+        graph.exposures.sighted.append(keyframe)
+        self._moved = {keyframe: graph.exposures[keyframe].vector_of(pose)}
         self.rejected_ids = self.mapper.gate(graph.solver, self._moved)
         self.mapper.retire(graph.solver)
 
@@ -106,17 +117,27 @@ class Smoother:
             self._thin()
             self.mapper.refresh(self.graph.solver, most=1)
             estimate = self._converge(sighted)
-            if self._burns and (event := self._burns.check(self.graph, estimate)):
-                self._events.add(event)
+            if sighted and self._is_calibration_stale():
+                self._polish(rounds=1)
+                estimate = self._converge(sighted)
+            elif sighted and "clock_offset" in estimate.further:
+                # The turn during the offset was a guess, and this image has told it.
+                self._moved = self._expose(self.graph.exposures.unsettled)
+                estimate = self._converge(sighted)
+            elif sighted:
+                self.graph.expose(self.graph.exposures.unsettled)
+            if self._diagnosis.revise(self.graph, estimate):
                 self._polish()
                 estimate = self._converge(sighted)
-                self._burns.rebase(estimate)
+                self._diagnosis.rebase(estimate)
         except SolverError as error:
             self._events.fault(
                 time_s, "solver", f"the update failed, so its tracks are dropped: {error}"
             )
             self.mapper.abandon(self.graph.solver)
             return None
+        finally:
+            self._events.add(*self._diagnosis.take_events())
         self._events.clear(time_s, "solver")
         return estimate
 
@@ -124,12 +145,13 @@ class Smoother:
         """Solve to convergence, and return the newest keyframe. Call it on a copy, to go on."""
         self.graph.solver.restart()
         try:
-            if self._burns and (event := self._burns.conclude(self.graph, latest)):
-                events.add(event)
+            self._diagnosis.conclude(self.graph)
             self._polish()
             latest = self.graph.estimate()
+            self._diagnosis.sum_up(self.graph, latest)
         except SolverError as error:
             events.fault(latest.state.time_s, "solver", f"the last refinement failed: {error}")
+        events.add(*self._diagnosis.take_events())
         self.mapper.place_all(self.graph.solver)
         return latest
 
@@ -146,14 +168,37 @@ class Smoother:
         self.observations.reweigh()
         return replace(self.graph.estimate(), tracked=self.mapper.tracked if sighted else 0)
 
-    def _polish(self) -> None:
+    def _polish(self, rounds: int = POLISH_ROUNDS) -> None:
         """Linearise every track again, weigh every sample again, and solve."""
-        solver = self.graph.solver
-        for _ in range(POLISH_ROUNDS):
+        graph, solver = self.graph, self.graph.solver
+        for count in range(1, MAX_POLISH_ROUNDS + 1):
+            self._polished_at = self._calibration()
+            # What was marginalised holds the exposures as they are.
+            moved = {} if graph.oldest else self._expose(range(len(graph.times_s)))
             self.observations.reweigh(everything=True)
-            self.mapper.refresh(solver, most=None, stale_rad=0.0)
-            self.mapper.stage(solver, {})
+            self.mapper.refresh(solver, most=None, stale_rad=0.0, moved=moved)
+            self.mapper.stage(solver, moved)
             solver.update()
+            if count >= rounds and not self._is_calibration_stale():
+                break
+
+    def _expose(self, keyframes: Sequence[int]) -> dict[int, Array]:
+        """Linearise some exposures anew. Returns the vectors that leave each camera where it is.
+
+        It is the spacecraft that will move, so those are where the tracks must be linearised.
+        """
+        graph = self.graph
+        poses = {k: graph.camera_pose(k) for k in keyframes if k >= graph.oldest}
+        graph.expose(keyframes)
+        return {keyframe: graph.exposures[keyframe].vector_of(at) for keyframe, at in poses.items()}
+
+    def _calibration(self) -> Array:
+        graph, values = self.graph, self.graph.solver.values
+        mounting = graph.chart.variables(values, graph.exposures.blocks)
+        return np.append(mounting, graph.chart.variables(values, ["focal_error"]))
+
+    def _is_calibration_stale(self) -> bool:
+        return bool(np.abs(self._calibration() - self._polished_at).max() > STALE_UNITS)
 
     def _thin(self) -> None:
         graph, most = self.graph, self._settings.max_keyframes
@@ -188,7 +233,7 @@ class Smoother:
         _, seen_rows, _ = np.intersect1d(tracks.ids, ids, return_indices=True)
         points_G, pixels = known.points_G[known_rows], tracks.pixels[seen_rows]
         view = graph.camera_pose(anchor)
-        in_map, _ = solve_pnp(points_G, self._camera.rays(pixels), view) or (view, None)
+        in_map, _ = solve_pnp(points_G, self.rays(pixels), view) or (view, None)
         R_new_old = in_map.R_CG.T @ pose.R_CG
         if math.hypot(*rotations.log(R_new_old)) < JOIN_RAD or graph.oldest:
             return pose

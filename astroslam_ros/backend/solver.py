@@ -98,6 +98,14 @@ class Solver:
                 self.restart()
                 raise SolverError(" ".join(str(error).split()[:12])) from error
 
+    def cost(self) -> float:
+        """After an update: half the chi-square of the solution, in the model that iSAM2 solved."""
+        if self._isam is None:
+            raise SolverError("there is no solution")
+        factors = _graph(self.factors.values(), squared=False)
+        linear = factors.linearize(self._isam.getLinearizationPoint())
+        return float(linear.error(self._isam.getDelta()))
+
     def size(self, keys: Iterable[int]) -> int:
         """How many numbers some variables have."""
         return sum(self._sizes[key] for key in keys)

@@ -32,7 +32,6 @@ from astroslam_ros.core.estimates import (
     VELOCITY,
     State,
 )
-from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.sharing import Shared
 from astroslam_ros.dynamics.model import Dynamics
 
@@ -89,9 +88,6 @@ class Chart(Shared):
         self.priors = dynamics.priors
         self._center_of_mass_G = np.array(mission.body.center_of_mass)
         self._rate_units = np.repeat([1.0, self.length_m], 3) / self.time_s
-        mount = mission.spacecraft.camera_mount
-        self._T_SC = _matrix(mount.R_SC, mount.r_CS_S / self.length_m)
-        self.T_CS = np.linalg.inv(self._T_SC)
         J = self._steady_jacobian = np.zeros((STATE_SIZE, STATE_SIZE))
         J[ATTITUDE, ATTITUDE_COLUMNS] = np.eye(3)
         J[np.r_[SPIN, VELOCITY], RATE_COLUMNS] = np.diag(self._rate_units)
@@ -101,10 +97,14 @@ class Chart(Shared):
     def insert(self, values: gtsam.Values, keyframe: int, state: State) -> None:
         """Add a keyframe's variables to some values."""
         _, attitude, rates = state_keys(keyframe)
-        R_SG = state.R_GS.T
-        self.insert_pose(values, keyframe, _matrix(R_SG, -R_SG @ state.r_SG_G / self.length_m))
+        self.insert_pose(values, keyframe, self.T_SG(state))
         values.insert(attitude, gtsam.Rot3(_clean(state.R_IS)))
         values.insert(rates, np.concatenate([state.w_G, state.v_I]) / self._rate_units)
+
+    def T_SG(self, state: State) -> Array:
+        """4 x 4, in radii."""
+        R_SG = state.R_GS.T
+        return transform(R_SG, -R_SG @ state.r_SG_G / self.length_m)
 
     def insert_pose(self, values: gtsam.Values, keyframe: int, T_SG: Array) -> None:
         """Add a pose (4 x 4, in radii), whose rotation becomes the origin of its vector."""
@@ -119,7 +119,7 @@ class Chart(Shared):
     def pose(self, keyframe: int, vector: Array) -> Array:
         """The inverse of ``pose_vector``."""
         R_SG = self._origins_SG[keyframe] @ rotations.exp(vector[POSE_TURN])
-        return _matrix(R_SG, vector[POSE_SHIFT])
+        return transform(R_SG, vector[POSE_SHIFT])
 
     def poses(self, keyframes: Sequence[int], vectors: Array) -> tuple[Array, Array]:
         """``pose`` (N x 4 x 4) for N vectors (N x 6), and the tangent of each (N x 6 x 6).
@@ -133,16 +133,6 @@ class Chart(Shared):
         tangents[:, POSE_TURN, POSE_TURN] = jacobians
         tangents[:, POSE_SHIFT, POSE_SHIFT] = R_SG.transpose(0, 2, 1)
         return T_SG, tangents
-
-    def camera_pose(self, values: gtsam.Values, keyframe: int) -> CameraPose:
-        """The camera's pose at a keyframe, in metres."""
-        return self.to_camera_pose(self.pose(keyframe, values.atVector(pose_key(keyframe))))
-
-    def camera_tangent(self, values: gtsam.Values, keyframe: int) -> Array:
-        """6 x 6: a pose's tangent at some values, in radians and metres."""
-        _, tangents = self.poses([keyframe], values.atVector(pose_key(keyframe))[None])
-        tangents[:, POSE_SHIFT] *= self.length_m
-        return tangents.squeeze()
 
     def state(self, values: gtsam.Values, keyframe: int, time_s: float) -> State:
         """A keyframe's state. With t the translation of T_SG: r_I = -R_IS (t + R_SG c_G)."""
@@ -164,10 +154,14 @@ class Chart(Shared):
         return J
 
     def constant_key(self, name: str) -> int:
-        """The key of a block of constants. Its value is the departure from the prior, in sigmas."""
+        """The key of a block of constants. Its value is the departure from the prior, in units."""
         if name not in self._constant_keys:
             self._constant_keys[name] = gtsam.symbol(_letter(name), len(self._constant_keys))
         return self._constant_keys[name]
+
+    def variables(self, values: gtsam.Values, names: Iterable[str]) -> Array:
+        """The variables of some blocks, end to end."""
+        return np.concatenate([np.empty(0), *map(values.atVector, map(self.constant_key, names))])
 
     def constants(self, values: gtsam.Values, names: Iterable[str]) -> dict[str, Array]:
         """Some blocks that are variables, in their own units. Any other gives its prior's mean."""
@@ -175,20 +169,10 @@ class Chart(Shared):
         return priors.complete(
             {
                 name: priors.mean(name)
-                + priors.sigma(name) * values.atVector(self.constant_key(name))
+                + priors.unit(name) * values.atVector(self.constant_key(name))
                 for name in names
             }
         )
-
-    def to_camera_pose(self, T_SG: Array) -> CameraPose:
-        """The camera's pose, in metres."""
-        T_CG = self.T_CS @ T_SG
-        return CameraPose(T_CG[ROTATION], T_CG[TRANSLATION] * self.length_m)
-
-    def from_camera_pose(self, pose: CameraPose) -> Array:
-        """The inverse of ``to_camera_pose``."""
-        T_SG: Array = self._T_SC @ _matrix(pose.R_CG, pose.r_GC_C / self.length_m)
-        return T_SG
 
 
 def _letter(name: str) -> str:
@@ -198,7 +182,8 @@ def _letter(name: str) -> str:
     return string.ascii_uppercase[list(CONSTANTS).index(table_name(name))]
 
 
-def _matrix(R: Array, translation: Array) -> Array:
+def transform(R: Array, translation: Array) -> Array:
+    """4 x 4."""
     T = np.eye(4)
     T[ROTATION], T[TRANSLATION] = R, translation
     return T

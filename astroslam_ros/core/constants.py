@@ -3,12 +3,17 @@
 Any force, sensor or the vision factor may use a block, by giving its derivative under that name.
 A block becomes a variable of the graph when a factor first uses it, and only if its prior has a
 sigma. Until then it is at its prior's mean, and independent of everything else.
+
+A block with a ``doubt`` is a variable even with no sigma. It is then pinned to its mean, until the
+data contradict that: see ``backend.suspects``.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +27,20 @@ MAP_DEPTH_SIGMA_RADII = 0.005
 """How far landmarks lie above or below the true surface, all together. Tracks that drift move
 them along the line of sight, and corners are not a fair sample of the ground."""
 
+# The sizes of usual mistakes. A sixteenth to sixteen times as much is considered too.
+MOUNT_DOUBT_RAD = math.radians(1)
+FOCAL_DOUBT = 0.1
+PRINCIPAL_POINT_DOUBT_PX = 50.0
+CLOCK_DOUBT_RAD = 0.05
+"""In radians of motion: about the time from one keyframe to the next."""
+PRIOR_DOUBT_SIGMAS = 8.0
+
+MOUNT_TILT, MOUNT_ROLL = slice(0, 2), slice(2, 3)
+"""The camera's axes that each of those blocks turns it about."""
+PRIOR_SLIPS = {"spin_slip": 3, "range_slip": 1, "position_slip": 2, "velocity_slip": 3}
+"""The blocks that move a part of the first state's prior, with their sizes. The position's is
+across the line of sight, where it can pass for a tilt of the camera."""
+
 
 @dataclass(frozen=True)
 class Constant:
@@ -34,12 +53,40 @@ class Constant:
     """Whether summary.json gives it, as NAME and NAME_sigma."""
     is_linear: bool = False
     """Whether every factor is linear in it, so that none need be linearised anew when it moves."""
-    bends_rays: Callable[[Array], Array] | None = None
+    bends_rays: Callable[[Array, float], Array] | None = None
     """For a constant of the camera, which the vision factor then uses.
 
-    From N rays (N x 2: x and y at z = 1), how far each appears moved for a unit of each number
-    (N x 2 x size).
+    From N rays (N x 2: x and y at z = 1) and the focal length in pixels, how far each ray appears
+    moved for a unit of each number (N x 2 x size).
     """
+    doubt: Callable[[Mission], ArrayLike] | None = None
+    """For a block that users get wrong: the size of a usual mistake."""
+
+
+def _suspect(
+    size: int,
+    prior: Callable[[Mission], tuple[ArrayLike, ArrayLike]],
+    doubt: Callable[[Mission], ArrayLike],
+    bends_rays: Callable[[Array, float], Array] | None = None,
+) -> Constant:
+    """``backend.learned`` reports these in the units of the files that they correct."""
+    return Constant(size, prior, False, True, bends_rays, doubt)
+
+
+def _fixed(_: Mission) -> tuple[ArrayLike, ArrayLike]:
+    return 0.0, 0.0
+
+
+def _mount_turn(axes: slice, mission: Mission) -> tuple[ArrayLike, ArrayLike]:
+    return 0.0, np.broadcast_to(mission.spacecraft.camera_mount.rotation_sigma, 3)[axes]
+
+
+def _by_focal_length(rays: Array, _: float) -> Array:
+    return rays[:, :, None]
+
+
+def _by_principal_point(rays: Array, focal_px: float) -> Array:
+    return np.broadcast_to(np.eye(2) / focal_px, (len(rays), 2, 2))
 
 
 def _inertia_ratios(mission: Mission) -> tuple[ArrayLike, ArrayLike]:
@@ -69,6 +116,38 @@ CONSTANTS: dict[str, Constant] = {
     "track_drift": Constant(7, lambda mission: (0.0, 1.0), reported=False, is_linear=True),
     # m: the measured range less the distance to the mapped surface
     "altimeter_bias": Constant(1, _altimeter_bias, is_linear=True),
+    # rad, about the told camera's x and y, and about its z: see core.calibration. The data tell a
+    # roll far better than a tilt, so each is freed without the other.
+    "mount_tilt": _suspect(2, partial(_mount_turn, MOUNT_TILT), lambda _: MOUNT_DOUBT_RAD),
+    "mount_roll": _suspect(1, partial(_mount_turn, MOUNT_ROLL), lambda _: MOUNT_DOUBT_RAD),
+    # m, in S: the camera's position less the mission's
+    "mount_shift": Constant(
+        3, lambda m: (0.0, m.spacecraft.camera_mount.translation_sigma), False, is_linear=True
+    ),
+    # A roll in radians, and 1 for a mirror: what backend.orientation finds. Never a variable.
+    "image_flip": Constant(2, _fixed, reported=False),
+    # 1 - the calibration's focal length / the true one
+    "focal_error": _suspect(
+        1,
+        lambda m: (0.0, m.spacecraft.camera.focal_length_sigma),
+        lambda _: FOCAL_DOUBT,
+        _by_focal_length,
+    ),
+    # px: the true principal point less the calibration's, times 1 - focal_error
+    "principal_point_error": _suspect(
+        2,
+        lambda m: (0.0, m.spacecraft.camera.principal_point_sigma),
+        lambda _: PRINCIPAL_POINT_DOUBT_PX,
+        _by_principal_point,
+    ),
+    # s: an image's stamp less the time of its exposure
+    "clock_offset": _suspect(
+        1,
+        lambda m: (m.spacecraft.camera.clock_offset, m.spacecraft.camera.clock_offset_sigma),
+        lambda m: CLOCK_DOUBT_RAD * m.time_scale_s,
+    ),
+    # What the first state is off by beyond its sigmas, in those sigmas.
+    **{name: _suspect(n, _fixed, lambda _: PRIOR_DOUBT_SIGMAS) for name, n in PRIOR_SLIPS.items()},
 }
 
 
@@ -88,10 +167,13 @@ class Priors(Shared):
     def __init__(self, mission: Mission) -> None:
         self._means: dict[str, Array] = {}
         self._sigmas: dict[str, Array] = {}
+        self._units: dict[str, Array] = {}
         for name, constant in CONSTANTS.items():
             mean, sigma = constant.prior(mission)
             self._means[name] = np.full(constant.size, mean, float)
             self._sigmas[name] = np.full(constant.size, sigma, float)
+            doubt = constant.doubt(mission) if constant.doubt else 0.0
+            self._units[name] = np.maximum(self._sigmas[name], doubt)
 
     def mean(self, name: str) -> Array:
         """(size,)"""
@@ -101,9 +183,13 @@ class Priors(Shared):
         """(size,)"""
         return self._sigmas[table_name(name)]
 
+    def unit(self, name: str) -> Array:
+        """(size,): that of the graph's variable. It is the sigma, or the doubt if that is more."""
+        return self._units[table_name(name)]
+
     def estimated(self, names: Iterable[str]) -> list[str]:
-        """Those of some blocks that are not held fixed, each once."""
-        return [name for name in dict.fromkeys(names) if self.sigma(name).any()]
+        """Those of some blocks that are variables of the graph, each once."""
+        return [name for name in dict.fromkeys(names) if self.unit(name).any()]
 
     def complete(self, values: Mapping[str, Array]) -> dict[str, Array]:
         """Some blocks' values, as a mapping that gives the prior's mean for any other."""

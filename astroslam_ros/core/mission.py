@@ -21,6 +21,11 @@ from astroslam_ros.core.schema import (
 
 Sigma3 = NonNegative | tuple[NonNegative, NonNegative, NonNegative]
 
+MIRROR = np.diag([-1.0, 1.0, 1.0])
+"""Swaps an image's left and right."""
+SLOWEST_RAD_S = 1e-6
+"""Gives a time scale even to a still body with no gravity."""
+
 
 class Pole(Section):
     """The spin axis in I."""
@@ -96,6 +101,11 @@ class Mount(Section):
 
     rotation: Quaternion = (0.0, 0.0, 0.0, 1.0)
     translation: Vector3 = (0.0, 0.0, 0.0)
+    rotation_sigma: Sigma3 = 0.0
+    """In radians, about the camera's axes."""
+    translation_sigma: Sigma3 = 0.0
+    mirrored: bool = False
+    """Whether the image has its left and right swapped, as by a mirror in the light's path."""
 
     @property
     def R_SC(self) -> Array:
@@ -103,9 +113,26 @@ class Mount(Section):
         return rotations.from_quaternion(self.rotation)
 
     @property
+    def image_axes_S(self) -> Array:
+        """3 x 3: the image's right and down, and the boresight, as columns. R_SC, if no mirror."""
+        return self.R_SC @ MIRROR if self.mirrored else self.R_SC
+
+    @property
     def r_CS_S(self) -> Array:
         """The camera's position on the spacecraft."""
         return np.array(self.translation)
+
+
+class CameraErrors(Section):
+    """What is uncertain in the camera's calibration file, and in its clock."""
+
+    focal_length_sigma: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """As a share of the focal length."""
+    principal_point_sigma: NonNegative = 0.0
+    """In pixels."""
+    clock_offset: float = 0.0
+    """In seconds: an image's stamp, less the time of its exposure on the other sensors' clock."""
+    clock_offset_sigma: NonNegative = 0.0
 
 
 class Altimeter(Section):
@@ -125,6 +152,7 @@ class Spacecraft(Section):
     srp_acceleration: NonNegative = 0.0
     srp_acceleration_sigma: NonNegative = 0.0
     camera_mount: Mount = Mount()
+    camera: CameraErrors = CameraErrors()
     altimeter: Altimeter | None = None
 
     @property
@@ -180,6 +208,17 @@ class Mission(Section):
                     "give body.attitude"
                 )
         return self
+
+    @property
+    def time_scale_s(self) -> float:
+        """About how long the view of the body takes to turn by a radian."""
+        range_m = math.hypot(*self.initial_state.position)
+        rates = (
+            math.hypot(*self.initial_w_G),
+            math.hypot(*self.initial_state.velocity) / range_m,
+            math.sqrt(self.body.gm / range_m**3),
+        )
+        return 1 / max(*rates, SLOWEST_RAD_S)
 
     @property
     def initial_R_IG(self) -> Array:

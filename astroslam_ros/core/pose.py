@@ -28,14 +28,14 @@ class CameraPose:
     """T_CG: takes points from G to the camera, as p_C = R_CG p_G + r_GC_C."""
 
     R_CG: Array
-    """(3, 3)."""
+    """(3, 3). For a mirrored image its determinant is -1."""
     r_GC_C: Array
     """(3,), metres: from the camera to the origin of G, in C."""
 
     @staticmethod
     def of(state: State, mount: Mount) -> CameraPose:
         """The pose of a mounted camera: T_CG = (T_GS T_SC)^-1."""
-        R_CS = mount.R_SC.T
+        R_CS = mount.image_axes_S.T
         R_CG = R_CS @ state.R_GS.T
         return CameraPose(R_CG, -R_CG @ state.r_SG_G - R_CS @ mount.r_CS_S)
 
@@ -74,7 +74,9 @@ def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[Camera
         return None
     # In units of the range, the shift is of the same size as the turn, on any body.
     scale_m = math.hypot(*guess.r_GC_C)
-    turn: Array = rotations.log(guess.R_CG).reshape(3, 1)
+    # OpenCV knows no mirror, so the points are turned by the guess, and it finds the rest.
+    turned = points_G @ guess.R_CG.T / scale_m
+    turn: Array = np.zeros((3, 1))
     shift: Array = guess.r_GC_C.reshape(3, 1) / scale_m
     # A guess that is off moves all points alike, so the first trim leaves that part out.
     offsets = _offsets(guess, points_G, rays_C)
@@ -84,7 +86,7 @@ def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[Camera
         if kept.sum() < MIN_KEPT_POINTS:
             return None
         solved, turn, shift = cv2.solvePnP(
-            points_G[kept] / scale_m,
+            turned[kept],
             rays_C[kept, :2].copy(),
             cameraMatrix=np.eye(3),
             distCoeffs=None,
@@ -95,7 +97,7 @@ def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[Camera
         _, _, depth = shift.ravel()
         if not (solved and np.isfinite(turn).all() and depth > 0):
             return None
-        pose = CameraPose(rotations.exp(turn.ravel()), shift.ravel() * scale_m)
+        pose = CameraPose(rotations.exp(turn.ravel()) @ guess.R_CG, shift.ravel() * scale_m)
         misses_rad = np.linalg.norm(_offsets(pose, points_G, rays_C), axis=1)
     return pose, misses_rad
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,9 +29,6 @@ from astroslam_ros.dynamics.flight import MAX_COAST_RAD, Flight
 from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD, Inputs, Turn
 
 __all__ = ["MAX_COAST_RAD", "UNKNOWN_ANGLE_RAD", "Dynamics", "Inputs", "Transition", "Turn"]
-
-SLOWEST_RAD_S = 1e-6
-"""Gives a time scale even to a still body with no gravity."""
 
 
 @dataclass(frozen=True)
@@ -71,14 +67,7 @@ class Dynamics(Shared):
     @cached_property
     def time_scale_s(self) -> float:
         """About how long the view of the body takes to turn by a radian."""
-        start = self.mission.initial_state
-        range_m = math.hypot(*start.position)
-        rates = (
-            math.hypot(*self.mission.initial_w_G),
-            math.hypot(*start.velocity) / range_m,
-            math.sqrt(self.mission.body.gm / range_m**3),
-        )
-        return 1 / max(*rates, SLOWEST_RAD_S)
+        return self.mission.time_scale_s
 
     def prior(self, first_image_time_s: float) -> Estimate:
         """The mission's first state and constants. It knows nothing of the attitude."""

@@ -1,0 +1,111 @@
+"""When the data misfit, decides among the explanations: a set-up that is not as told, or a burn."""
+
+from __future__ import annotations
+
+import copy
+
+from astroslam_ros.backend.burns import BurnWatch
+from astroslam_ros.backend.findings import Bulletin, Finding, strays
+from astroslam_ros.backend.graph import KeyframeGraph
+from astroslam_ros.backend.innovations import InnovationWatch
+from astroslam_ros.backend.suspects import NEEDED_NATS, Review, Suspects
+from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.measurements import Event
+
+BURN_OCCAM_NATS = 14.5
+"""What a burn is charged for its freedom: any size, any direction and any recent time. So one is
+suspected at a chi-square of 45, which chance passes once in twenty million tests."""
+CONFIRM_NATS = 12.0
+"""The links that a burn leaves free take about 5 out of any data. A burn must do this well."""
+
+
+class Diagnosis:
+    """Changes the graph's priors and links to suit the best explanation, and tells of it."""
+
+    def __init__(self, detects_burns: bool) -> None:
+        self._events: list[Event] = []
+        self._flip: Finding | None = None
+        self._suspects = Suspects()
+        self._burns = BurnWatch() if detects_burns else None
+        self._innovations = InnovationWatch()
+        self._bulletin = Bulletin()
+
+    def take_events(self) -> list[Event]:
+        """Hand over the news."""
+        events, self._events = self._events, []
+        return events
+
+    def revise(self, graph: KeyframeGraph, estimate: Estimate) -> bool:
+        """Test the newest keyframe. True if the graph has changed: solve, then ``rebase``."""
+        burns, suspects = self._burns, self._suspects
+        self._innovations.add(graph, estimate)
+        burn_nats = burns.surprise(graph, estimate) / 2 - BURN_OCCAM_NATS if burns else 0.0
+        review = suspects.review(graph)
+        if estimate.tracked:
+            suspects.age()
+        self._tell(graph, estimate, review, is_last=False)
+
+        # While a burn explains the misfit better, a constant must not be blamed for it.
+        is_blamed = review.freed.keys() - suspects.freed.keys()
+        if review.freed != suspects.freed and (review.nats > burn_nats or not is_blamed):
+            suspects.free(graph, review.freed)
+        elif burns and burn_nats > NEEDED_NATS:
+            self._events.append(burns.open(graph))
+        elif burns and burns.is_due:
+            self.conclude(graph)
+        else:
+            return False
+        return True
+
+    def rebase(self, estimate: Estimate) -> None:
+        """Go on from the newest keyframe, solved again after a change."""
+        self._innovations.rebase(estimate)
+        if self._burns:
+            self._burns.rebase(estimate)
+
+    def conclude(self, graph: KeyframeGraph) -> None:
+        """Judge a suspected burn, if there is one, against the best explanation without it."""
+        if not (self._burns and (burn := self._burns.take(graph))):
+            return
+        without = copy.deepcopy(graph)
+        burn.dismiss(without)
+        burn.accept(graph)
+        (nats, review), (nats_without, review_without) = self._try(graph), self._try(without)
+        if nats > nats_without + CONFIRM_NATS:
+            self._events.append(burn.event(graph))
+        else:
+            burn.dismiss(graph)
+            review = review_without
+            why = (
+                "the set-up explains the misfit" if review.freed else "the orbit goes on as it was"
+            )
+            self._events.append(Event(graph.times_s[-1], "burn_dismissed", why))
+        self._suspects.free(graph, review.freed)
+
+    def start_over(self, graph: KeyframeGraph, flip: Finding | None) -> None:
+        """Take back every change, since all were made for an image that lay another way."""
+        self._flip, self._innovations = flip, InnovationWatch()
+        self._suspects.free(graph, {})
+        if self._burns and (burn := self._burns.take(graph)):
+            burn.dismiss(graph)
+            self._events.append(Event(graph.times_s[-1], "burn_dismissed", "the image was turned"))
+
+    def sum_up(self, graph: KeyframeGraph, estimate: Estimate) -> None:
+        """Name what is free at the end of a run, however briefly it has been."""
+        self._tell(graph, estimate, self._suspects.review(graph), is_last=True)
+
+    def _try(self, graph: KeyframeGraph) -> tuple[float, Review]:
+        """log p of the data under a graph's links, with whatever constants they need freed."""
+        graph.solver.update()
+        review = self._suspects.review(graph)
+        return review.nats - graph.solver.cost(), review
+
+    def _tell(
+        self, graph: KeyframeGraph, estimate: Estimate, review: Review, is_last: bool
+    ) -> None:
+        findings = [
+            *filter(None, (self._flip, self._innovations.finding)),
+            *self._suspects.findings(graph, review, is_last),
+            *strays(estimate, graph.dynamics.priors),
+        ]
+        self._events += self._bulletin.news(estimate.state.time_s, findings, is_last)

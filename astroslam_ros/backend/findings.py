@@ -1,0 +1,160 @@
+"""What is wrong with a set-up, in words: how much, and what to check."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.constants import CONSTANTS, Priors, table_name
+from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.measurements import Event
+
+STRAY_SIGMAS = 5.0
+"""A constant this far from its prior is named."""
+RETOLD_SIGMAS = 3.0
+"""A finding is told again when its size has moved by this much."""
+
+
+class Finding(NamedTuple):
+    """One fault. Its event has the kind TOPIC_suspect."""
+
+    topic: str
+    name: str
+    text: str
+    size: float = 0.0
+    sigma: float = math.inf
+    """Of the size."""
+    rivals: Sequence[str] = ()
+
+
+class _Wording(NamedTuple):
+    topic: str
+    noun: str
+    scale: float
+    """From the block's unit to that of the text."""
+    text: str
+    """May hold {size}, {sigma} and {parts}."""
+
+
+_SLIP = (
+    "the data put %s {size} sigmas from the mission's value: check %s, and give it an honest sigma"
+)
+_CHECK_MOUNT = "check spacecraft.camera_mount against the hardware, or give it a rotation_sigma"
+_WORDINGS = {
+    "mount_tilt": _Wording(
+        "mount",
+        "the mount's tilt",
+        math.degrees(1),
+        "the camera is tilted {size} +- {sigma} degrees from its mount, {parts} about its x and y: "
+        + _CHECK_MOUNT,
+    ),
+    "mount_roll": _Wording(
+        "mount",
+        "the mount's roll",
+        math.degrees(1),
+        "the camera is rolled {parts} +- {sigma} degrees about its boresight: " + _CHECK_MOUNT,
+    ),
+    "focal_error": _Wording(
+        "calibration",
+        "the focal length",
+        -100.0,
+        "the calibration's focal length is off by {parts} +- {sigma} % of the true one: check that "
+        "it is for this lens, zoom and image size, or give spacecraft.camera.focal_length_sigma",
+    ),
+    "principal_point_error": _Wording(
+        "calibration",
+        "the principal point",
+        1.0,
+        "the principal point lies {parts} +- {sigma} pixels from the calibration's: check for a "
+        "cropped image, or give spacecraft.camera.principal_point_sigma",
+    ),
+    "clock_offset": _Wording(
+        "clock",
+        "the images' stamps",
+        1.0,
+        "the images' stamps are {parts} +- {sigma} s later than the mission says: check that they "
+        "mark the exposure, on the star tracker's clock, or set spacecraft.camera.clock_offset",
+    ),
+    "spin_slip": _Wording(
+        "prior", "the spin", 1.0, _SLIP % ("the spin", "body.spin, or body.pole and body.period")
+    ),
+    "position_slip": _Wording(
+        "prior", "the first position", 1.0, _SLIP % ("the first position", "initial_state.position")
+    ),
+    "range_slip": _Wording(
+        "prior", "the first range", 1.0, _SLIP % ("the first range", "initial_state.position")
+    ),
+    "velocity_slip": _Wording(
+        "prior", "the first velocity", 1.0, _SLIP % ("the first velocity", "initial_state.velocity")
+    ),
+}
+
+
+def describe(name: str, error: Array, sigma: float, rivals: Sequence[str]) -> Finding:
+    """The finding that a doubted block is off by an error (size,), or else one of its rivals."""
+    wording, size = _wording(name), math.hypot(*error)
+    parts = ", ".join(f"{wording.scale * part:+.3g}" for part in error)
+    text = wording.text.format(
+        size=f"{abs(wording.scale) * size:.3g}",
+        sigma=f"{abs(wording.scale) * sigma:.2g}",
+        parts=f"({parts})" if len(error) > 1 else parts,
+    )
+    if rivals:
+        nouns = " or ".join(_wording(rival).noun for rival in rivals)
+        text += f". The data cannot tell this from an error in {nouns}"
+    return Finding(wording.topic, name, text, size, sigma, rivals)
+
+
+def strays(estimate: Estimate, priors: Priors) -> Iterator[Finding]:
+    """The constants of the mission, such as GM, that the data have pulled far from their priors.
+
+    The pull has the variance of the prior less that of the estimate, so the prior's sigma is the
+    most that it can have.
+    """
+    for name, values in estimate.constants.items():
+        told, sigmas = priors.mean(name), priors.sigma(name)
+        if CONSTANTS[table_name(name)].reported and sigmas.all():
+            pull = float(np.abs((values - told) / sigmas).max())
+            if pull > STRAY_SIGMAS:
+                found = ", ".join(f"{value:.5g}" for value in values)
+                text = f"{name} comes out as {found}, {pull:.0f} sigmas from the mission's value"
+                yield Finding("prior", name, f"{text}: check that and its sigma", round(pull), 1.0)
+
+
+class Bulletin:
+    """Turns the findings at each keyframe into events, when there is something new to say."""
+
+    def __init__(self) -> None:
+        self._told: dict[str, dict[str, Finding]] = {}
+
+    def news(self, time_s: float, findings: Iterable[Finding], is_last: bool) -> Iterator[Event]:
+        """TOPIC_suspect with all that is found under a topic, or TOPIC_cleared if nothing is.
+
+        The last call of a run gives every finding its final figures.
+        """
+        present: dict[str, dict[str, Finding]] = {}
+        for finding in findings:
+            present.setdefault(finding.topic, {})[finding.name] = finding
+        for topic in sorted(self._told.keys() - present.keys()):
+            del self._told[topic]
+            yield Event(time_s, f"{topic}_cleared", "later data do not bear the suspicion out")
+        for topic, found in present.items():
+            told = self._told.get(topic, {})
+            if told.keys() != found.keys() or any(
+                abs(each.size - told[name].size) > RETOLD_SIGMAS * each.sigma
+                or (is_last and each != told[name])
+                for name, each in found.items()
+            ):
+                self._told[topic] = found
+                message = ". Also, ".join(each.text for each in found.values())
+                yield Event(time_s, f"{topic}_suspect", message)
+
+
+def _wording(name: str) -> _Wording:
+    """A block that a user has added to the table is described by its name."""
+    plain = _Wording("calibration", name, 1.0, f"{name} is off by {{parts}} +- {{sigma}}")
+    return _WORDINGS.get(name, plain)

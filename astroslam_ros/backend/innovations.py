@@ -1,0 +1,61 @@
+"""Watches how far each keyframe's data move the estimate, for a misfit that nothing explains."""
+
+from __future__ import annotations
+
+import statistics
+from collections import deque
+
+import numpy as np
+
+from astroslam_ros.backend.findings import Finding
+from astroslam_ros.backend.graph import KeyframeGraph
+from astroslam_ros.core.estimates import ATTITUDE, ORBIT, Estimate
+
+WINDOW_KEYFRAMES = 15
+"""Their median is judged, so a loop or a burn, which moves the estimate once, does not count."""
+ALARM_CHI2 = 30.0
+"""Sound data give about 5. This is noise two and a half times as large as the mission says."""
+_WATCHED = np.r_[ORBIT, ATTITUDE]
+
+
+class InnovationWatch:
+    """With d the move from the prediction, of covariance P, the chi-square is d^T P^-1 d.
+
+    That is the part of the innovation's chi-square that reaches the position, the velocity and the
+    attitude. Data that agree with the model keep its mean below their nine numbers.
+    """
+
+    def __init__(self) -> None:
+        self.finding: Finding | None = None
+        """Set for good once the misfit has lasted: those rows' covariances stay too small."""
+        self._recent: deque[float] = deque(maxlen=WINDOW_KEYFRAMES)
+        self._previous: Estimate | None = None
+
+    def add(self, graph: KeyframeGraph, estimate: Estimate) -> None:
+        """Take the estimate at the newest keyframe."""
+        previous, self._previous = self._previous, estimate
+        link = graph.links.get(graph.newest)
+        if self.finding or not (previous and link and previous.state.time_s == link.start_s):
+            return
+        predicted = graph.dynamics.advance(previous, link.inputs)
+        P = (
+            predicted.covariance[np.ix_(_WATCHED, _WATCHED)]
+            + link.slack[np.ix_(_WATCHED, _WATCHED)]
+        )
+        sigmas = np.sqrt(P.diagonal())
+        move = estimate.state.minus(predicted.state)[_WATCHED] / sigmas
+        self._recent.append(float(move @ np.linalg.solve(P / np.outer(sigmas, sigmas), move)))
+        if (
+            len(self._recent) == WINDOW_KEYFRAMES
+            and (chi2 := statistics.median(self._recent)) > ALARM_CHI2
+        ):
+            text = (
+                f"the images and the sensors keep disagreeing, with a chi-square of {chi2:.0f} "
+                "where 5 is usual, and no one fault explains it: check noise.attitude, noise.gyro, "
+                "noise.acceleration, and the lens's distortion"
+            )
+            self.finding = Finding("misfit", "innovations", text)
+
+    def rebase(self, estimate: Estimate) -> None:
+        """Go on from the newest keyframe, solved again."""
+        self._previous = estimate

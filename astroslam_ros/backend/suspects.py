@@ -1,0 +1,88 @@
+"""Frees the doubted constants that the data contradict, and pins them again if they were sound."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from astroslam_ros.backend.evidence import Evidence, Explanation, Widths
+from astroslam_ros.backend.findings import Finding, describe
+from astroslam_ros.backend.graph import KeyframeGraph
+from astroslam_ros.core.constants import PRIOR_SLIPS
+
+NEEDED_NATS = 8.0
+"""To be freed, a block must make the data 3000 times as likely. If the model is right, chance does
+that in under one run of 3000, however long."""
+STATED_NATS = 4.0
+"""More for a part of the first state, since the mission says how well that is known."""
+KEPT_NATS = 3.0
+"""What a freed block needs in order to stay free."""
+ROOM = 2.0
+"""A block is freed with this many times its likeliest width, so that the data decide its value."""
+NAMING_KEYFRAMES = 8
+"""A block is named once it has been free this long. The first guess at a cause is often wrong."""
+TOLERANCES = {"focal_error": 0.05}
+"""In the block's units, what is no fault. The drift of tracks looks like this much of a zoom."""
+
+
+class Review(NamedTuple):
+    """What the data say at one keyframe."""
+
+    evidence: Evidence
+    explanation: Explanation
+    freed: Widths
+    """What to free."""
+    nats: float
+    """How much likelier that makes the data than the present priors do."""
+
+
+class Suspects:
+    """The doubted blocks of ``core.constants`` that are free at present."""
+
+    def __init__(self) -> None:
+        self.freed: Widths = {}
+        self._ages: Counter[str] = Counter()
+
+    def review(self, graph: KeyframeGraph) -> Review:
+        """Weigh every doubted block against a solved graph."""
+        chart, solver, names = graph.chart, graph.solver, list(graph.widths)
+        told = {name: graph.prior_widths(name, TOLERANCES.get(name, 0.0)) for name in names}
+        covariance = solver.covariance(list(map(chart.constant_key, names)))
+        evidence = Evidence(chart.variables(solver.values, names), covariance, graph.widths, told)
+
+        needed_nats = {
+            name: (KEPT_NATS if name in self.freed else NEEDED_NATS)
+            + (STATED_NATS if name in PRIOR_SLIPS else 0.0)
+            for name in names
+        }
+        explanation = evidence.explain(needed_nats, kept=self.freed)
+        freed = {n: max(ROOM * w, self.freed.get(n, 0.0)) for n, w in explanation.freed.items()}
+        return Review(evidence, explanation, freed, evidence.nats(explanation.causes))
+
+    def free(self, graph: KeyframeGraph, freed: Widths) -> None:
+        """Free these blocks, and no others."""
+        for name in sorted(freed.keys() | self.freed.keys()):
+            graph.widen(name, freed.get(name, 0.0))
+        self.freed = freed
+
+    def age(self) -> None:
+        """Count a keyframe with landmarks."""
+        self._ages = Counter({name: self._ages[name] + 1 for name in self.freed})
+
+    def findings(self, graph: KeyframeGraph, review: Review, is_last: bool) -> Iterator[Finding]:
+        """The blocks to name. Each has the value that it would have if its rivals were sound."""
+        priors = graph.dynamics.priors
+        for alternatives, others in review.explanation.readings():
+            named = [
+                name
+                for name in alternatives
+                if name in self.freed and (is_last or self._ages[name] >= NAMING_KEYFRAMES)
+            ]
+            for name in named:
+                mean, sigmas = review.evidence.posterior(name, others | {name: self.freed[name]})
+                rivals = [rival for rival in alternatives if rival != name]
+                unit = priors.unit(name)
+                yield describe(name, mean * unit, float(np.max(sigmas * unit)), sorted(rivals))
