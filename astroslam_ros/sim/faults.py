@@ -54,9 +54,13 @@ class Fault(Window):
         "gyro_gap",
         "altimeter_zero",
         "altimeter_wild",
+        "fix_wild",
+        "fix_shifted",
     ]
     factor: Positive = 0.5
     """For ``gain``, on the grey levels; for ``resized``, on the image's sides."""
+    sigmas: Positive = 150.0
+    """For ``fix_wild`` and ``fix_shifted``: how far off each fix is, in its own sigmas."""
 
 
 def during(faults: Sequence[Fault], kind: str, times_s: Array) -> Array:
@@ -123,6 +127,20 @@ def spoil_range(
             case "altimeter_wild":
                 range_m *= 1 + float(rng.choice([-1, 1])) * rng.uniform(*WILD_RANGE_SHARES)
     return range_m
+
+
+def fix_error_sigmas(
+    faults: Sequence[Fault], time_s: float, shift_I: Array, rng: np.random.Generator
+) -> Array:
+    """(3,): what the faults add to a fix, in its sigmas. Shifted fixes share the unit shift_I."""
+    error = np.zeros(3)
+    for fault in _active(faults, time_s):
+        match fault.kind:
+            case "fix_wild":
+                error += fault.sigmas * rotations.unit(rng.standard_normal(3))
+            case "fix_shifted":
+                error += fault.sigmas * shift_I
+    return error
 
 
 def _active(faults: Sequence[Fault], time_s: float) -> Iterator[Fault]:

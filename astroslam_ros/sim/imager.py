@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.sim.renderer import Renderer
+from astroslam_ros.sim.renders import Renders
 from astroslam_ros.sim.scenario import Scenario
 from astroslam_ros.sim.sensor import expose
 from astroslam_ros.sim.shape import build_shape
@@ -19,12 +22,18 @@ VERTEX_SPACING_PX = 1.9
 class Imager:
     """Builds the body once, and then takes pictures of it and measures ranges to it."""
 
-    def __init__(self, scenario: Scenario, camera: Camera | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, camera: Camera | None = None, renders: Renders | None = None
+    ) -> None:
         mission = scenario.mission
         self.camera = camera or scenario.lens.camera()
         spacing_m = VERTEX_SPACING_PX * scenario.range_m / self.camera.focal_px
-        self.shape = build_shape(scenario.shape, mission.body.radius, spacing_m, scenario.seed)
-        self._renderer = Renderer(self.shape, self.camera)
+        build = partial(build_shape, scenario.shape, mission.body.radius, spacing_m, scenario.seed)
+        if renders is None:
+            self.shape = build()
+            self._renderer = Renderer(self.shape, self.camera)
+        else:
+            self.shape, self._renderer = renders.body(build.args, build, self.camera)
         self._surroundings = Surroundings(scenario.clutter, mission, self.camera, scenario.seed)
         self._sensor = scenario.sensor
         self._center_of_mass_G = np.array(mission.body.center_of_mass)
@@ -41,6 +50,7 @@ class Imager:
             brightness = view.brightness
             if not self._surroundings.empty:
                 brightness = view.over(self._surroundings.backdrop(R_IC, r_C_I, sun_I))
+            self._surroundings.add_rig(brightness)
         image = expose(brightness, self._sensor, rng)
         self._surroundings.add_hot_pixels(image)
         return image

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.measurements import Attitude, Fix, Gyro, Sample, Thrust
 from astroslam_ros.core.mission import Altimeter
@@ -65,9 +66,17 @@ class Telemetry:
         times_s = self._times_s
         bias = rng.normal(instruments.gyro_bias, noise.gyro_bias_sigma)
         error = rng.normal(bias, noise.gyro * math.sqrt(instruments.rate_hz), (len(times_s), 3))
-        w_S = self._steering.w_S(times_s) + error
+        w_S = self._steering.w_S(times_s) + error + self._bias_drift_rad_s(*rng.spawn(1))
         for k in np.flatnonzero(~faults.during(self._scenario.faults, "gyro_gap", times_s)):
             yield Gyro(stamp(first_stamp_s, times_s[k]), w_S[k])
+
+    def _bias_drift_rad_s(self, rng: np.random.Generator) -> Array:
+        """(N, 3): how far the gyro's bias has moved at each sample, by its ramp and its walk."""
+        instruments, times_s = self._scenario.instruments, self._times_s
+        step_rad_s = instruments.gyro_bias_walk / math.sqrt(instruments.rate_hz)
+        walk = rng.normal(0, step_rad_s, (len(times_s), 3)).cumsum(axis=0)
+        drift: Array = np.outer(times_s, instruments.gyro_bias_ramp) + walk
+        return drift
 
     def _thrusts(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
         """Each reported burn has one error, and a row at every sample, as S turns under it."""
@@ -89,8 +98,13 @@ class Telemetry:
         fixes = self._scenario.instruments.fixes
         if fixes is None:
             return
+        (wild,) = rng.spawn(1)
+        shift_I = rotations.unit(wild.standard_normal(3))
         for time_s in np.arange(fixes.interval_s, self._times_s[-1], fixes.interval_s):
             r_I = rng.normal(self._orbit.at(np.array([time_s])).r_I[0], fixes.sigma_m)
+            r_I += fixes.sigma_m * faults.fix_error_sigmas(
+                self._scenario.faults, time_s, shift_I, wild
+            )
             yield Fix(stamp(first_stamp_s, time_s), r_I, fixes.sigma_m)
 
     def _ranges(

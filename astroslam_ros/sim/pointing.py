@@ -11,6 +11,7 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.sim.orbit import Orbit
 from astroslam_ros.sim.scenario import Scenario
+from astroslam_ros.sim.surroundings import image_down_I
 from astroslam_ros.sim.terrain import smoothstep
 
 JITTER_WAVES = 4
@@ -23,11 +24,7 @@ class Steering:
 
     def __init__(self, scenario: Scenario, orbit: Orbit) -> None:
         self._scenario, self._orbit = scenario, orbit
-        initial = scenario.mission.initial_state
-        normal_I = np.cross(initial.position, initial.velocity)
-        # A hover or a straight approach has no orbit normal; any axis across the view serves.
-        across_I = np.linalg.svd(np.array([initial.position]))[2][1]
-        self._down_I = normal_I if np.linalg.norm(normal_I) > 1e-12 else across_I
+        self._down_I = image_down_I(scenario.mission)
         rng = np.random.default_rng([scenario.seed, 4])
         periods_s = rng.uniform(*JITTER_PERIODS, (3, JITTER_WAVES)) / scenario.instruments.rate_hz
         self._jitter_rad_s = 2 * math.pi / periods_s

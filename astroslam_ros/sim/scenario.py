@@ -11,6 +11,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative, Positive, Section, Vector3
 from astroslam_ros.sim.faults import Fault, Window
+from astroslam_ros.sim.mistakes import Mistakes
 from astroslam_ros.sim.sensor import Sensor
 from astroslam_ros.sim.shape import ShapeSettings
 from astroslam_ros.sim.surroundings import Clutter
@@ -91,6 +92,10 @@ class Instruments(Section):
     gyro: bool = True
     gyro_bias: Vector3 = (0.0, 0.0, 0.0)
     """In rad/s, on top of the bias drawn from ``noise.gyro_bias_sigma``."""
+    gyro_bias_ramp: Vector3 = (0.0, 0.0, 0.0)
+    """The bias grows by this much each second, in rad/s^2, as in a gyro that warms up."""
+    gyro_bias_walk: NonNegative = 0.0
+    """The density of the bias's random walk on each axis, in rad/s per root second."""
     fixes: Readings | None = None
     """Positions from ground tracking."""
     altimeter: Readings | None = None
@@ -122,6 +127,7 @@ class Scenario(Section):
     instruments: Instruments
     clutter: Clutter = Clutter()
     faults: tuple[Fault, ...] = ()
+    mistakes: Mistakes = Mistakes()
 
     @model_validator(mode="after")
     def _can_be_flown(self) -> Scenario:
@@ -134,6 +140,8 @@ class Scenario(Section):
             raise ValueError("a body that does not spin has no pole to define body_frame")
         readings = filter(None, (self.instruments.fixes, self.instruments.altimeter))
         fastest_hz = max([self.instruments.rate_hz, *(1 / each.interval_s for each in readings)])
+        if abs(self.mistakes.late_s) > self.frames / self.rate_hz:
+            raise ValueError("mistakes.late_s is longer than the flight")
         if self.frames / self.rate_hz * fastest_hz > MAX_SAMPLES:
             raise ValueError(
                 f"more than {MAX_SAMPLES} samples: lower frames, or the instruments' rate"

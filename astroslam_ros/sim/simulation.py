@@ -27,6 +27,7 @@ from astroslam_ros.sim.instruments import Telemetry, stamp
 from astroslam_ros.sim.orbit import Orbit
 from astroslam_ros.sim.pointing import Steering
 from astroslam_ros.sim.priors import draw_mission
+from astroslam_ros.sim.renders import Renders
 from astroslam_ros.sim.scenario import Scenario
 from astroslam_ros.sim.shape import Shape
 
@@ -35,33 +36,43 @@ TIMES, PRIOR, SAMPLES, EXPOSURE, SPOILING = range(5, 10)
 
 
 class Simulation:
-    """Gives what a recording gives. The body is built when its surface is first needed."""
+    """Gives what a recording gives. The body is built when its surface is first needed.
 
-    def __init__(self, scenario: Scenario) -> None:
+    Simulations that are given the same ``renders`` trace no view twice.
+    """
+
+    def __init__(self, scenario: Scenario, renders: Renders | None = None) -> None:
         self.scenario = scenario = _with_phase_angle(scenario)
-        self.camera = scenario.lens.camera()
+        self._renders, self._mistakes = renders, scenario.mistakes
+        self.camera = self._mistakes.told_camera(scenario.lens.camera())
         self._first_stamp_s = stamp(scenario.mission.initial_state.time or 0.0, scenario.start_s)
         self._times_s = self._image_times_s()
-        self._kept = np.flatnonzero(~faults.during(scenario.faults, "dropped", self._times_s))
+        """Of the exposures."""
+        self._told_times_s = self._times_s + self._mistakes.late_s
+        dropped = faults.during(scenario.faults, "dropped", self._times_s)
+        # A stamp from before the flight began would have neither samples nor truth.
+        self._kept = np.flatnonzero(~dropped & (self._told_times_s >= 0))
         self.frame_count = len(self._kept)
         if not self.frame_count:
             raise InputError("every image is dropped", place="faults")
 
-        last_s = float(self._times_s[-1])
+        last_s = float(max(self._times_s[-1], self._told_times_s[-1]))
         end_s = last_s + 2 / scenario.instruments.rate_hz
         orbit = Orbit(scenario.mission, scenario.flight, scenario.start_s, end_s, scenario.seed)
         steering = Steering(scenario, orbit)
         self._telemetry = Telemetry(scenario, orbit, steering, last_s)
         self._motion, self._R_IS = orbit.at(self._times_s), steering.R_IS(self._times_s)
+        self._orbit, self._steering = orbit, steering
 
         from_pole = scenario.body_frame == "pole"
-        self.mission = draw_mission(
+        prior = draw_mission(
             _with_altimeter(scenario),
             self._motion,
             self._first_stamp_s,
             from_pole,
             self._rng(PRIOR),
         )
+        self.mission = self._mistakes.told_mission(prior)
         """The prior. It defines G, which with ``body_frame: pole`` is not the shape's frame, B."""
         self._R_GB = self.mission.initial_R_IG.T @ self._motion.R_IG[0].as_matrix()
 
@@ -71,7 +82,8 @@ class Simulation:
 
     def samples(self) -> Iterator[Sample]:
         """Everything but the images."""
-        return self._telemetry.samples(self._first_stamp_s, self._rng(SAMPLES), self._ranges_m)
+        true = self._telemetry.samples(self._first_stamp_s, self._rng(SAMPLES), self._ranges_m)
+        return map(self._mistakes.told_sample, true)
 
     def frames(self) -> Iterator[Frame]:
         """The images, rendered as they are asked for."""
@@ -79,13 +91,14 @@ class Simulation:
             yield Frame(frame.time_s, None, "the image file is cut short") if truncated else frame
 
     def truth(self) -> Trajectory:
-        """The true states at the images' times, in the G of the prior."""
-        motion, kept = self._motion, self._kept
+        """The true states at the images' stamps, on the sensors' clock, in the G of the prior."""
+        times_s, kept = np.maximum(self._told_times_s, 0), self._kept
+        motion, R_IS = self._orbit.at(times_s), self._steering.R_IS(times_s)
         R_GI = Rotation.from_matrix(self._R_GB) * motion.R_IG.inv()
         return Trajectory(
-            times_s=np.array([stamp(self._first_stamp_s, t) for t in self._times_s[kept]]),
+            times_s=np.array([stamp(self._first_stamp_s, t) for t in times_s[kept]]),
             r_SG_G=R_GI.apply(motion.r_I)[kept] + self.mission.body.center_of_mass,
-            q_GS=(R_GI * self._R_IS).as_quat()[kept],
+            q_GS=(R_GI * R_IS).as_quat()[kept],
             v_G=R_GI.apply(motion.v_I)[kept],
             w_G=motion.w_G[kept] @ self._R_GB.T,
         )
@@ -112,7 +125,7 @@ class Simulation:
 
     @cached_property
     def _imager(self) -> Imager:
-        return Imager(self.scenario)
+        return Imager(self.scenario, renders=self._renders)
 
     def _ranges_m(self, origins_G: Array, directions_G: Array) -> Array:
         return self._imager.ranges_m(origins_G, directions_G)
@@ -124,8 +137,8 @@ class Simulation:
     def _whole_frames(self) -> Iterator[Frame]:
         shown = faults.shown_frames(self.scenario.faults, self._times_s)
         for index in self._kept:
-            time_s = stamp(self._first_stamp_s, self._times_s[index])
-            yield Frame(time_s, self._exposure(shown[index]))
+            time_s = stamp(self._first_stamp_s, self._told_times_s[index])
+            yield Frame(time_s, self._mistakes.told_image(self._exposure(shown[index])))
 
     def _exposure(self, index: int) -> Image:
         truth, trouble = self.scenario.mission, self.scenario.faults

@@ -9,6 +9,7 @@ from astroslam_ros.core.measurements import Frame
 from astroslam_ros.evaluation.trajectory import trajectory_errors
 from astroslam_ros.io.settings import load_settings
 from astroslam_ros.navigator import Navigator
+from astroslam_ros.sim.renders import Renders
 from astroslam_ros.sim.scenario_files import load_scenario
 from astroslam_ros.sim.simulation import Simulation
 
@@ -19,11 +20,17 @@ NEES_LIMIT = 25.0
 class Flight:
     """A simulation whose measurements are kept. Its times count from the first image."""
 
-    def __init__(self, name, *overrides):
-        self.simulation = Simulation(load_scenario(name, ["lens.scale=0.5", *overrides]))
+    def __init__(self, name, *overrides, renders=None):
+        self._recipe, self._renders = (name, *overrides), renders or Renders()
+        scenario = load_scenario(name, ["lens.scale=0.5", *overrides])
+        self.simulation = Simulation(scenario, self._renders)
         self.mission, self.camera = self.simulation.mission, self.simulation.camera
         self.truth = self.simulation.truth()
         self.start_s = self.truth.times_s[0]
+
+    def but(self, *overrides):
+        """This flight with more keys of its scenario set. Views that stay are not traced again."""
+        return Flight(*self._recipe, *overrides, renders=self._renders)
 
     @cached_property
     def measurements(self):
