@@ -76,7 +76,8 @@ sensors:                        # noise is one sigma on each axis
   vicon_rate_hz: 100.0
   vicon_position_m: 1.0e-4
   vicon_attitude_rad: 1.0e-4
-  gyro_rad_s_rthz: 1.0e-4
+  gyro_rad_s_rthz: 1.0e-4       # give the gyro's two keys together: this one alone means no bias
+  gyro_bias_sigma_rad_s: 3.0e-3   # 0.17 deg/s, as for a MEMS gyro; the navigator estimates the bias
   star_tracker_rad: 2.0e-4      # added to VICON's attitude, to emulate a star tracker
   first_position_m: 1.0e-3      # these three say how far to trust the navigator's first state
   first_velocity_m_s: 3.0e-4

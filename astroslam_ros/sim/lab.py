@@ -32,7 +32,10 @@ class Lab:
         self._plan = plan
         self._world = world
         self._R_P_gyro = rotation_matrix(plan.testbed.platform.gyro_rotation)
-        self._gyro_bias = self._noise(world.gyro_bias_sigma_rad_s)
+        bias_sigma_rad_s = world.gyro_bias_sigma_rad_s
+        if bias_sigma_rad_s is None:
+            bias_sigma_rad_s = plan.testbed.sensors.gyro_bias_sigma_rad_s
+        self._gyro_bias = self._noise(bias_sigma_rad_s)
 
     @property
     def time_s(self) -> float:

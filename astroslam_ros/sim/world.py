@@ -28,7 +28,8 @@ class World(Section):
     """Of each thruster's force, as a share."""
     valve_lag_s: Positive = 0.005
     gyro_rate_hz: Positive = 50.0
-    gyro_bias_sigma_rad_s: NonNegative = 1e-5
+    gyro_bias_sigma_rad_s: NonNegative | None = None
+    """By default the testbed file's. With a larger one, the bias surprises the navigator."""
     image_rate_hz: Positive = 1.0
     shape: ShapeSettings = ShapeSettings(axis_ratios=(0.55, 0.45), lumpiness=0.08)
     sensor: Sensor = Sensor()

@@ -185,6 +185,11 @@ class Sensors(Section):
     vicon_position_m: Positive = 1e-4
     vicon_attitude_rad: Positive = 1e-4
     gyro_rad_s_rthz: Positive = 1e-4
+    gyro_bias_sigma_rad_s: NonNegative = 3e-3
+    """Of the bias that the gyro has when switched on: 0.17 deg/s, as for a MEMS gyro.
+
+    It is zero in a file that gives the gyro's noise and not this, as in a mission.
+    """
     star_tracker_rad: Positive = 2e-4
     """Added to VICON's attitude to emulate a star tracker."""
     first_position_m: Positive = 1e-3
@@ -193,6 +198,14 @@ class Sensors(Section):
     """These three tell the navigator how far to trust its first state."""
     acceleration_m_s2_rthz: Positive = 1e-4
     """The tracking error, which the navigator sees as an unmodelled force."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_gyro_has_own_bias(cls, values: object) -> object:
+        """A file that gives the gyro's noise describes another gyro than the placeholder."""
+        if isinstance(values, dict) and "gyro_rad_s_rthz" in values:
+            return {"gyro_bias_sigma_rad_s": 0.0} | values
+        return values
 
 
 class Testbed(Section):

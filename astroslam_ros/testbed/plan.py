@@ -117,6 +117,7 @@ class Plan:
             noise=Noise(
                 attitude=math.hypot(sensors.star_tracker_rad, sensors.vicon_attitude_rad),
                 gyro=sensors.gyro_rad_s_rthz,
+                gyro_bias_sigma=sensors.gyro_bias_sigma_rad_s,
                 acceleration=sensors.acceleration_m_s2_rthz,
                 spin_acceleration=1e-6,
             ),

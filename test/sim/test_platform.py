@@ -39,7 +39,9 @@ def test_the_devices_have_the_stated_noise():
         rates.append(lab.gyro())
     assert packet.frame == 600
     assert np.std(positions) == pytest.approx(1e-4, rel=0.1)
-    assert np.std(rates[1::2]) == pytest.approx(1e-4 * np.sqrt(50), rel=0.1)
+    assert np.std(rates[1::2] - np.mean(rates[1::2], axis=0)) == pytest.approx(
+        1e-4 * np.sqrt(50), rel=0.1
+    )
 
 
 def test_a_worlds_mesh_lies_beside_its_file(tmp_path):

@@ -30,3 +30,25 @@ def test_tracks_in_a_worse_lab_then_comes_to_rest():
     loop.run(8.0)
     assert loop.tracker.phase is Phase.HOLD
     assert np.linalg.norm(loop.lab.platform.motion.v_I) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("sensors", "world", "told", "true"),
+    [
+        ({}, {}, 3e-3, 3e-3),
+        ({"gyro_rad_s_rthz": 1e-5, "gyro_bias_sigma_rad_s": 0.01}, {}, 0.01, 0.01),
+        ({}, {"gyro_bias_sigma_rad_s": 0}, 3e-3, 0),
+        ({"gyro_rad_s_rthz": 1e-5}, {}, 0, 0),
+    ],
+)
+def test_the_gyro_has_the_bias_of_the_testbed_unless_the_world_differs(sensors, world, told, true):
+    plan = Plan(Testbed(orbit={"duration_s": 8}, sensors=sensors))
+    labs = (ClosedLoop(plan, seed, **world).lab for seed in range(30))
+    at_rest = [np.mean([lab.gyro() for _ in range(200)], axis=0) for lab in labs]
+    assert plan.mission().noise.gyro_bias_sigma == told
+    assert np.std(at_rest) == pytest.approx(true, rel=0.25, abs=1e-4)
+
+
+def test_tracks_with_a_gyro_ten_times_worse_than_told():
+    plan = Plan(Testbed(orbit={"duration_s": 8}))
+    assert_tracks_within_the_targets(ClosedLoop(plan, gyro_bias_sigma_rad_s=0.03))
