@@ -56,6 +56,8 @@ class Report:
     figures: Sequence[Figure]
     samples: dict[str, Any]
     notes: Sequence[str] = ()
+    details: Sequence[Table] = ()
+    """Printed after the figures. JSON has their content among the samples."""
 
     def table(self) -> Table:
         """For a terminal."""

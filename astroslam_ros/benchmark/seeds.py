@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import multiprocessing
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from astroslam_ros.benchmark.accuracy import Accuracy
 from astroslam_ros.benchmark.report import Figure, Report
-from astroslam_ros.core.errors import AstroSlamError
+from astroslam_ros.benchmark.workers import map_in_workers
 from astroslam_ros.core.measurements import Frame
 from astroslam_ros.evaluation.units import LENGTH, number
 from astroslam_ros.io.settings import load_settings
@@ -40,7 +37,7 @@ def measure_seeds(
     first = load_scenario(name, overrides)
     scenarios = [first.model_copy(update={"seed": first.seed + k}) for k in range(count)]
     trials = []
-    for trial in _trials(scenarios, jobs):
+    for trial in map_in_workers(run_trial, scenarios, jobs):
         final, nees = LENGTH.text(trial.default.final_rms_m), number(trial.default.nees)
         say(f"Seed {trial.seed}: final RMS {final}, NEES {nees}")
         trials.append(trial)
@@ -88,15 +85,3 @@ def _spread(key: str, label: str, values_m: Iterable[float]) -> list[Figure]:
         Figure(f"{key}_mean_m", "  mean", rms_m.mean(), LENGTH),
         Figure(f"{key}_worst_m", "  worst", rms_m.max(), LENGTH),
     ]
-
-
-def _trials(scenarios: Sequence[Scenario], jobs: int) -> Iterator[Trial]:
-    if jobs == 1:
-        yield from map(run_trial, scenarios)
-        return
-    # A fork would copy the locks of the libraries' thread pools, without their threads.
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        try:
-            yield from pool.map(run_trial, scenarios)
-        except BrokenProcessPool:
-            raise AstroSlamError("a worker died: if memory ran out, lower --jobs") from None

@@ -61,6 +61,17 @@ def test_seeds_count_up_and_differ(capsys):
     assert second["default"] != first["default"] != first["dynamics_only"]
 
 
+def test_faults_come_with_their_clean_run(capsys):
+    keys = ["--set", SMALL, "--set", "frames=8", "--seeds", 1, "--jobs", 1]
+    [report] = reports(capsys, "faults", "lab", "--fault", "focal", *keys)
+    clean, focal = report["trials"]
+    assert (clean["fault"], focal["fault"]) == tuple(report["faults"]) == ("none", "focal")
+    assert focal["changes"]["mistakes"]["focal_factor"] != 1
+    assert focal["default"] != clean["default"]
+    assert focal["dynamics_only"] == clean["dynamics_only"]
+    assert report["figures"]["false_alarms"] == 0
+
+
 def test_live_accounts_for_every_frame(sequence):
     require(importlib.util.find_spec("rclpy"), "ROS is not installed: run make setup")
     with astroslam_process("benchmark", "live", sequence, "--rate", 10, "--json") as process:
@@ -84,6 +95,8 @@ def test_a_missing_peer_names_its_extra(sequence, monkeypatch, capsys):
         (["long", "nowhere"], "no such sequence"),
         (["live", "--rate", "0"], "above zero"),
         (["seeds", "pluto"], "not a scenario file"),
+        (["faults", "pluto"], "not a scenario file"),
+        (["faults", "--fault", "gremlins"], "choose from none"),
     ],
 )
 def test_bad_input_is_refused(arguments, cause, capsys):

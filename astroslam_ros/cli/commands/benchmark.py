@@ -1,4 +1,4 @@
-"""``astroslam benchmark`` and its four kinds."""
+"""``astroslam benchmark`` and its five kinds."""
 
 import importlib.util
 import math
@@ -108,6 +108,36 @@ def seeds(
     _show("seeds", [measure_seeds(scenario, overrides or [], count, jobs, _say)], as_json)
 
 
+@command.command()
+def faults(
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(help="lab, vesta, bennu, or scenario files.", show_default="lab bennu"),
+    ] = None,
+    chosen: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--fault", metavar="NAME", help="As in gyro-bias; may be repeated.", show_default="all"
+        ),
+    ] = None,
+    count: Annotated[int, typer.Option("--seeds", min=1, help="How many seeds.")] = 5,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A key of the scenario, as in frames=60."),
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Seeds to run at once.")] = 2,
+    as_json: AsJson = False,
+) -> None:
+    """Count how often a wrong set-up is noticed and named, and measure what it costs."""
+    require_extra("sim", "embreex")
+    from astroslam_ros.benchmark.faults import measure_faults
+
+    names = scenarios or ["lab", "bennu"]
+    _show(
+        "faults", measure_faults(names, chosen or [], overrides or [], count, jobs, _say), as_json
+    )
+
+
 def _say(text: str) -> None:
     typer.echo(text, err=True)
 
@@ -119,4 +149,4 @@ def _show(kind: str, reports: "list[Report]", as_json: bool) -> None:
     if as_json:
         print(to_json(kind, reports))
     else:
-        print_tables([report.table() for report in reports])
+        print_tables([table for report in reports for table in (report.table(), *report.details)])
