@@ -25,6 +25,7 @@ body:
 noise:
   attitude: 2.2e-4              # rad, each axis of each star-tracker sample
   gyro: 1.0e-4                  # rad/s/sqrt(Hz)
+  gyro_bias_sigma: 3.0e-3       # rad/s, each axis: a MEMS gyro. Above zero, the bias is estimated
   acceleration: 1.0e-4          # m/s^2/sqrt(Hz): the tracking error looks like an unknown force
   spin_acceleration: 1.0e-6     # rad/s^2/sqrt(Hz): how unevenly the arm turns
 
