@@ -26,6 +26,7 @@
 /**/frontend:
   ros__parameters:
     tracks_image_hz: 2.0    # the annotated image in RViz
+    # checks: false         # take a calibration whose principal point is far off centre
 
 /**/backend:
   ros__parameters:

@@ -34,6 +34,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         **given.pick("input", "mission", "camera", "output"),
         **given.pick(*(f"{kind}_topic" for kind in BAG_TOPICS)),
         "rate": given.number("rate"),
+        "checks": given.flag("checks"),
         "wait_for_recorder": bool(bag),
     }
     estimator = {

@@ -24,6 +24,7 @@ from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.saved_map import SavedMap, describe_front_end
 from astroslam_ros.core.settings import Settings
+from astroslam_ros.core.verdict import Judge, Verdict
 from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD
 from astroslam_ros.dynamics.smoothability import smoothability_warning
 from astroslam_ros.dynamics.timeline import Timeline
@@ -59,6 +60,7 @@ class Backend:
         self._timeline.watch(self._graph.chart)
         self._first_guess = FirstGuess(mission, camera, settings.backend, self._events)
         self._history = History()
+        self._judge = Judge(settings)
         self._front_end = describe_front_end(camera, settings.frontend)
         self._reported: list[Event] = []
         self._base: Estimate | None = None
@@ -119,6 +121,7 @@ class Backend:
 
         # 6. Record the estimate, and tell the front end where the landmarks are.
         estimate = self._with_events(estimate)
+        self._judge.add(estimate, len(tracks.ids), has_attitude=bool(self._graph.times_s))
         self._history.add(estimate, step, (frontend_s, time.perf_counter() - started))
         if smoother.has_sighted(tracks.time_s):
             return Guide(estimate, smoother.mapper.in_view, smoother.rejected_ids)
@@ -128,9 +131,13 @@ class Backend:
         """The map, each point as it was last triangulated."""
         return self._smoother.mapper.landmarks()
 
+    def verdict(self) -> Verdict:
+        """On the run so far, which is taken to go on."""
+        return self._judge.verdict(self._events)
+
     def result(self) -> Result:
         """The run so far, smoothed. Asking does not change what follows."""
-        events, smoother = self._events.copy(), self._smoother
+        events, smoother = copy.deepcopy(self._events), self._smoother
         latest = self._base or self._predictor.dynamics.prior(0.0)
         if self._graph.times_s:
             smoother = copy.deepcopy(smoother, {id(self._predictor): self._predictor})
@@ -142,6 +149,7 @@ class Backend:
                 saved_map = saved.to_arrays()
             except SolverError as error:
                 events.fault(latest.state.time_s, "solver", f"the map was not saved: {error}")
+        verdict = self._judge.verdict(events, final=latest)
         return Result(
             final=self._history.final(smoother.graph, latest),
             online=self._history.online(),
@@ -154,6 +162,8 @@ class Backend:
             settings=self._settings.model_dump(mode="json"),
             track_samples=dict(self._history.track_samples),
             saved_map=saved_map,
+            verdict=verdict.level,
+            reasons=verdict.reasons,
         )
 
     def _predict(self, tracks: Tracks) -> Prediction:

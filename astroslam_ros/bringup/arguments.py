@@ -18,6 +18,8 @@ COMMON = (
     Argument("config", "", "A settings file, laid over the preset."),
     Argument("set", "", "Single settings, as KEY=VALUE with ; between them."),
     Argument("map", "", "An earlier result or its map.npz, to start localised in that map."),
+    Argument("checks", "true", "Refuse likely slips of units, clocks or the camera's mode."),
+    Argument("strict", "false", "End with status 1 unless the verdict is ok."),
     Argument("rviz", "false", "Open RViz."),
     Argument("record", "", "A folder for an MCAP bag of the run; true means OUTPUT/bag."),
     Argument("namespace", "", "Put the nodes, their topics, TF and the clock in a namespace."),
@@ -31,12 +33,13 @@ def estimator_parameters(given: Arguments) -> dict[str, object]:
         Path(given["output"]).resolve()
     ):
         raise InputError("the map lies in the output folder: choose another output", given["map"])
-    return given.pick("preset", "config", "map") | {"set": given.entries("set")}
+    typed = {"set": given.entries("set"), "checks": given.flag("checks")}
+    return given.pick("preset", "config", "map") | typed
 
 
 def result_parameters(given: Arguments) -> dict[str, object]:
-    """Where the backend writes."""
-    return {"output": given["output"], "overwrite": given.flag("overwrite")}
+    """Where the backend writes, and how it ends."""
+    return given.pick("output") | {name: given.flag(name) for name in ("overwrite", "strict")}
 
 
 def bag_parameters(given: Arguments) -> dict[str, object]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.measurements import Event
+from astroslam_ros.core.verdict import UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -43,3 +44,7 @@ class Result:
     """For a bounded number of image times, N x 4: the pixels there and a keyframe before."""
     saved_map: dict[str, Array] = field(default_factory=dict)
     """The arrays of map.npz, from which a later run can start. Empty without vision."""
+    verdict: str = UNKNOWN
+    """ok, doubtful or failed; unknown for a result that was stored without one."""
+    reasons: tuple[str, ...] = ()
+    """A sentence for each thing that keeps the verdict from being ok."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,11 @@ class Run:
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the figures: that the run was cut short."""
         return [event.message for event in self.result.events if event.kind == "incomplete"]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The scores and the verdict, for JSON."""
+        verdict = {"verdict": self.result.verdict, "reasons": list(self.result.reasons)}
+        return self.scores.as_dict() | verdict
 
     def elapsed_s(self, times_s: Array) -> Array:
         """Stamps as times from the first image."""

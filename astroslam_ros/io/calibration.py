@@ -15,7 +15,13 @@ from astroslam_ros.io.files import atomic, limits
 from astroslam_ros.io.files.text import nearest, quoted, read_text
 from astroslam_ros.io.formats.yaml_files import dump_yaml
 from astroslam_ros.io.formats.yaml_syntax import parse_yaml
-from astroslam_ros.io.imagery.camera_info import crop_and_bin, info_fields, make_camera
+from astroslam_ros.io.imagery.camera_info import (
+    CroppedCamera,
+    as_cropped,
+    crop_and_bin,
+    info_fields,
+    make_camera,
+)
 
 # The other names of each key, in lower case and without underscores.
 _SPELLINGS = {
@@ -45,6 +51,8 @@ def load_camera(path: Path | str) -> Camera:
     )
     roi = fields.get("roi")
     region = _Fields(roi if isinstance(roi, dict) else {}, path)
+    if fields.flag("cropped") or region.flag("do_rectify"):
+        camera = as_cropped(camera)
     x, y, width, height = (region.count(key, default=0) for key in _REGION_KEYS)
     binning = (fields.count("binning_x", default=1) or 1, fields.count("binning_y", default=1) or 1)
     return crop_and_bin(camera, (x, y, width or camera.width, height or camera.height), binning)
@@ -63,6 +71,8 @@ def save_camera(path: Path | str, camera: Camera) -> None:
         "rectification_matrix": {"rows": 3, "cols": 3, "data": info["r"]},
         "projection_matrix": {"rows": 3, "cols": 4, "data": info["p"]},
     }
+    if isinstance(camera, CroppedCamera):
+        content["cropped"] = True
     atomic.write_text(path, dump_yaml(content))
 
 
@@ -104,6 +114,13 @@ class _Fields:
 
     def count(self, key: str, default: int) -> int:
         return default if self.get(key) is None else self.counts(key, 1)[0]
+
+    def flag(self, key: str) -> bool:
+        value = self.get(key)
+        # An INI file has only rows of numbers.
+        if value not in (None, False, True, [0], [1]):
+            raise InputError(f"expected true or false, not {quoted(value)}", self._path, key)
+        return value in (True, [1])
 
     def image_size(self) -> tuple[int, int]:
         if self.get("image_width") is None and self.get("image_size") is not None:

@@ -13,10 +13,11 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result, Trajectory
+from astroslam_ros.core.verdict import UNKNOWN, Verdict
 from astroslam_ros.io.files.destinations import Layout, check_destination, make_room
 from astroslam_ros.io.formats import ply
 from astroslam_ros.io.formats.array_files import read_arrays, write_arrays
-from astroslam_ros.io.formats.summary import Provenance, read_summary, write_summary
+from astroslam_ros.io.formats.summary import Provenance, Summary, read_summary, write_summary
 from astroslam_ros.io.tabular import tables, trajectories
 from astroslam_ros.io.tabular.times import format_time
 
@@ -136,6 +137,7 @@ def read_result(folder: Path | str) -> Result:
     online = found.get("online", stand_in)
     landmarks, tracks = folder / "landmarks.ply", folder / "tracks.npz"
     samples = read_arrays(tracks, "tracks") if tracks.exists() else {}
+    verdict = _stored_verdict(summary, len(online.times_s))
     return Result(
         final=found.get("trajectory", stand_in),
         online=online,
@@ -148,6 +150,8 @@ def read_result(folder: Path | str) -> Result:
         settings=summary.settings,
         track_samples={float(time): rows for time, rows in samples.items()},
         saved_map=load_map(folder) if (folder / "map.npz").exists() else {},
+        verdict=verdict.level,
+        reasons=verdict.reasons,
     )
 
 
@@ -155,6 +159,15 @@ def load_map(path: Path | str) -> dict[str, Array]:
     """The saved map in a map.npz, or in the result folder that holds one."""
     path = Path(path)
     return read_arrays(path / "map.npz" if path.is_dir() else path, "map")
+
+
+def _stored_verdict(summary: Summary, frames: int) -> Verdict:
+    """A live run may have been saved, have gone on, and then have been killed."""
+    if frames > summary.frames:
+        return Verdict(UNKNOWN, ("The run did not finish, so it was not judged.",))
+    if "verdict" not in summary.model_fields_set:
+        return Verdict(UNKNOWN, ("The result holds no verdict: run its input again to get one.",))
+    return Verdict(summary.verdict, tuple(summary.reasons))
 
 
 def _holds_a_runs_truth(folder: Path) -> bool:

@@ -6,6 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 from astroslam_msgs import msg
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -13,6 +14,8 @@ from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from astroslam_ros.core import verdict
+from astroslam_ros.core.errors import AstroSlamError
 from astroslam_ros.core.estimates import LINEAR, Estimate
 from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.core.mission import Mission
@@ -20,18 +23,24 @@ from astroslam_ros.io.formats.yaml_files import dump_model
 from astroslam_ros.io.imagery.camera_info import camera_from_info
 from astroslam_ros.io.results import check_output, prepare_output
 from astroslam_ros.nodes.estimation.inbox import Job
-from astroslam_ros.nodes.estimation.navigation import RECENT_S, Flight, NavigationNode
+from astroslam_ros.nodes.estimation.navigation import (
+    IMAGES_REFUSED,
+    RECENT_S,
+    Flight,
+    NavigationNode,
+)
 from astroslam_ros.nodes.estimation.pose_output import PoseOutput
 from astroslam_ros.nodes.estimation.solver import Solver, SolverProcess
 from astroslam_ros.nodes.messages import navigation_messages as messages
 from astroslam_ros.nodes.messages.conversions import from_stamp
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import LATCHED, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, WARN, Status, run
 from astroslam_ros.nodes.visuals.map_output import MapOutput
 from astroslam_ros.warm_up import warm_up_predictor
 
 RESTART_FRAMES = 1
 """The frontend passes on no stale frame, so tracks from the past mean that time has jumped."""
+LEVELS = {verdict.DOUBTFUL: WARN, verdict.FAILED: ERROR}
 
 
 class BackendNode(NavigationNode):
@@ -41,6 +50,9 @@ class BackendNode(NavigationNode):
         super().__init__("backend", RESTART_FRAMES)
         self._output = self.parameter("output", "out", "The result folder; empty for none.")
         self._overwrite = self.parameter("overwrite", False, "Delete an earlier result instead.")
+        self._strict = self.parameter(
+            "strict", False, "End with status 1 unless the verdict is ok."
+        )
         self._source = (
             self.parameter("input", "", "The sequence or bag being played, for the report."),
             self.parameter("image_topic", "", "That bag's image topic."),
@@ -56,6 +68,8 @@ class BackendNode(NavigationNode):
         self._solver = self._process.solver
         self._run_id = 0
         self._estimate: Estimate | None = None
+        self._verdict = verdict.Verdict()
+        self._refusal: verdict.Verdict | None = None
         self._tracks_at_s = -math.inf
         self._notes: deque[Event] = deque(maxlen=1000)
         self._requests: deque[tuple[Callable[[], Trigger.Response], Future]] = deque()
@@ -115,6 +129,9 @@ class BackendNode(NavigationNode):
             self.tell(guide.estimate.events)
             for event in guide.estimate.events:
                 self.get_logger().info(f"{event.time_s:.3f} {event.kind}: {event.message}")
+        before, self._verdict = self._verdict, self._solver.verdict()
+        if self._verdict.level != before.level:
+            self.get_logger().info(" ".join(self._verdict.lines()))
 
     def ignore(self, job: Job) -> None:
         self._guides.publish(messages.to_guide(job.time_s, self._run_id, None))
@@ -138,8 +155,14 @@ class BackendNode(NavigationNode):
 
     def status(self) -> Status:
         problems = []
-        estimate = self._estimate
-        values: dict[str, object] = {"solver pid": self._process.pid}
+        estimate, judged = self._estimate, self._refusal or self._verdict
+        values: dict[str, object] = {
+            "verdict": judged.level,
+            "reasons": " ".join(judged.reasons),
+            "solver pid": self._process.pid,
+        }
+        if judged.level in LEVELS:
+            problems.append(f"verdict: {judged.level}")
         if self.flight is not None and time.monotonic() > self._tracks_at_s + RECENT_S:
             problems.append(self._tracks.waiting())
         if estimate is not None:
@@ -147,7 +170,8 @@ class BackendNode(NavigationNode):
             values |= {"landmarks in use": estimate.tracked, "position sigma m": f"{sigma_m:.3g}"}
             if not estimate.tracked:
                 problems.append("no landmark in use: coasting on the dynamics")
-        return self.summarise(problems, "navigating", values)
+        status = self.summarise(problems, "navigating", values)
+        return replace(status, level=max(status.level, LEVELS.get(judged.level, OK)))
 
     def close(self) -> None:
         try:
@@ -156,8 +180,17 @@ class BackendNode(NavigationNode):
             self._map.publish(now=True)
             if (saved := self._save()).success:
                 self.get_logger().info(saved.message)
+            self._close_with(self._refusal or self._solver.verdict())
         finally:
             self._process.close()
+
+    def _close_with(self, judged: verdict.Verdict) -> None:
+        """A node that never had a run, as after a mistyped launch, has nothing to say."""
+        if judged.level != verdict.UNKNOWN:
+            for line in judged.lines():
+                self.get_logger().info(line)
+        if self._strict and judged.level != verdict.OK:
+            raise AstroSlamError(f"the verdict is {judged.level}, and strict takes only ok")
 
     def _make_room(self, with_truth: bool = False) -> None:
         """Once, and late: a launch that fails on bad input must not delete an earlier result."""
@@ -192,11 +225,16 @@ class BackendNode(NavigationNode):
         self.create_service(Trigger, service, serve, callback_group=group)
 
     def _on_tracks(self, message: msg.Tracks) -> None:
-        self._tracks_at_s = time.monotonic()
+        self._tracks_at_s, self._refusal = time.monotonic(), None
         self.inbox.add_frame(from_stamp(message.header.stamp), message)
 
     def _on_note(self, message: msg.Event) -> None:
-        self.note(messages.from_event(message))
+        event = messages.from_event(message)
+        if event.kind == IMAGES_REFUSED:
+            reason = verdict.sentence(f"no image is used, as {event.message}")
+            self._refusal = verdict.Verdict(verdict.FAILED, (reason,))
+        else:
+            self.note(event)
 
 
 def _starting_at(mission: Mission, time_s: float) -> Mission:

@@ -12,6 +12,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from astroslam_ros.io.calibration import load_camera
+from astroslam_ros.io.imagery.camera_info import as_cropped
 from astroslam_ros.nodes.messages import conversions, images
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN, Node, Status, run
@@ -102,7 +103,8 @@ class FlirCamera(Node):
         if calibration := self._calibration:
             if camera := calibration_of_region(calibration, region, image.sensor_size):
                 self._misfit = ""
-                return images.to_camera_info(header, camera)
+                is_whole = (width, height) == image.sensor_size
+                return images.to_camera_info(header, camera if is_whole else as_cropped(camera))
             self._misfit = (
                 f"the calibration is for {calibration.width} x {calibration.height} pixels, but "
                 f"the region has {width} x {height} and the sensor "

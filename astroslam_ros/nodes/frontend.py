@@ -4,25 +4,33 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 
 from astroslam_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.estimates import Guide
 from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.io.calibration import load_camera
+from astroslam_ros.io.checks.camera_mode import check_camera_mode
 from astroslam_ros.io.imagery import image_codec
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.nodes.estimation.answers import Answers
 from astroslam_ros.nodes.estimation.inbox import Job
-from astroslam_ros.nodes.estimation.navigation import RECENT_S, Flight, NavigationNode
+from astroslam_ros.nodes.estimation.navigation import (
+    IMAGES_REFUSED,
+    RECENT_S,
+    Flight,
+    NavigationNode,
+)
 from astroslam_ros.nodes.messages import navigation_messages as messages
 from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, from_stamp, to_header, to_stamp
 from astroslam_ros.nodes.messages.images import to_camera_info
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, Status, run
 from astroslam_ros.nodes.visuals.tracks_view import TracksView
 from astroslam_ros.warm_up import warm_up_frontend
 
@@ -55,6 +63,11 @@ class FrontendNode(NavigationNode):
 
     def may_take(self) -> bool:
         return self._camera is not None
+
+    def may_begin(self, job: Job) -> bool:
+        if refusal := self._refusal:
+            self.note(Event(job.time_s, IMAGES_REFUSED, refusal))
+        return not refusal
 
     def answered(self) -> bool:
         return not self._answers.owed()
@@ -101,12 +114,18 @@ class FrontendNode(NavigationNode):
             problems.append(self._camera_problem or self._camera_infos.waiting())
         if self._answers.overdue or not self._answers.has_backend:
             problems.append(f"no answer from the backend on {topics.GUIDE}")
-        return self.summarise(problems, "tracking", {"tracks": self._tracked})
+        if self._refusal:
+            problems.insert(0, self._refusal)
+        status = self.summarise(problems, "tracking", {"tracks": self._tracked})
+        return replace(status, level=ERROR) if self._refusal else status
 
     def _listen_to_camera(self) -> None:
         path = self.parameter("camera", "", "A calibration file, in place of CameraInfo.")
-        self._camera = self._camera_from_file = load_camera(path) if path else None
-        self._camera_problem = ""
+        self._camera: Camera | None = None
+        self._camera_problem = self._refusal = ""
+        self._has_camera_file = bool(path)
+        if path:
+            self._take_camera(load_camera(path), path)
         self._camera_infos = self.listen(CameraInfo, topics.CAMERA_INFO, self._on_camera_info)
         if self.parameter("compressed", False, "Take CompressedImage from IMAGE/compressed."):
             topic = f"{self.resolve_topic_name(topics.IMAGE)}/compressed"
@@ -115,13 +134,29 @@ class FrontendNode(NavigationNode):
             self._images = self.listen(Image, topics.IMAGE, self._on_image)
 
     def _on_camera_info(self, message: CameraInfo) -> None:
-        if self._camera_from_file is not None:
+        if self._has_camera_file:
             return
         try:
             rectified = is_rectified(self._images.topic)
-            self._camera = camera_from_info(message, self._camera_infos.topic, rectified)
+            source = self._camera_infos.topic
+            self._take_camera(camera_from_info(message, source, rectified), source)
         except InputError as error:
             self._camera_problem = f"{error}; give a calibration file as the parameter camera"
+
+    def _take_camera(self, camera: Camera, source: str) -> None:
+        """One of another mode begins no run. The node stays up, since a better one may come."""
+        refusal = ""
+        try:
+            if self.checks:
+                check_camera_mode(camera, source)
+        except InputError as error:
+            refusal = f"the calibration is refused: {error} [checks:=false takes it as it is]"
+            if refusal != self._refusal:
+                self.get_logger().error(refusal)
+        # The worker may look between any two of these, and must not find a bad camera unrefused.
+        self._refusal = refusal or self._refusal
+        self._camera = camera
+        self._refusal = refusal
 
     def _on_image(self, message: Image | CompressedImage) -> None:
         self._image_at_s = time.monotonic()

@@ -78,9 +78,10 @@ class PlayerNode(Node):
             kind: self.parameter(f"{kind}_topic", "", f"The bag's {kind} topic.") or None
             for kind in standard_topics()
         }
+        checks = self.parameter("checks", True, "Refuse likely slips, as astroslam run does.")
         if not path:
             raise InputError("give a sequence folder or a bag", place="parameter input")
-        return open_input(path, mission, camera, TopicChoice(**chosen))
+        return open_input(path, mission, camera, TopicChoice(**chosen), checks)
 
     def _playback(self) -> msg.Playback:
         return msg.Playback(

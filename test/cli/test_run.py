@@ -139,3 +139,18 @@ def test_numpy_is_not_loaded_before_a_run_can_limit_its_threads():
         "import sys, astroslam_ros.cli.main as m; m.build_app(); sys.exit('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(("flags", "verdict"), [(QUICK, "ok"), ((), "failed")])
+def test_the_verdict_closes_the_output_and_only_strict_makes_it_the_status(
+    sequence, tmp_path, capsys, flags, verdict
+):
+    """The images of this sequence are noise."""
+    assert astroslam("run", sequence, "-o", tmp_path / "lenient", *flags) == 0
+    assert astroslam("run", sequence, "-o", tmp_path / "out", *flags, "--strict") == (
+        verdict != "ok"
+    )
+    summary = read_summary(tmp_path / "out")
+    assert (summary.verdict, bool(summary.reasons)) == (verdict, verdict != "ok")
+    lines = [f"Verdict: {verdict}", *(f"- {reason}" for reason in summary.reasons)]
+    assert capsys.readouterr().out.splitlines()[-len(lines) :] == lines

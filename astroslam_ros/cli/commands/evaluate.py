@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from astroslam_ros.cli.truth_options import Tolerance
+from astroslam_ros.cli.verdict_options import Strict, exit_status, print_verdict
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.evaluation import TOLERANCE_S
 
@@ -26,8 +27,9 @@ def command(
         bool, typer.Option("--align", help="First fit the estimate to the truth, rigidly.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in SI units.")] = False,
+    strict: Strict = False,
 ) -> None:
-    """Print the errors of a result against the truth."""
+    """Print the errors of a result against the truth, and its verdict."""
     from astroslam_ros.evaluation.loading import load_run
     from astroslam_ros.evaluation.tables import error_tables, print_tables
 
@@ -37,6 +39,8 @@ def command(
     for warning in run.warnings:
         typer.echo(f"Warning: {warning}", err=True)
     if as_json:
-        print(json.dumps(run.scores.as_dict(), indent=2))
+        print(json.dumps(run.as_dict(), indent=2))
     else:
         print_tables(error_tables(run))
+        print_verdict(run.result)
+    raise typer.Exit(exit_status(run.result, strict))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from astroslam_ros.cli import input_options as options
+from astroslam_ros.cli.verdict_options import Strict, exit_status, print_verdict
 
 
 def command(
@@ -30,7 +31,10 @@ def command(
         typer.Option("--map", metavar="PATH", help="Start in the map of an earlier result."),
     ] = None,
     overwrite: options.Overwrite = False,
-    checks: Annotated[bool, typer.Option(help="Refuse likely slips of units or clocks.")] = True,
+    checks: Annotated[
+        bool, typer.Option(help="Refuse likely slips of units, clocks or the camera's mode.")
+    ] = True,
+    strict: Strict = False,
     **topics: str | None,
 ) -> None:
     """Estimate the trajectory and the map from a sequence folder or a bag."""
@@ -53,4 +57,5 @@ def command(
     typer.echo(describe(result))
     early = f"Stopped by {stop.received.name}. " if stop.received else ""
     typer.echo(f"{early}Wrote {typer.format_filename(output)}")
-    raise typer.Exit(stop.exit_status)
+    print_verdict(result)
+    raise typer.Exit(stop.exit_status or exit_status(result, strict))

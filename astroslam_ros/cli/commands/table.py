@@ -44,6 +44,6 @@ def command(
         for preset in settings
     ]
     if as_json:
-        print(json.dumps({run.name: run.scores.as_dict() for run in runs}, indent=2))
+        print(json.dumps({run.name: run.as_dict() for run in runs}, indent=2))
     else:
         print_tables([comparison(runs)])

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from astroslam_ros.cli.verdict_options import Strict
 from astroslam_ros.core.errors import AstroSlamError, InputError
 
 
@@ -16,6 +17,7 @@ def command(
     show_args: Annotated[
         bool, typer.Option("--show-args", "-s", help="List the arguments, and start nothing.")
     ] = False,
+    strict: Strict = False,
 ) -> None:
     """Start the ROS nodes, as `ros2 launch astroslam_ros LIST.launch.py` does."""
     from astroslam_ros.bringup.processes import declared_arguments, environment, processes
@@ -27,7 +29,7 @@ def command(
             default = "(required)" if argument.default is None else argument.default
             print(f"{f'{argument.name}:={default}':22} {argument.description}")
         return
-    given = dict(map(_parse, arguments or []))
+    given = dict(map(_parse, arguments or [])) | ({"strict": "true"} if strict else {})
     for package in ("rclpy", "astroslam_msgs"):
         if importlib.util.find_spec(package) is None:
             raise AstroSlamError(advice_on_missing(package))

@@ -40,6 +40,7 @@ def render(runs: Sequence[Run], sections: Sequence[Section]) -> str:
     return environment.get_template("page.html").render(
         format=FORMAT,
         runs=[(run.name, run_colour(k), _description(run)) for k, run in enumerate(runs)],
+        verdicts=[(run.name, run.result.verdict, run.result.reasons) for run in runs],
         sections=sections,
         plotly_js=get_plotlyjs(),
     )

@@ -17,6 +17,7 @@ from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io import streams
 from astroslam_ros.io.checks import pointing
+from astroslam_ros.io.checks.camera_mode import check_camera_mode
 from astroslam_ros.io.mission import load_mission
 from astroslam_ros.io.recording import Recording
 from astroslam_ros.io.streams import Stream
@@ -40,6 +41,7 @@ def check(recording: Recording) -> list[Event]:
     _check_clocks(recording, attitude)
     try:
         check_mission(recording.mission, recording.mission_source)
+        check_camera_mode(recording.camera, recording.camera_source)
         _check_view_of_body(recording)
         _check_units_of_samples(recording)
         pointing.check_gyro_units(attitude, recording.streams.get(streams.GYRO))

@@ -16,6 +16,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result
+from astroslam_ros.core.verdict import UNKNOWN
 from astroslam_ros.io.files import atomic, limits
 from astroslam_ros.io.files.text import read_text
 from astroslam_ros.io.formats.yaml_files import validate
@@ -57,6 +58,8 @@ class Summary(BaseModel):
 
     format: int = FORMAT
     version: str | None = None
+    verdict: str = UNKNOWN
+    reasons: list[str] = []
     input: str | None = None
     image_topic: str | None = None
     body: BodyEntry | None = None
@@ -75,6 +78,8 @@ def write_summary(path: Path, result: Result, provenance: Provenance | None) -> 
     content = {
         "format": FORMAT,
         "version": __version__,
+        "verdict": result.verdict,
+        "reasons": result.reasons,
         "frames": len(result.final.times_s),
         "keyframes": result.keyframes,
         "landmarks": len(result.landmarks_G),

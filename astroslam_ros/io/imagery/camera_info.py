@@ -20,6 +20,18 @@ _WIDEST_TANGENT = 5.0
 """Of half the field of view. A pinhole model does not describe lenses wider than this."""
 
 
+class CroppedCamera(Camera):
+    """A camera whose images are declared to be a part of the sensor's, with the K of that part.
+
+    Its principal point may lie anywhere, even outside the image.
+    """
+
+
+def as_cropped(camera: Camera) -> CroppedCamera:
+    """The same camera, with that declaration."""
+    return CroppedCamera(**vars(camera))
+
+
 def make_camera(
     size: tuple[int, int],
     K: ArrayLike,
@@ -58,6 +70,7 @@ def camera_from_info(
         camera = make_camera(size, K, D, info.distortion_model, source)
     roi = info.roi
     region = (roi.x_offset, roi.y_offset, roi.width or size[0], roi.height or size[1])
+    camera = as_cropped(camera) if getattr(roi, "do_rectify", False) else camera
     return crop_and_bin(camera, region, (info.binning_x or 1, info.binning_y or 1))
 
 
@@ -70,7 +83,9 @@ def crop_and_bin(
     camera: Camera, region: tuple[int, int, int, int], binning: tuple[int, int]
 ) -> Camera:
     """The camera of a region (x, y, width, height, in full-size pixels) that is then binned."""
-    if region == (0, 0, camera.width, camera.height) and binning == (1, 1):
+    if region != (0, 0, camera.width, camera.height):
+        camera = as_cropped(camera)
+    elif binning == (1, 1):
         return camera
     (x, y, width, height), (across, down) = region, binning
     # A binned pixel's centre is the mean of the centres that it sums.
@@ -95,6 +110,23 @@ def info_fields(camera: Camera) -> dict[str, Any]:
         "k": camera.K.ravel().tolist(),
         "r": np.eye(3).ravel().tolist(),
         "p": np.column_stack([camera.K, np.zeros(3)]).ravel().tolist(),
+    }
+
+
+def region_fields(camera: Camera) -> dict[str, Any]:
+    """The fields of that CameraInfo's region.
+
+    ROS sets ``do_rectify`` when a part of the sensor is captured. K is that of the part already,
+    so the region is the whole image, which changes nothing for any other reader.
+    """
+    is_cropped = isinstance(camera, CroppedCamera)
+    width, height = (camera.width, camera.height) if is_cropped else (0, 0)
+    return {
+        "x_offset": 0,
+        "y_offset": 0,
+        "width": width,
+        "height": height,
+        "do_rectify": is_cropped,
     }
 
 

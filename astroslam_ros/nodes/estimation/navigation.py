@@ -18,7 +18,7 @@ from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.dynamics.model import MAX_COAST_RAD, Dynamics
 from astroslam_ros.io.checks.plausibility import load_checked_mission
-from astroslam_ros.io.mission import parse_mission
+from astroslam_ros.io.mission import load_mission, parse_mission
 from astroslam_ros.io.results import load_map
 from astroslam_ros.io.settings import load_settings
 from astroslam_ros.nodes.estimation.inbox import Inbox, Job
@@ -37,6 +37,8 @@ RECENT_S = 3.0
 """How long, by the wall clock, a fault stays in the status and a stream counts as alive."""
 RECENT_SAMPLES = 1000
 """What a run gets of the samples from before its first frame."""
+IMAGES_REFUSED = "images_refused"
+"""The kind of the note by which the frontend says, at each image, why it begins no run."""
 FROM_TRUTH = f"the first state on {topics.FIRST_STATE}"
 FROM_PLAYER = f"the mission on {topics.PLAYBACK}"
 
@@ -57,6 +59,7 @@ class NavigationNode(Node):
 
     def __init__(self, name: str, restart_frames: int) -> None:
         super().__init__(name)
+        self.checks = self.parameter("checks", True, "Refuse likely slips, as astroslam run does.")
         self._mission = self._read_mission()
         self.settings = load_settings(
             self.parameter("preset", "default", "default, paper, vision-only or dynamics-only."),
@@ -130,6 +133,10 @@ class NavigationNode(Node):
 
     def may_take(self) -> bool:
         """Whether the next frame may be worked on."""
+        return True
+
+    def may_begin(self, job: Job) -> bool:
+        """Whether a run may begin with this frame. If not, the frame is passed over."""
         return True
 
     def answered(self) -> bool:
@@ -217,7 +224,8 @@ class NavigationNode(Node):
         text = self.parameter("mission_text", "", "A mission file's content, in place of a file.")
         if text:
             return parse_mission(text, "parameter mission_text")
-        return load_checked_mission(path) if path else None
+        load = load_checked_mission if self.checks else load_mission
+        return load(path) if path else None
 
     def _first_flight(self) -> Flight | None:
         from_truth = self.parameter("wait_for_first_state", False, "Start each run from truth.")
@@ -265,12 +273,14 @@ class NavigationNode(Node):
         in_flight = flight is not None and flight.start_s <= job.time_s <= flight.end_s
         if flight is None or not in_flight or self._is_out_of_reach(flight, job):
             self.ignore(job)
-        elif self._run != (job.run, flight.start_s):
+        elif self._run == (job.run, flight.start_s):
+            self.process(job, job.samples)
+        elif self.may_begin(job):
             self._run = (job.run, flight.start_s)
             self.begin(flight, job)
             self.process(job, [*recent, *job.samples])
         else:
-            self.process(job, job.samples)
+            self.ignore(job)
         recent.extend(job.samples)
 
     def _is_out_of_reach(self, flight: Flight, job: Job) -> bool:

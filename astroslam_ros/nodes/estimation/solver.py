@@ -21,6 +21,7 @@ from astroslam_ros.core.estimates import Guide, Landmarks
 from astroslam_ros.core.measurements import Event, Sample, Tracks
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.settings import Settings
+from astroslam_ros.core.verdict import Verdict
 from astroslam_ros.io.formats.summary import Provenance
 from astroslam_ros.io.results import OnlineLog, prepare_output, write_result
 
@@ -35,6 +36,7 @@ class _Run:
     log: OnlineLog | None = None
     """None until the first estimate: only then does the run before give up the folder."""
     saved: bool = True
+    saved_verdict: Verdict | None = None
 
 
 class Solver:
@@ -86,14 +88,21 @@ class Solver:
         """The whole map."""
         return self._run.backend.landmarks() if self._run else Landmarks()
 
+    def verdict(self) -> Verdict:
+        """That of the result folder while it is up to date, and else that of the run so far."""
+        if (run := self._run) is None:
+            return Verdict()
+        return run.saved_verdict if run.saved and run.saved_verdict else run.backend.verdict()
+
     def save(self) -> bool:
         """Bring the result folder up to date. False if there is nothing to write."""
         run = self._run
         if run is None or run.log is None:
             return False
         if not run.saved:
-            write_result(self._output, run.backend.result(), run.provenance)
-            run.saved = True
+            result = run.backend.result()
+            write_result(self._output, result, run.provenance)
+            run.saved, run.saved_verdict = True, Verdict(result.verdict, result.reasons)
         return True
 
 

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import array
 
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, RegionOfInterest
 from std_msgs.msg import Header
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.io.imagery import image_codec
-from astroslam_ros.io.imagery.camera_info import info_fields
+from astroslam_ros.io.imagery.camera_info import info_fields, region_fields
 
 try:
     from cv_bridge import CvBridge
@@ -37,4 +37,5 @@ def to_image(header: Header, pixels: Array | None) -> Image:
 
 def to_camera_info(header: Header, camera: Camera) -> CameraInfo:
     """The calibration of unrectified images."""
-    return CameraInfo(header=header, **info_fields(camera))
+    region = RegionOfInterest(**region_fields(camera))
+    return CameraInfo(header=header, roi=region, **info_fields(camera))
