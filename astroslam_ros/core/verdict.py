@@ -68,7 +68,7 @@ class Judge:
     has_attitude: bool = False
     has_features: bool = False
     has_landmarks: bool = False
-    """These three: in any image so far."""
+    """Like the two above, this is true once any image has had some."""
     images: int = 0
     blind_images: int = 0
     """Those with no landmark, although landmarks were due or had been there before."""
@@ -202,9 +202,9 @@ def _solver_down(run: Judge) -> Iterator[str]:
 
 
 def _no_landmark(run: Judge) -> Iterator[str]:
-    if not _lacks_map(run) or not run.has_attitude:
+    if not (_lacks_map(run) and run.has_attitude and run.has_lasted()):
         return
-    if not run.has_features and run.has_lasted():
+    if not run.has_features:
         yield f"no image could be used: {run.image_fault or 'none shows a feature to track'}"
     elif run.are_landmarks_due:
         hint = run.image_fault or "check the body's spin, the first state and the calibration"

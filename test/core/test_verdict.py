@@ -65,6 +65,7 @@ def assert_verdict(verdict, level, words=""):
         ("f" * 36 + "LLLL", {}, "doubtful", "doubtful", "31 of the 40"),
         ("f" * 40, {"step_deg": 0.1}, "doubtful", "doubtful", "no landmark yet"),
         ("ff", {"step_deg": 30}, "doubtful", "doubtful", "no landmark yet"),
+        ("f" * 7, {"step_deg": 30}, "doubtful", "failed", "no landmark, although"),
         ("f" * 20, {}, "failed", "failed", "turned by 76 degrees"),
         ("..", {}, "doubtful", "failed", "No image could be used"),
         ("." * 10, {"step_deg": 0}, "failed", "failed", "No image could be used"),
