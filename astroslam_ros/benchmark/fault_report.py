@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
@@ -10,8 +11,13 @@ import numpy as np
 from astroslam_ros.benchmark.accuracy import Accuracy
 from astroslam_ros.benchmark.fault_table import BURN, FAULTS, Changes
 from astroslam_ros.benchmark.report import Figure, Report
+from astroslam_ros.core.verdict import OK
 from astroslam_ros.evaluation.tables import ABSENT, Table
 from astroslam_ros.evaluation.units import number
+
+REFUSED = "refused"
+"""Stands for the verdict of a run whose input was turned away before the first image."""
+NOT_FLOWN = Accuracy(math.nan, math.nan, math.nan)
 
 COUNTS = {
     "detected": "Detected",
@@ -41,9 +47,9 @@ class FaultTrial:
     reasons: tuple[str, ...]
     causes: tuple[str, ...]
     """The kinds of event that blamed something."""
-    default: Accuracy
-    dynamics_only: Accuracy
-    final_nees: float
+    default: Accuracy = NOT_FLOWN
+    dynamics_only: Accuracy = NOT_FLOWN
+    final_nees: float = math.nan
 
     @property
     def is_clean(self) -> bool:
@@ -58,7 +64,7 @@ class FaultTrial:
     @property
     def detected(self) -> bool:
         """Whether the user was warned. On a clean run, any warning is a false alarm."""
-        return self.verdict != "ok" or (bool(self.causes) if self.is_clean else self.named)
+        return self.verdict != OK or (bool(self.causes) if self.is_clean else self.named)
 
     @property
     def other_cause(self) -> bool:
@@ -107,7 +113,8 @@ def faults_report(title: str, trials: Sequence[FaultTrial]) -> Report:
 def _row(fault: str, trials: Sequence[FaultTrial]) -> _Row:
     own = [trial for trial in trials if trial.fault == fault]
     clean = {trial.seed: trial for trial in trials if trial.fault == FAULTS[fault].clean}
-    costs = [trial.costs(clean[trial.seed]) for trial in own]
+    costs = [trial.costs(clean[trial.seed]) for trial in own if trial.verdict != REFUSED]
+    costs = costs or [dict.fromkeys(COSTS, math.nan)]
     return _Row(
         runs=len(own),
         counts={key: _count(own, key) for key in COUNTS},
@@ -150,7 +157,7 @@ def _diagnoses(rows: dict[str, _Row]) -> Table:
 
 def _costs(rows: dict[str, _Row]) -> Table:
     cells = [
-        [fault, *(f"{number(row.median[key])} ({number(row.worst[key])})" for key in COSTS)]
+        [fault, *(_spread(row.median[key], row.worst[key]) for key in COSTS)]
         for fault, row in rows.items()
     ]
     notes = [
@@ -158,3 +165,7 @@ def _costs(rows: dict[str, _Row]) -> Table:
         "The run with no images has the same fault. An honest covariance has a NEES of 3.",
     ]
     return Table("What the faults cost", ["Fault", *COSTS.values()], cells, notes)
+
+
+def _spread(median: float, worst: float) -> str:
+    return ABSENT if math.isnan(median) else f"{number(median)} ({number(worst)})"

@@ -9,14 +9,15 @@ from functools import partial
 import numpy as np
 
 from astroslam_ros.benchmark.accuracy import Accuracy
-from astroslam_ros.benchmark.fault_report import FaultTrial, faults_report
-from astroslam_ros.benchmark.fault_table import CAUSES, FAULTS, draw_changes
+from astroslam_ros.benchmark.fault_report import REFUSED, FaultTrial, faults_report
+from astroslam_ros.benchmark.fault_table import CALIBRATION, CAUSES, FAULTS, draw_changes
 from astroslam_ros.benchmark.report import Report
 from astroslam_ros.benchmark.workers import map_in_workers
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Measurement
 from astroslam_ros.core.result import Result
 from astroslam_ros.evaluation.trajectory import trajectory_errors
+from astroslam_ros.io.checks.camera_mode import check_camera_mode
 from astroslam_ros.io.files.text import quoted
 from astroslam_ros.io.settings import load_settings, merged
 from astroslam_ros.navigator import Navigator
@@ -64,6 +65,10 @@ def run_faults(faults: Sequence[str], scenario: Scenario) -> list[FaultTrial]:
 def _run_fault(fault: str, clean: Scenario, renders: Renders) -> FaultTrial:
     changes = draw_changes(fault, clean)
     simulation = Simulation(Scenario.model_validate(merged(clean.model_dump(), changes)), renders)
+    try:
+        check_camera_mode(simulation.camera, "camera.yaml")  # as `astroslam run` does first
+    except InputError as error:
+        return FaultTrial(fault, clean.seed, changes, REFUSED, (str(error),), (CALIBRATION,))
     measurements, truth = list(simulation.measurements()), simulation.truth()
     result = _navigate(simulation, measurements, "default")
     blind = _navigate(simulation, measurements, "dynamics-only")
@@ -73,8 +78,8 @@ def _run_fault(fault: str, clean: Scenario, renders: Renders) -> FaultTrial:
         fault=fault,
         seed=clean.seed,
         changes=changes,
-        verdict=getattr(result, "verdict", "ok"),
-        reasons=tuple(getattr(result, "reasons", ())),
+        verdict=result.verdict,
+        reasons=result.reasons,
         causes=tuple(cause for cause in CAUSES if cause in said),
         default=Accuracy.of(result, truth),
         dynamics_only=Accuracy.of(blind, truth),

@@ -72,6 +72,14 @@ def test_faults_come_with_their_clean_run(capsys):
     assert report["figures"]["false_alarms"] == 0
 
 
+def test_a_refused_calibration_counts_as_named_and_has_no_error(capsys):
+    keys = ["--set", SMALL, "--set", "frames=4", "--seeds", 1, "--jobs", 1]
+    [report] = reports(capsys, "faults", "lab", "--fault", "other-mode", *keys)
+    row = report["faults"]["other-mode"]
+    assert report["trials"][-1]["verdict"] == "refused"
+    assert (row["counts"]["named"], row["median"]["final_nees"]) == (1, None)
+
+
 def test_live_accounts_for_every_frame(sequence):
     require(importlib.util.find_spec("rclpy"), "ROS is not installed: run make setup")
     with astroslam_process("benchmark", "live", sequence, "--rate", 10, "--json") as process:

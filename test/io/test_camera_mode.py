@@ -92,3 +92,11 @@ def test_one_line_in_the_calibration_declares_a_crop(tmp_path):
     path.write_text(path.read_text().replace("cropped: true", "cropped: maybe"))
     with pytest.raises(InputError, match="cropped: expected true or false"):
         open_input(tmp_path)
+
+
+@pytest.mark.parametrize("bag", ["bag", "ros1.bag"])
+def test_a_declared_crop_survives_a_bag_and_the_way_back(tmp_path, bag):
+    assert astroslam("convert", cropped_sequence(tmp_path / "in"), "-o", tmp_path / bag) == 0
+    assert astroslam("convert", tmp_path / bag, "-o", tmp_path / "back") == 0
+    for name in (bag, "back"):
+        assert open_input(tmp_path / name).camera == as_cropped(IN_A_CORNER)

@@ -17,7 +17,7 @@ from astroslam_ros.io.bags import messages, topics
 from astroslam_ros.io.bags.writer import BagWriter
 from astroslam_ros.io.formats.ply import Mesh
 from astroslam_ros.io.imagery import image_codec
-from astroslam_ros.io.imagery.camera_info import info_fields
+from astroslam_ros.io.imagery.camera_info import info_fields, region_fields
 from astroslam_ros.io.tabular import times
 from astroslam_ros.sensors.sensor import NOT_PROVIDED
 from astroslam_ros.sensors.table import SENSORS
@@ -35,6 +35,7 @@ class Composer:
         self._topics = topics.standard_topics()
         fields = info_fields(camera)
         self._info = fields | {key: np.array(fields[key]) for key in "dkrp"}
+        self._region = region_fields(camera)
 
     def add(self, measurement: Measurement) -> None:
         """Add a sample, or an image with its CameraInfo."""
@@ -71,7 +72,7 @@ class Composer:
         self._writer.write(self._topics[sensor.name], message, times.to_nanoseconds(sample.time_s))
 
     def _add_frame(self, frame: Frame) -> None:
-        region = self._types["sensor_msgs/msg/RegionOfInterest"](0, 0, 0, 0, False)
+        region = self._types["sensor_msgs/msg/RegionOfInterest"](**self._region)
         info = self._info | {"binning_x": 0, "binning_y": 0, "roi": region}
         self._write("camera_info", messages.CAMERA_INFO, frame.time_s, "camera_optical", **info)
         image = image_codec.encode(frame.image)
