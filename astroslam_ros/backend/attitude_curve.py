@@ -1,6 +1,8 @@
-"""The spacecraft's attitude between its images, as the images themselves show it."""
+"""The spacecraft's attitude between the times at which it is known."""
 
 from __future__ import annotations
+
+import bisect
 
 import numpy as np
 
@@ -8,38 +10,45 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 
 KNOTS = 3
-"""Near any time, the curve is the parabola through this many images' attitudes."""
+"""Near any time, the curve is the parabola through this many attitudes."""
 
 
 class AttitudeCurve:
-    """Tells how far the spacecraft turned between an image's exposure and its stamp.
-
-    A rate from the star tracker or the gyro would be mostly noise, and that noise would pass for
-    proof that the camera's clock is right. The images are a hundred times steadier.
-    """
+    """Beyond its knots it goes on for one more step, and then stands still."""
 
     def __init__(self) -> None:
-        self._stamps_s: list[float] = []
+        self._times_s: list[float] = []
         self._R_IS: list[Array] = []
 
-    def add(self, stamp_s: float, R_IS: Array) -> None:
-        """Take the attitude at the exposure of the image with this stamp."""
-        self._stamps_s.append(stamp_s)
+    def add(self, time_s: float, R_IS: Array) -> None:
+        """Take an attitude that is later than all before it."""
+        self._times_s.append(time_s)
         self._R_IS.append(R_IS)
 
-    def turn(self, stamp_s: float, span_s: float) -> tuple[Array, Array]:
-        """The rotation vector (3,) over a span from an exposure, and the rate (3,) then, in S."""
-        if len(self._stamps_s) <= 1:
-            return np.zeros(3), np.zeros(3)
-        after_s = np.subtract(self._stamps_s, stamp_s)
-        nearest = np.argsort(np.abs(after_s - span_s / 2))[:KNOTS]
-        R_SI, knots_s = self._R_IS[nearest[0]].T, after_s[nearest]
-        turns = np.array([rotations.log(R_SI @ self._R_IS[knot]) for knot in nearest])
+    def covers(self, time_s: float) -> bool:
+        """Whether a time lies among the knots."""
+        return len(self._times_s) > 1 and self._times_s[0] <= time_s <= self._times_s[-1]
 
-        # After a gap in the images, the motion is taken as it was one step past the last of them.
-        step_s = np.ptp(knots_s) / (len(knots_s) - 1)
-        start_s = min(max(0.0, knots_s.min() - step_s), knots_s.max() + step_s)
-        powers = np.arange(len(knots_s))
-        _, *terms = np.linalg.solve(((knots_s - start_s) / step_s)[:, None] ** powers, turns)
-        steps, powers = span_s / step_s, powers[1:]
-        return steps**powers @ terms, powers * steps ** (powers - 1) @ terms / step_s
+    def turn(self, start_s: float, end_s: float) -> Array:
+        """R_S0S1, from one time to another in either order."""
+        if start_s == end_s:
+            return np.eye(3)
+        (R_start, _), (R_end, _) = self.at(start_s), self.at(end_s)
+        R_S0S1: Array = R_start.T @ R_end
+        return R_S0S1
+
+    def at(self, time_s: float) -> tuple[Array, Array]:
+        """R_IS, and the rate (3,) about the axes of S. With under two knots, nothing turns."""
+        times_s, after = self._times_s, bisect.bisect(self._times_s, time_s)
+        if len(times_s) <= 1:
+            return np.eye(3), np.zeros(3)
+        around = range(max(after - KNOTS, 0), min(after + KNOTS, len(times_s)))
+        knots = sorted(around, key=lambda knot: abs(times_s[knot] - time_s))[:KNOTS]
+        R_IS, knots_s = self._R_IS[knots[0]], np.array([times_s[k] - time_s for k in knots])
+        turns = np.array([rotations.log(R_IS.T @ self._R_IS[knot]) for knot in knots])
+
+        # The polynomial's first two terms, about this time, are the turn and its rate.
+        step_s = np.ptp(knots_s) / (len(knots) - 1)
+        knots_s -= min(max(0.0, knots_s.min() - step_s), knots_s.max() + step_s)
+        turn, rate, *_ = np.linalg.solve(np.vander(knots_s / step_s, increasing=True), turns)
+        return R_IS @ rotations.exp(turn), rate / step_s

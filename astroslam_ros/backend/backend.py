@@ -65,7 +65,7 @@ class Backend:
         self._front_end = describe_front_end(camera, settings.frontend)
         self._reported: list[Event] = []
         self._base: Estimate | None = None
-        self._is_lost = False
+        self._is_lost = self._was_tracking = False
         self._meridian_is_open = bool(saved_map) and mission.body.attitude is None
         if saved_map:
             self._smoother.load(SavedMap.from_arrays(saved_map, self._front_end))
@@ -201,7 +201,9 @@ class Backend:
 
     def _add_state(self, prediction: Prediction) -> None:
         if self._graph.times_s:
-            self._graph.extend(prediction.estimate.state, prediction.inputs, prediction.slack)
+            state = prediction.estimate.state
+            measured_R_IS = (prediction.pointing or state).R_IS
+            self._graph.extend(state, prediction.inputs, prediction.slack, measured_R_IS)
             return
         # The star tracker gets a factor of its own, so the prior takes its value but no weight.
         assert prediction.pointing is not None
@@ -217,10 +219,10 @@ class Backend:
         time_s = estimate.state.time_s
         if self._is_lost and estimate.tracked:
             self._events.add(Event(time_s, "found", f"{estimate.tracked} landmarks"))
-        is_lost = not estimate.tracked and bool(self._smoother.mapper.tracked or self._is_lost)
+        is_lost = not estimate.tracked and (self._was_tracking or self._is_lost)
         if is_lost and not self._is_lost:
             self._events.add(Event(time_s, "lost", "no landmarks: coasting on the dynamics"))
-        self._is_lost = is_lost
+        self._is_lost, self._was_tracking = is_lost, bool(estimate.tracked)
         events = self._events.take()
         self._reported += events
         return replace(estimate, events=events)

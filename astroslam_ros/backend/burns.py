@@ -112,21 +112,21 @@ class BurnWatch:
         """Start afresh from the newest keyframe, solved again in a changed graph."""
         self._forecasts, self._previous = [], estimate
 
-    def open(self, graph: KeyframeGraph) -> Event:
+    def open(self, graph: KeyframeGraph) -> None:
         """Free the velocity in every link that may hold the last surprise."""
-        worst = max(self._surprises)
-        latest = max(n for n, chi2 in enumerate(self._surprises) if chi2 > NEAR_WORST_SHARE * worst)
-        first = self._forecasts[max(latest - EARLIER_KEYFRAMES, 0)]
-        # The forecasts may have begun afresh since the burn, if a constant was blamed at first.
-        start = first.keyframe + 1 - max(EARLIER_KEYFRAMES - latest, 0)
+        start, miss_m_s = graph.newest - EARLIER_KEYFRAMES, 0.0
+        if self._surprises:
+            least = NEAR_WORST_SHARE * max(self._surprises)
+            latest = max(n for n, chi2 in enumerate(self._surprises) if chi2 >= least)
+            first = self._forecasts[max(latest - EARLIER_KEYFRAMES, 0)]
+            # The forecasts may have begun afresh since the burn, if a constant was blamed first.
+            start = first.keyframe + 1 - max(EARLIER_KEYFRAMES - latest, 0)
+            miss_m_s = math.hypot(*first.offset[VELOCITY])
         self._open_links = range(min([start, *self._open_links[:1]]), graph.newest + 1)
         self._seen = 0
-        miss_m_s = math.hypot(*first.offset[VELOCITY])
         sigma_m_s = max(OPEN_MISSES * miss_m_s, OPEN_SPEEDS * _surface_m_s(graph))
         for keyframe in self._open_links:
             _free(graph, keyframe, sigma_m_s**2 * np.eye(3))
-        message = "the motion departs from the dynamics, so the latest links are freed"
-        return Event(graph.times_s[-1], "burn_suspected", message)
 
     def take(self, graph: KeyframeGraph) -> Burn | None:
         """End the suspicion, if there is one, with the burn that the open links hold.

@@ -8,13 +8,12 @@ from astroslam_ros.backend.burns import BurnWatch
 from astroslam_ros.backend.findings import Bulletin, Finding, strays
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.innovations import InnovationWatch
-from astroslam_ros.backend.suspects import NEEDED_NATS, Review, Suspects
+from astroslam_ros.backend.suspects import Review, Suspects
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
 
-BURN_OCCAM_NATS = 14.5
-"""What a burn is charged for its freedom: any size, any direction and any recent time. So one is
-suspected at a chi-square of 45, which chance passes once in twenty million tests."""
+ALARM_CHI2 = 45.0
+"""Of a forecast's miss. With six degrees of freedom, chance passes it once in twenty million."""
 CONFIRM_NATS = 12.0
 """The links that a burn leaves free take about 5 out of any data. A burn must do this well."""
 
@@ -39,18 +38,20 @@ class Diagnosis:
         """Test the newest keyframe. True if the graph has changed: solve, then ``rebase``."""
         burns, suspects = self._burns, self._suspects
         self._innovations.add(graph, estimate)
-        burn_nats = burns.surprise(graph, estimate) / 2 - BURN_OCCAM_NATS if burns else 0.0
+        is_burn_likely = burns is not None and burns.surprise(graph, estimate) > ALARM_CHI2
         review = suspects.review(graph)
         if estimate.tracked:
             suspects.age()
         self._tell(graph, estimate, review, is_last=False)
 
-        # While a burn explains the misfit better, a constant must not be blamed for it.
-        is_blamed = review.freed.keys() - suspects.freed.keys()
-        if review.freed != suspects.freed and (review.nats > burn_nats or not is_blamed):
+        if suspects.would_blame(review.freed):
+            is_burn_likely = self._would_burn_do_better(graph, review)
+        if burns and is_burn_likely:
+            burns.open(graph)
+            message = "the motion departs from the dynamics, so the latest links are freed"
+            self._events.append(Event(graph.times_s[-1], "burn_suspected", message))
+        elif review.freed != suspects.freed:
             suspects.free(graph, review.freed)
-        elif burns and burn_nats > NEEDED_NATS:
-            self._events.append(burns.open(graph))
         elif burns and burns.is_due:
             self.conclude(graph)
         else:
@@ -93,6 +94,19 @@ class Diagnosis:
     def sum_up(self, graph: KeyframeGraph, estimate: Estimate) -> None:
         """Name what is free at the end of a run, however briefly it has been."""
         self._tell(graph, estimate, self._suspects.review(graph), is_last=True)
+
+    def _would_burn_do_better(self, graph: KeyframeGraph, review: Review) -> bool:
+        """Try the likeliest burn on a copy, before a constant is blamed."""
+        if self._burns is None or not graph.links:
+            return False
+        trial, burns = copy.deepcopy(graph), copy.copy(self._burns)
+        burns.open(trial)
+        trial.solver.update()
+        burn = burns.take(trial)
+        assert burn is not None
+        burn.accept(trial)
+        nats, _ = self._try(trial)
+        return nats > review.nats - graph.solver.cost() + CONFIRM_NATS
 
     def _try(self, graph: KeyframeGraph) -> tuple[float, Review]:
         """log p of the data under a graph's links, with whatever constants they need freed."""

@@ -96,6 +96,8 @@ class Exposures:
         """The block of that name. After a change, every keyframe must be linearised anew."""
         self.sighted: list[int] = []
         """The keyframes whose poses the images have fixed."""
+        self.measured = AttitudeCurve()
+        """What the star tracker said at each keyframe's stamp."""
         self._dynamics = dynamics
         self._chart = chart
         self._told = dynamics.mission.spacecraft.camera_mount
@@ -142,18 +144,26 @@ class Exposures:
         f_by_turn = self._told.R_SC @ rotations.right_jacobian(mount_turn(constants)).T
         units = np.concatenate([chart.priors.unit(name) for name in self.blocks])
 
-        curve = AttitudeCurve()
-        for knot in filter(states.__contains__, self.sighted):
+        # By its stamp, each image's attitude at its exposure.
+        seen = AttitudeCurve()
+        for knot in sorted(states.keys() & self.sighted[-len(states) :]):
             state, R_SG = states[knot], mount.image_axes_S @ self[knot].T_CG(values)[ROTATION]
-            curve.add(state.time_s, state.R_IG @ rotations.exp(-late_s * state.w_G) @ R_SG.T)
+            seen.add(state.time_s, state.R_IG @ rotations.exp(-late_s * state.w_G) @ R_SG.T)
 
         for keyframe in keyframes:
-            # The state at the exposure. Thrust within the clock offset is left out.
-            state = states[keyframe]
-            turn_S, w_S = curve.turn(state.time_s, late_s)
-            R_IS = state.R_IS @ rotations.exp(-turn_S)
+            # The turn back to the exposure is the star tracker's, where that reaches. The rate is
+            # the images': the star tracker's would be mostly noise, and that noise would pass for
+            # proof that the clock is right.
+            state, stamp_s = states[keyframe], states[keyframe].time_s
+            if self.measured.covers(stamp_s - late_s):
+                R_IS = state.R_IS @ self.measured.turn(stamp_s, stamp_s - late_s)
+            else:
+                R_IS = state.R_IS @ seen.turn(stamp_s + late_s, stamp_s)
+            _, w_S = seen.at(stamp_s)
+
+            # The rest of the state at the exposure. Thrust within the clock offset is left out.
             if late_s:
-                state = self._dynamics.propagate(state, {}, Inputs(state.time_s - late_s)).state
+                state = self._dynamics.propagate(state, {}, Inputs(stamp_s - late_s)).state
             state = replace(state, R_IS=R_IS)
             vector = chart.pose_vector(keyframe, chart.T_SG(state))
 

@@ -84,14 +84,14 @@ class KeyframeGraph:
         """Add the first keyframe, and the constants of its prior."""
         self._insert_blocks(prior.constants)
         self.hold([*self.exposures.blocks, *PRIOR_SLIPS])
-        self._insert(prior.state)
+        self._insert(prior.state, prior.state.R_IS)
         self._set_prior(prior)
 
-    def extend(self, guess: State, inputs: Inputs, slack: Array) -> None:
+    def extend(self, guess: State, inputs: Inputs, slack: Array, measured_R_IS: Array) -> None:
         """Add a keyframe, and RelDyn from the one before."""
         link = Link(self.newest + 1, self.times_s[-1], inputs, slack)
         self.inputs.append(inputs)
-        self._insert(guess)
+        self._insert(guess, measured_R_IS)
         self.hold(self.dynamics.blocks(inputs))
         self._set_link(link)
 
@@ -252,12 +252,13 @@ class KeyframeGraph:
         self._blocks += new
         return new
 
-    def _insert(self, state: State) -> None:
+    def _insert(self, state: State, measured_R_IS: Array) -> None:
         values = gtsam.Values()
         self.times_s.append(state.time_s)
         self.chart.insert(values, self.newest, state)
         self.solver.insert(values)
         self._set_root()
+        self.exposures.measured.add(state.time_s, measured_R_IS)
         self.expose([self.newest])
 
     def _set_root(self) -> None:

@@ -13,15 +13,16 @@ from astroslam_ros.backend.findings import Finding, describe
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.core.constants import PRIOR_SLIPS
 
-NEEDED_NATS = 8.0
-"""To be freed, a block must make the data 3000 times as likely. If the model is right, chance does
-that in under one run of 3000, however long."""
-STATED_NATS = 4.0
+NEEDED_NATS = 6.0
+"""To be freed, a block must make the data 400 times as likely. If the model is right, chance does
+that in under one run of 400, however long."""
+STATED_NATS = 5.0
 """More for a part of the first state, since the mission says how well that is known."""
 KEPT_NATS = 3.0
 """What a freed block needs in order to stay free."""
 ROOM = 2.0
-"""A block is freed with this many times its likeliest width, so that the data decide its value."""
+"""A block is freed with this many times its likeliest width, so that the data decide its value.
+Not so a part of the first state: where the data cannot decide, the mission's word should weigh."""
 NAMING_KEYFRAMES = 8
 """A block is named once it has been free this long. The first guess at a cause is often wrong."""
 TOLERANCES = {"focal_error": 0.05}
@@ -59,8 +60,15 @@ class Suspects:
             for name in names
         }
         explanation = evidence.explain(needed_nats, kept=self.freed)
-        freed = {n: max(ROOM * w, self.freed.get(n, 0.0)) for n, w in explanation.freed.items()}
+        freed = {
+            name: max(width * (1.0 if name in PRIOR_SLIPS else ROOM), self.freed.get(name, 0.0))
+            for name, width in explanation.freed.items()
+        }
         return Review(evidence, explanation, freed, evidence.nats(explanation.causes))
+
+    def would_blame(self, freed: Widths) -> bool:
+        """Whether a hypothesis frees a block that is pinned, or one that is free yet further."""
+        return any(width > self.freed.get(name, 0.0) for name, width in freed.items())
 
     def free(self, graph: KeyframeGraph, freed: Widths) -> None:
         """Free these blocks, and no others."""
