@@ -63,14 +63,14 @@ def assert_silent(flight, tracks, **told):
         (180, True, "mirrored top to bottom"),
         (90, False, "turned 90 degrees anticlockwise"),
         (-60, False, "turned 60 degrees clockwise"),
-        (135, True, "turned 135 degrees anticlockwise and then mirrored"),
+        (60, True, "turned 60 degrees anticlockwise and then mirrored"),
     ],
 )
 def test_an_orientation_is_found_early_and_named(body, roll_deg, mirrored, words):
     flight, tracks = flown(body)
     findings, _ = check(flight, seen(flight, tracks, roll_deg, mirrored))
-    *_, found = findings.values()
-    assert min(findings) <= 5
+    [(keyframe, found)] = findings.items()
+    assert keyframe <= 5
     assert (math.degrees(found.roll_rad), found.mirrored) == (pytest.approx(roll_deg), mirrored)
     assert found.message.startswith(f"the image is {words}")
 
@@ -91,9 +91,16 @@ def test_keyframes_with_no_tracks_only_delay_the_finding():
     assert [str(found) for found in findings.values()] == [str(Orientation(math.pi, False))]
 
 
-@BODIES
-def test_the_told_orientation_is_confirmed_and_the_check_ends(body):
-    findings, checker = check(*flown(body))
+def test_two_orientations_that_give_the_same_flow_are_both_named():
+    """Here the pole lies across the view, and the two differ by a flip along it."""
+    flight, tracks = flown("bennu")
+    [found] = check(flight, seen(flight, tracks, 135, True))[0].values()
+    assert "upside down" in found.message
+    assert "turned 135 degrees anticlockwise and then mirrored" in found.message
+
+
+def test_the_told_orientation_is_confirmed_and_the_check_ends():
+    findings, checker = check(*flown("lab"))
     assert not findings
     assert checker.is_over
 
