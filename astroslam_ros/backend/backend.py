@@ -13,6 +13,7 @@ from astroslam_ros.backend.first_guess import FirstGuess
 from astroslam_ros.backend.history import History, Step
 from astroslam_ros.backend.learned import learned
 from astroslam_ros.backend.observations import asks_for_keyframe
+from astroslam_ros.backend.orientation import OrientationCheck
 from astroslam_ros.backend.prediction import Prediction
 from astroslam_ros.backend.smoother import Smoother
 from astroslam_ros.backend.solver import SolverError
@@ -60,6 +61,7 @@ class Backend:
         self._graph = self._smoother.graph
         self._timeline.watch(self._graph.chart)
         self._first_guess = FirstGuess(camera, settings.backend, self._events)
+        self._orientation = OrientationCheck(self._predictor, camera)
         self._history = History()
         self._judge = Judge(settings)
         self._front_end = describe_front_end(camera, settings.frontend)
@@ -112,8 +114,11 @@ class Backend:
                 smoother.observe(tracks, pose)
                 self._history.sample(tracks)
 
-            # 5. Update iSAM2, place the landmarks, and look for a burn that nobody reported.
-            estimate = smoother.solve() or replace(estimate, tracked=0)
+            # 5. Update iSAM2 and place the landmarks. If the data misfit, find what explains it.
+            orientation = self._orientation.add(
+                tracks if tracks.keyframe else Tracks(tracks.time_s)
+            )
+            estimate = smoother.solve(orientation) or replace(estimate, tracked=0)
             if not tracks.keyframe:
                 estimate = replace(estimate, tracked=prediction.estimate.tracked)
             self._base, step = estimate, Step(self._graph.newest)

@@ -14,8 +14,8 @@ from astroslam_ros.core.measurements import Event
 
 ALARM_CHI2 = 45.0
 """Of a forecast's miss. With six degrees of freedom, chance passes it once in twenty million."""
-CONFIRM_NATS = 12.0
-"""The links that a burn leaves free take about 5 out of any data. A burn must do this well."""
+BURN_NATS = 15.0
+"""What a burn must explain beyond any other cause. Its free links take about 5 out of any data."""
 
 
 class Diagnosis:
@@ -72,7 +72,7 @@ class Diagnosis:
         burn.dismiss(without)
         burn.accept(graph)
         (nats, review), (nats_without, review_without) = self._try(graph), self._try(without)
-        if nats > nats_without + CONFIRM_NATS:
+        if nats > nats_without + BURN_NATS:
             self._events.append(burn.event(graph))
         else:
             burn.dismiss(graph)
@@ -90,6 +90,7 @@ class Diagnosis:
         if self._burns and (burn := self._burns.take(graph)):
             burn.dismiss(graph)
             self._events.append(Event(graph.times_s[-1], "burn_dismissed", "the image was turned"))
+        self._burns = self._burns and BurnWatch()
 
     def sum_up(self, graph: KeyframeGraph, estimate: Estimate) -> None:
         """Name what is free at the end of a run, however briefly it has been."""
@@ -106,7 +107,7 @@ class Diagnosis:
         assert burn is not None
         burn.accept(trial)
         nats, _ = self._try(trial)
-        return nats > review.nats - graph.solver.cost() + CONFIRM_NATS
+        return nats > review.nats - graph.solver.cost() + BURN_NATS
 
     def _try(self, graph: KeyframeGraph) -> tuple[float, Review]:
         """log p of the data under a graph's links, with whatever constants they need freed."""

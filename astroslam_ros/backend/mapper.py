@@ -184,7 +184,10 @@ class Mapper:
                 self._stage_batch(solver, name, self._batches[name].bundle, moved)
 
     def withdraw(self, solver: Solver) -> None:
-        """Take every track's factor out of the solver, until ``refresh`` and ``stage``."""
+        """Forget all that was made of the tracks, until ``refresh`` and ``stage`` make it anew."""
+        for track_id in self._spans_rad:
+            self.points_G.pop(track_id, None)
+        self._spans_rad, self.in_view, self.noise_level = {}, Landmarks(), 1.0
         for name in (LIVE, *self._batches):
             solver.put(name, None)
 

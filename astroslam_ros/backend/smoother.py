@@ -10,9 +10,11 @@ import numpy as np
 
 from astroslam_ros.backend.anchors import Anchor, Anchors
 from astroslam_ros.backend.diagnosis import Diagnosis
+from astroslam_ros.backend.findings import Finding
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.observations import Observations
+from astroslam_ros.backend.orientation import TOLD, Orientation
 from astroslam_ros.backend.solver import SolverError
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
@@ -110,10 +112,15 @@ class Smoother:
         if (kept_s := kept_times_s(record)) is not None:
             self.anchors.keep(kept_s)
 
-    def solve(self) -> Estimate | None:
-        """The estimate at the newest keyframe, or None if the solver failed."""
+    def solve(self, orientation: Orientation | None = None) -> Estimate | None:
+        """The estimate at the newest keyframe, or None if the solver failed.
+
+        ``orientation`` is given when the images have been found to lie another way.
+        """
         time_s, sighted = self.graph.times_s[-1], bool(self._moved)
         try:
+            if orientation:
+                self._turn_images(orientation)
             self._thin()
             self.mapper.refresh(self.graph.solver, most=1)
             estimate = self._converge(sighted)
@@ -167,6 +174,24 @@ class Smoother:
             self.mapper.absorb(solver)
         self.observations.reweigh()
         return replace(self.graph.estimate(), tracked=self.mapper.tracked if sighted else 0)
+
+    def _turn_images(self, orientation: Orientation) -> None:
+        """Go back to the dynamics alone, and then take in every track as it should have been."""
+        graph, solver = self.graph, self.graph.solver
+        finding = (
+            None if orientation.is_near(TOLD) else Finding("mount", "flip", orientation.message)
+        )
+        self._diagnosis.start_over(graph, finding)
+        if graph.oldest:  # too late to mend: what was marginalised stays as it is
+            return
+        self.mapper.withdraw(solver)
+        for _ in range(MAX_POLISH_ROUNDS):
+            solver.update()
+        graph.exposures.image_flip = np.array([orientation.roll_rad, orientation.mirrored], float)
+        sighted, graph.exposures.sighted = graph.exposures.sighted, []  # they show a false motion
+        graph.expose(range(len(graph.times_s)))
+        graph.exposures.sighted, self._moved = sighted, {}
+        self._polish(rounds=MAX_ITERATIONS)
 
     def _polish(self, rounds: int = POLISH_ROUNDS) -> None:
         """Linearise every track again, weigh every sample again, and solve."""

@@ -18,8 +18,8 @@ NEEDED_NATS = 6.0
 that in under one run of 400, however long."""
 STATED_NATS = 5.0
 """More for a part of the first state, since the mission says how well that is known."""
-KEPT_NATS = 3.0
-"""What a freed block needs in order to stay free."""
+EASING_NATS = 3.0
+"""Less for a block that is free already, so that it does not come and go."""
 ROOM = 2.0
 """A block is freed with this many times its likeliest width, so that the data decide its value.
 Not so a part of the first state: where the data cannot decide, the mission's word should weigh."""
@@ -37,7 +37,7 @@ class Review(NamedTuple):
     freed: Widths
     """What to free."""
     nats: float
-    """How much likelier that makes the data than the present priors do."""
+    """How much likelier its causes make the data than the present priors do, less their needs."""
 
 
 class Suspects:
@@ -54,17 +54,15 @@ class Suspects:
         covariance = solver.covariance(list(map(chart.constant_key, names)))
         evidence = Evidence(chart.variables(solver.values, names), covariance, graph.widths, told)
 
-        needed_nats = {
-            name: (KEPT_NATS if name in self.freed else NEEDED_NATS)
-            + (STATED_NATS if name in PRIOR_SLIPS else 0.0)
-            for name in names
-        }
-        explanation = evidence.explain(needed_nats, kept=self.freed)
+        needs = {n: NEEDED_NATS + (STATED_NATS if n in PRIOR_SLIPS else 0.0) for n in names}
+        eased = {name: needs[name] - EASING_NATS for name in self.freed}
+        explanation = evidence.explain(needs | eased, kept=self.freed)
         freed = {
             name: max(width * (1.0 if name in PRIOR_SLIPS else ROOM), self.freed.get(name, 0.0))
             for name, width in explanation.freed.items()
         }
-        return Review(evidence, explanation, freed, evidence.nats(explanation.causes))
+        nats = evidence.nats(explanation.causes) - sum(map(needs.__getitem__, explanation.causes))
+        return Review(evidence, explanation, freed, nats)
 
     def would_blame(self, freed: Widths) -> bool:
         """Whether a hypothesis frees a block that is pinned, or one that is free yet further."""

@@ -126,7 +126,7 @@ class Mount(Section):
 class CameraErrors(Section):
     """What is uncertain in the camera's calibration file, and in its clock."""
 
-    focal_length_sigma: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    focal_length_sigma: NonNegative = 0.0
     """As a share of the focal length."""
     principal_point_sigma: NonNegative = 0.0
     """In pixels."""

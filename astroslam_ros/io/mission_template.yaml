@@ -40,6 +40,15 @@ spacecraft:
   camera_mount:
     rotation: [0.0, 0.0, 0.0, 1.0]    # R_SC
     translation: [0.0, 0.0, 0.0]      # m, the camera's position in S
+    # rotation_sigma: 0.0             # rad, about the camera's axes; above zero, it is estimated
+    # translation_sigma: 0.0          # m; the same
+    # mirrored: false                 # whether the image's left and right are swapped
+
+  # camera:                           # a sigma above zero has the quantity estimated
+    # focal_length_sigma: 0.0         # a share of the calibration's focal length
+    # principal_point_sigma: 0.0      # pixels
+    # clock_offset: 0.0               # s, an image's stamp less the time of its exposure
+    # clock_offset_sigma: 0.0         # s
 
   # altimeter:                        # by default, its beam is the camera's boresight
     # origin: [0.0, 0.0, 0.0]         # m, where the beam starts, in S

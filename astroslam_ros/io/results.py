@@ -14,6 +14,7 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.core.verdict import UNKNOWN, Verdict
+from astroslam_ros.io.calibrated import CAMERA_FILE, MISSION_FILE, write_calibrated
 from astroslam_ros.io.files.destinations import Layout, check_destination, make_room
 from astroslam_ros.io.formats import ply
 from astroslam_ros.io.formats.array_files import read_arrays, write_arrays
@@ -25,7 +26,7 @@ _TIMING = ("frontend_s", "backend_s")
 
 _WRITTEN = (
     *("trajectory.tum", "trajectory.csv", "online.tum", "online.csv", "landmarks.ply"),
-    *("timing.csv", "tracks.npz", "map.npz", "summary.json"),
+    *("timing.csv", "tracks.npz", "map.npz", "summary.json", MISSION_FILE, CAMERA_FILE),
 )
 _ADDED_BY_OTHERS = ("tracking.csv", "report.html")
 
@@ -110,6 +111,8 @@ def write_result(folder: Path | str, result: Result, provenance: Provenance | No
         write_arrays(folder / "tracks.npz", "tracks", samples)
     if result.saved_map:
         write_arrays(folder / "map.npz", "map", result.saved_map)
+    if provenance and provenance.camera:
+        write_calibrated(folder, result.learned, provenance.mission, provenance.camera)
     write_summary(folder / "summary.json", result, provenance)
 
 

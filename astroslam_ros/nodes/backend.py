@@ -34,7 +34,7 @@ from astroslam_ros.nodes.estimation.solver import Solver, SolverProcess
 from astroslam_ros.nodes.messages import navigation_messages as messages
 from astroslam_ros.nodes.messages.conversions import from_stamp
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, WARN, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, LATCHED_QUEUE, OK, WARN, Status, run
 from astroslam_ros.nodes.visuals.map_output import MapOutput
 from astroslam_ros.warm_up import warm_up_predictor
 
@@ -76,7 +76,7 @@ class BackendNode(NavigationNode):
 
         self._guides = self.create_publisher(msg.Guide, topics.GUIDE, 20)
         self._states = self.create_publisher(msg.Estimate, topics.STATE, 100)
-        self._constants = self.create_publisher(msg.Constants, topics.CONSTANTS, 100)
+        self._constants = self.create_publisher(msg.Constants, topics.CONSTANTS, LATCHED_QUEUE)
         self._missions = self.create_publisher(String, topics.MISSION, LATCHED)
         self._tracks = self.listen(msg.Tracks, topics.TRACKS, self._on_tracks, 20)
         self.create_subscription(msg.Event, topics.NOTES, self._on_note, 100)

@@ -19,6 +19,7 @@ from astroslam_ros.io.checks.camera_mode import check_camera_mode
 from astroslam_ros.io.imagery import image_codec
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.nodes.estimation.answers import Answers
+from astroslam_ros.nodes.estimation.guide_input import GuideInput
 from astroslam_ros.nodes.estimation.inbox import Job
 from astroslam_ros.nodes.estimation.navigation import (
     IMAGES_REFUSED,
@@ -54,7 +55,7 @@ class FrontendNode(NavigationNode):
         self._tracks = self.create_publisher(msg.Tracks, topics.TRACKS, 20)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
         self._view = TracksView(self)
-        self.create_subscription(msg.Guide, topics.GUIDE, self._on_guide, 20)
+        self._guide_input = GuideInput(self, self._on_guide)
         self._listen_to_camera()
         self.start_worker(self.work)
 
@@ -162,10 +163,10 @@ class FrontendNode(NavigationNode):
         self._image_at_s = time.monotonic()
         self.inbox.add_frame(from_stamp(message.header.stamp), message)
 
-    def _on_guide(self, message: msg.Guide) -> None:
+    def _on_guide(self, message: msg.Guide, constants: msg.Constants | None) -> None:
         with self._answers.receiving(from_stamp(message.header.stamp)) as expected:
             if expected:
-                self._guide = messages.from_guide(message)
+                self._guide = messages.from_guide(message, constants)
                 if self._backend_run not in (None, message.run):
                     self.end_run()  # the views that we remember are of a map that is gone
                 self._backend_run = message.run

@@ -8,13 +8,14 @@ import pytest
 from motions import SCALES, SPAN_S, differences, start
 from numpy.testing import assert_allclose
 
+from astroslam_ros.backend.exposures import Exposures
 from astroslam_ros.backend.factors import Factors, Link, Observation
 from astroslam_ros.backend.ground import GroundPoint
 from astroslam_ros.backend.variables import Chart
 from astroslam_ros.core import rotations
+from astroslam_ros.core.constants import PRIOR_SLIPS
 from astroslam_ros.core.estimates import STATE_SIZE
 from astroslam_ros.core.measurements import Fix
-from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.sensors import altimeter, attitude, fixes
 
 
@@ -45,7 +46,8 @@ class Problem:
         self.factors = Factors(self.dynamics, self.chart)
         rng, values = np.random.default_rng(0), gtsam.Values()
         self.blocks = [*self.dynamics.blocks(self.inputs), "altimeter_bias"]
-        for name in self.blocks:
+        self.exposures = Exposures(self.dynamics, self.chart)
+        for name in [*self.blocks, *self.exposures.blocks, *PRIOR_SLIPS]:
             size = len(self.dynamics.priors.mean(name))
             values.insert(self.chart.constant_key(name), rng.normal(size=size))
         self.chart.insert(values, 0, self.prior.state)
@@ -61,8 +63,9 @@ class Problem:
 
     def observation(self, sensor, sample, rows, ground=None, weight=1.0):
         """Of a sample at the end of the inputs, reached from the first keyframe."""
-        blocks = self.blocks if ground else self.blocks[:-1]
-        observation = Observation(sensor, sample, 0, 0.0, self.inputs, ground, blocks)
+        blocks = [*self.blocks, *self.exposures.blocks] if ground else self.blocks[:-1]
+        views = {view: self.exposures[view] for view in ground.keyframes} if ground else {}
+        observation = Observation(sensor, sample, 0, 0.0, self.inputs, ground, blocks, views)
         return self.factors.observation(observation, weight, rows)
 
 
@@ -70,14 +73,6 @@ def test_a_state_survives_the_graphs_variables():
     problem = Problem()
     state = problem.chart.state(problem.values, 1, SPAN_S)
     assert_allclose(state.minus(problem.moved.state) / SCALES, 0, atol=1e-12)
-
-
-def test_a_camera_pose_survives_the_graphs_variables():
-    problem = Problem()
-    pose = CameraPose.of(problem.first, problem.dynamics.mission.spacecraft.camera_mount)
-    T_SG = problem.chart.from_camera_pose(pose)
-    assert_allclose(T_SG[:3, :3], problem.first.R_GS.T, atol=1e-12)
-    assert_allclose(problem.chart.to_camera_pose(T_SG).r_GC_C, pose.r_GC_C, atol=1e-9)
 
 
 def test_reldyn_costs_the_mahalanobis_distance_of_the_miss():
@@ -132,13 +127,14 @@ def ranging():
     state, mission = problem.moved.state, problem.dynamics.mission
     origin_S, direction_S = mission.spacecraft.altimeter_beam_S
     spot_G = state.r_SG_G + state.R_GS @ (origin_S + 800 * direction_S)
-    poses = []
-    for keyframe, turn in ((2, [0.1, 0.4, 0.0]), (3, [0.0, 0.05, 0.1])):
-        seen = CameraPose.of(state, mission.spacecraft.camera_mount)
-        poses.append(CameraPose(seen.R_CG @ rotations.exp(turn), seen.r_GC_C))
-        problem.chart.insert_pose(
-            problem.values, keyframe, problem.chart.from_camera_pose(poses[-1])
-        )
+    views = {
+        keyframe: replace(state, R_IG=state.R_IG @ rotations.exp(turn))
+        for keyframe, turn in ((2, [0.1, 0.4, 0.0]), (3, [0.0, 0.05, 0.1]))
+    }
+    for keyframe, view in views.items():
+        problem.chart.insert(problem.values, keyframe, view)
+    problem.exposures.linearise(problem.values, views, views)
+    poses = [problem.exposures[keyframe].pose(problem.values) for keyframe in views]
     sights_C = rotations.unit([pose.to_camera(spot_G) for pose in poses])
     ground = GroundPoint((2, 3), sights_C, rotations.unit([0.3, -0.2, -1.0]), 4.0)
     sample = altimeter.Range(SPAN_S, 800 + problem.constants["altimeter_bias"].item(), 2.0)

@@ -6,6 +6,7 @@ import pytest
 from motions import differences, tumbler
 from numpy.testing import assert_allclose
 
+from astroslam_ros.backend.exposures import Exposure, Exposures
 from astroslam_ros.backend.projection import Projection
 from astroslam_ros.backend.tracks import Bundle, Track
 from astroslam_ros.backend.variables import Chart
@@ -23,7 +24,9 @@ class Scene:
     """Five views of 30 points, with each pose variable away from its origin."""
 
     def __init__(self, noise_px=0.0, drift_px=0.0):
-        self.chart, rng = Chart(Dynamics(tumbler())), np.random.default_rng(0)
+        dynamics, rng = Dynamics(tumbler()), np.random.default_rng(0)
+        self.chart = Chart(dynamics)
+        exposures = Exposures(dynamics, self.chart)
         self.projection = Projection(
             self.chart, TrackNoise(drift_px=drift_px, drift_radii=0), FOCAL_PX
         )
@@ -33,23 +36,24 @@ class Scene:
             pose = CameraPose(rotations.exp([0.3, STEP_RAD * keyframe, 0]), np.array([9, 5, 3e3]))
             self.poses.append(pose)
             origin = CameraPose(pose.R_CG @ rotations.exp(rng.normal(0, 0.1, 3)), pose.r_GC_C)
-            self.chart.insert_pose(gtsam.Values(), keyframe, self.chart.from_camera_pose(origin))
+            exposures.insert_view(gtsam.Values(), keyframe, origin)
             points_C = pose.to_camera(self.points * self.chart.length_m)
             rays_C = rng.normal(points_C / points_C[:, 2:], noise_px / FOCAL_PX)
             for track, ray_C in zip(self.tracks, rays_C, strict=True):
                 track.add(keyframe, ray_C, STEP_RAD)
+        self.exposures = [exposures[keyframe] for keyframe in range(KEYFRAMES)]
 
     def vectors(self, poses=None):
-        matrices = map(self.chart.from_camera_pose, poses or self.poses)
-        return np.concatenate([self.chart.pose_vector(*each) for each in enumerate(matrices)])
+        return np.concatenate(list(map(Exposure.vector_of, self.exposures, poses or self.poses)))
 
     def fit(self, vectors):
-        return self.projection.fit(Bundle.of(self.tracks), vectors.reshape(-1, 6), np.empty(0))
+        bundle, lens = Bundle.of(self.tracks), np.zeros(3)
+        return self.projection.fit(bundle, self.exposures, vectors.reshape(-1, 6), lens)
 
     def normal_equations(self):
         """H and g, for the poses."""
-        factor = self.projection.factor(self.fit(self.vectors()), 1.0).for_gtsam(squared=True)
-        information = factor.factor().augmentedInformation()
+        factor = self.projection.factor(self.fit(self.vectors()), 1.0, np.zeros(4))
+        information = factor.for_gtsam(squared=True).factor().augmentedInformation()
         return information[: 6 * KEYFRAMES, : 6 * KEYFRAMES], information[: 6 * KEYFRAMES, -1]
 
     def cost(self, step):

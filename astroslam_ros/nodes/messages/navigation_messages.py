@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import math
+from dataclasses import replace
 
 import numpy as np
 from astroslam_msgs import msg
@@ -115,6 +116,17 @@ def to_constants(estimate: Estimate) -> msg.Constants:
     )
 
 
+def with_constants(estimate: Estimate, message: msg.Constants) -> Estimate:
+    """An estimate with the further constants of a message."""
+    values, rows = np.array(message.values), len(message.values)
+    blocks = np.split(values, np.cumsum(message.sizes, dtype=int))
+    return replace(
+        estimate,
+        further=dict(zip(message.names, blocks, strict=False)),
+        further_covariance=np.reshape(message.covariance, (rows, len(estimate.covariance) + rows)),
+    )
+
+
 def to_guide(time_s: float, run: int, guide: Guide | None) -> msg.Guide:
     """The answer to the tracks of a time, also when there is no guide to give."""
     message = msg.Guide(header=to_header(time_s, BODY_FRAME), run=run)
@@ -126,12 +138,13 @@ def to_guide(time_s: float, run: int, guide: Guide | None) -> msg.Guide:
     return message
 
 
-def from_guide(message: msg.Guide) -> Guide | None:
-    """The guide of a message, if it has one."""
+def from_guide(message: msg.Guide, constants: msg.Constants | None = None) -> Guide | None:
+    """The guide of a message, if it has one, with the further constants of the same stamp."""
     if not message.estimate:
         return None
+    estimate = from_estimate(message.estimate[0])
     return Guide(
-        estimate=from_estimate(message.estimate[0]),
+        estimate=with_constants(estimate, constants) if constants else estimate,
         landmarks=Landmarks(
             np.array(message.landmark_ids, np.int64), np.reshape(message.landmark_points, (-1, 3))
         ),

@@ -28,6 +28,8 @@ from astroslam_ros.nodes.runtime.listener import Listener
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED_QUEUE = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For a stream of which a subscriber must miss nothing while it is being discovered."""
 
 REPORT_PERIOD_S = 0.5
 LOG_PERIOD_S = 4.0
