@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from astroslam_ros.backend.factors import Observation
-from astroslam_ros.backend.gate import Gate, huber_weight
+from astroslam_ros.backend.gate import WITNESSES, Blame, Gate, huber_weight
 from astroslam_ros.backend.graph import KeyframeGraph, view_name
 from astroslam_ros.backend.ground import GroundPoint, MappedPoints, find_ground
 from astroslam_ros.backend.prediction import Prediction
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.estimates import STATE, Estimate
+from astroslam_ros.core.estimates import STATE, STATE_SIZE, Estimate
 from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.sharing import Shared
 from astroslam_ros.dynamics.inputs import Inputs, Turn
@@ -29,6 +29,12 @@ REWEIGH_SHARE = 0.05
 """A weight that has changed by less is not worth a change of the graph."""
 MISSES_TOLD = 10
 """A beam may cross a shadow for a while. After this many keyframes off the map, an event tells."""
+REFUSALS_TOLD = 4
+"""So many in a row make a sensor suspect. Fewer do, if it has hardly agreed with the estimate."""
+NO_WEIGHT = 1e-12
+"""Of a sample that has been taken back. Its factor stays, and says nothing."""
+RUN_KEPT = 16
+"""The most refused samples that are kept, in case later ones bear them out."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,10 @@ class Observations:
         self._graph = graph
         self._predictor = predictor
         self._gates: dict[str, Gate] = {}
+        self._refused: dict[str, list[Weighed]] = {}
+        self._revision: Array | None = None
+        self._suspects: set[str] = set()
+        self._against_prior: set[str] = set()
         self._misses: Counter[str] = Counter()
         self._held: dict[Hashable, Weighed] = {}
         self._unsettled: list[Hashable] = []
@@ -75,15 +85,15 @@ class Observations:
                 with_views = self._graph.estimate(ground.keyframes)
                 then = prediction.at(sample.time_s, self._predictor, base=with_views)
             residual, covariance = self._innovation(sensor, sample, then, ground)
-            if weight := self._gate(sensor, sample, residual.value, covariance):
-                observation = self._observation(sensor, sample, residual, ground, prediction)
-                passed.append(Weighed(observation, weight, len(residual.value)))
+            weight = self._gate(sensor, sample, residual, covariance, prediction.base)
+            observation = self._observation(sensor, sample, residual, ground, prediction)
+            passed += self._pass(Weighed(observation, weight, len(residual.value)))
         return passed
 
     def add(self, passed: Iterable[Weighed]) -> None:
         """Give each sample its factor, once its keyframe is in the graph."""
         for count, weighed in enumerate(passed):
-            name = "sample", weighed.observation.keyframe, count
+            name = "sample", self._graph.newest, count
             self._hold(name, weighed)
             self._unsettled.append(name)
 
@@ -98,6 +108,14 @@ class Observations:
                     self._hold(name, replace(held, weight=weight))
                     self._unsettled.append(name)
 
+    def take_revision(self) -> Array | None:
+        """After ``add``: not None if the estimate is about to jump because its past was wrong.
+
+        Such a jump is no burn. The value (15 x 15) is what the first state's covariance lacks.
+        """
+        revision, self._revision = self._revision, None
+        return revision
+
     def forget(self, names: Iterable[Hashable]) -> None:
         """Drop the samples whose factors the solver has marginalised."""
         for name in names:
@@ -109,16 +127,72 @@ class Observations:
         factor = self._graph.factors.observation(held.observation, held.weight, held.rows)
         self._graph.solver.put(name, factor)
 
-    def _gate(self, sensor: Sensor, sample: Any, innovation: Array, covariance: Array) -> float:
-        gate = self._gates.setdefault(sensor.name, Gate(sensor.overrules))
-        weight = gate.weigh(innovation, covariance)
-        if not weight:
-            miss = f"{math.hypot(*innovation):.3g} {sensor.unit}".strip()
-            event = Event(sample.time_s, sensor.rejection, f"it lies {miss} from the estimate")
-            self._predictor.sensors.events.add(event)
-        elif gate.is_overruled:  # then the wild samples may be those that were believed before
+    def _gate(
+        self, sensor: Sensor, sample: Any, residual: Residual, covariance: Array, base: Estimate
+    ) -> float:
+        time_scale_s = self._graph.dynamics.time_scale_s
+        if sensor.name not in self._gates:
+            start_s = self._graph.times_s[0] if self._graph.times_s else base.state.time_s
+            gate = Gate(sensor.overrules, sensor.continuous, start_s / time_scale_s)
+            self._gates[sensor.name] = gate
+        gate, motion_rad = self._gates[sensor.name], sample.time_s / time_scale_s
+        is_watched = base.tracked > 0
+        weight = gate.weigh(residual.value, covariance, residual.covariance, motion_rad, is_watched)
+        if gate.is_overruled:  # then the wild samples may be those that were believed before
             self._unsettled += [n for n, h in self._held.items() if h.observation.sensor is sensor]
+        if sensor.continuous and gate.blame in (Blame.PRIOR, Blame.EARLIER_SAMPLES):
+            self._revise(sensor, gate, residual)
+            weight = 1.0
+        self._tell(sensor, gate, sample.time_s, f"{math.hypot(*residual.value):.3g} {sensor.unit}")
         return weight
+
+    def _revise(self, sensor: Sensor, gate: Gate, residual: Residual) -> None:
+        """Take back what has misled the estimate: a sensor's earlier samples, or the prior."""
+        H, slack = residual.by_state, np.zeros((STATE_SIZE, STATE_SIZE))
+        if gate.blame is Blame.PRIOR:
+            slack = (residual.value @ residual.value) * H.T @ H
+        else:
+            own = [name for name, held in self._held.items() if held.observation.sensor is sensor]
+            for name in own[-gate.outvoted :]:
+                self._hold(name, replace(self._held[name], weight=NO_WEIGHT))
+                del self._held[name]
+        self._revision = slack
+
+    def _tell(self, sensor: Sensor, gate: Gate, time_s: float, miss: str) -> None:
+        """Report a refusal, and the start and the end of a long disagreement with the estimate."""
+        events, miss = self._predictor.sensors.events, miss.strip()
+        if gate.refusals:
+            events.add(Event(time_s, sensor.rejection, f"it lies {miss} from the estimate"))
+        if sensor.name in self._against_prior:
+            return
+        noun = sensor.noun or sensor.name
+        is_long = gate.refusals >= min(WITNESSES + gate.inliers, REFUSALS_TOLD)
+        if gate.blame is Blame.PRIOR:
+            # Following the sensor ends the disagreement, but does not prove it right.
+            self._against_prior.add(sensor.name)
+            message = f"every {noun} sample lay about {miss} from the mission's first state"
+            message += f", and the estimate follows the samples: check {sensor.advice}"
+            events.add(Event(time_s, sensor.event("suspect"), message))
+        elif is_long and sensor.name not in self._suspects:
+            self._suspects.add(sensor.name)
+            message = f"{gate.refusals} {noun} samples in a row were refused, the last {miss} from"
+            message += f" the estimate, and either may be wrong: check {sensor.advice}"
+            events.add(Event(time_s, sensor.event("suspect"), message))
+        elif sensor.name in self._suspects and not (gate.outliers or gate.refusals):
+            self._suspects.remove(sensor.name)
+            message = f"the {noun} samples agree with the estimate again"
+            events.add(Event(time_s, sensor.event("cleared"), message))
+
+    def _pass(self, weighed: Weighed) -> list[Weighed]:
+        """The samples that go into the graph with this one: it, and the run that it bears out."""
+        sensor = weighed.observation.sensor
+        gate, refused = self._gates[sensor.name], self._refused.pop(sensor.name, [])
+        run = refused[max(len(refused) - min(gate.outliers, RUN_KEPT) + 1, 0) :]
+        if not weighed.weight:
+            self._refused[sensor.name] = [*run, weighed] if sensor.continuous else []
+            return []
+        kept = [each for each in run if each.observation.keyframe >= self._graph.oldest]
+        return [*(replace(each, weight=weighed.weight) for each in kept), weighed]
 
     def _aim(self, sensor: Sensor, then: Estimate, mapped: MappedPoints) -> GroundPoint | None:
         assert sensor.beam is not None

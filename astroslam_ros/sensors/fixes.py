@@ -68,4 +68,6 @@ SENSOR = Sensor(
     noun="fix",
     residual=residual,
     unit="m",
+    continuous=True,
+    advice="that fixes are in metres from the centre of mass, in I, and check initial_state",
 )

@@ -115,12 +115,20 @@ class Sensor(Shared):
     beam: Callable[[Mission], tuple[Array, Array]] | None = None
     """For a sensor that looks at the ground: the beam's origin (m) and unit direction, in S."""
     overrules: bool = True
-    """Whether two of its outliers that agree show the estimate to be wrong: see backend.gate."""
+    """Whether its outliers, if they agree, can show the mission to be wrong: see backend.gate."""
+    continuous: bool = False
+    """Whether the estimate of what it measures cannot jump, so that a sudden miss is its own."""
+    advice: str = "its frame, its units and its sigma"
+    """What to check if it disagrees with the estimate for long, in the event NOUN_suspect."""
 
     @property
     def rejection(self) -> str:
         """The kind of the event that tells of a rejected sample."""
-        return f"{self.noun or self.name}_rejected"
+        return self.event("rejected")
+
+    def event(self, what: str) -> str:
+        """The kind of an event about its samples."""
+        return f"{self.noun or self.name}_{what}"
 
     def row(self, sample: Sample) -> list[float]:
         """The inverse of ``sample``."""
