@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PrivateAttr
 
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.mask import Mask
 from astroslam_ros.core.schema import NonNegative, Positive, Section
 from astroslam_ros.core.trackers import known_tracker
 
@@ -49,9 +51,26 @@ class FrontendSettings(Section):
     keyframe_parallax_deg: Annotated[float, Field(gt=0, le=30)] = 3.3
     lit_fraction: Share = 0.6
     """Ground darker than this share of the median is left alone: its shadows move."""
+    mask: str | None = None
+    """The path of an image that is zero where the camera's images are to be ignored."""
     patch: PatchSettings = PatchSettings()
     orb: OrbSettings = OrbSettings()
     loops: LoopSettings = LoopSettings()
+    _loaded_mask: Mask | None = PrivateAttr(None)
+
+    def with_mask(self, mask: Mask) -> FrontendSettings:
+        """These settings with a mask's pixels in them, since the estimator reads no file."""
+        settings = self.model_copy(update={"mask": mask.source})
+        settings._loaded_mask = mask
+        return settings
+
+    def loaded_mask(self) -> Mask | None:
+        """The mask that ``mask`` names, if it names one."""
+        if not self.mask:
+            return None
+        if self._loaded_mask is None or self._loaded_mask.source != self.mask:
+            raise InputError("the mask is unread: make the settings with load_settings", self.mask)
+        return self._loaded_mask
 
 
 class TrackNoise(Section):

@@ -11,9 +11,9 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
-from astroslam_ros.core.estimates import ATTITUDE, BODY_ATTITUDE, Estimate, Guide
+from astroslam_ros.core.estimates import ATTITUDE, BODY_ATTITUDE, Estimate, Guide, State
 from astroslam_ros.core.events import EventQueue
-from astroslam_ros.core.measurements import Frame, Sample, Tracks
+from astroslam_ros.core.measurements import Event, Frame, Sample, Tracks
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.saved_map import SavedMap, describe_front_end
@@ -21,6 +21,7 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.core.trackers import TRACKERS
 from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.atlas import Place
+from astroslam_ros.frontend.clutter import ClutterFinder
 from astroslam_ros.frontend.expectation import possible_ground, sigma, sphere_depths_m
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.picture import Picture
@@ -65,6 +66,8 @@ class Frontend:
         self._timeline.watch(self, uncopied=[self.screen, self._matcher])
         self._predictor = self._timeline.predictor
         self._loops = LoopFinder(camera, self._matcher, self._settings.loops)
+        self._clutter = ClutterFinder(mission.body.radius, self._settings.lit_fraction)
+        self._told_of_clutter = False
         self._events = EventQueue()
         self._next_id = first_id
         self._given: Guide | None = None
@@ -106,22 +109,26 @@ class Frontend:
         record = self._heed(guide) if guide else b""
         self._estimate = self._estimate or self._predictor.dynamics.prior(time_s)
 
+        # 2. Predict the camera's pose, and paint out whatever does not move with the body.
         if ready := self._ready(time_s, picture):
-            # 2. Predict the camera's pose, and find the keyframe's features from there.
             predicted = self._predictor.coast(self._estimate, time_s)
             pose = CameraPose.of(predicted.state, self._mission.spacecraft.camera_mount)
+            ready = self._without_clutter(ready, predicted.state)
+
+        if ready:
+            # 3. Find the keyframe's features from that pose.
             found = self._match(ready, pose)
             if found:
                 tracks = Tracks(time_s, found.ids, found.pixels)
 
-            # 3. Once the view has changed enough, this image becomes the next keyframe.
+            # 4. Once the view has changed enough, this image becomes the next keyframe.
             if self._needs_keyframe(time_s, found, pose):
                 now = self._sighting(ready, pose, predicted, found)
 
-                # 4. Look for a remembered view, and take up its landmarks again.
+                # 5. Look for a remembered view, and take up its landmarks again.
                 tracks, found = self._close_loop(time_s, now, found)
 
-                # 5. Fill the free ground with new features.
+                # 6. Fill the free ground with new features.
                 features = self._replenish(time_s, now, predicted, found)
                 self._start_keyframe(time_s, now, features)
                 tracks = replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
@@ -134,6 +141,7 @@ class Frontend:
         is_news, self._heeded_s = time_s != self._heeded_s, time_s
         # Only this much crosses a topic, and the nodes must track as ``astroslam run`` does.
         self._estimate = guide.estimate.without_further()
+        self._clutter.heed(guide.estimate.state)
         if not is_news or view is None or time_s != view.time_s:
             return b""
         if self._fallback and self._fallback.mapped.any() and not len(guide.landmarks.ids):
@@ -153,6 +161,21 @@ class Frontend:
         if picture:
             self._events.fault(time_s, "frame_rejected", picture)
         return None
+
+    def _without_clutter(self, picture: Picture, state: State) -> Picture | None:
+        """The picture of the body alone, or None if there is nothing else in it than clutter."""
+        if self._clutter.look(picture, state, self._camera, self._mission.spacecraft.camera_mount):
+            if not self._told_of_clutter:
+                self._events.add(Event(state.time_s, "clutter", self._clutter.describe()))
+            self._told_of_clutter = True
+            # The clutter has had its share of the keyframe's features, so a new one is due.
+            self._proven = False
+            if view := self._keyframe:
+                self._keyframe = view.select(~self._clutter.covers(view.features.pixels))
+        cleared = self._clutter.remove(picture)
+        if cleared is None:
+            self._events.fault(state.time_s, "frame_rejected", "it shows clutter, and no body")
+        return cleared
 
     def _match(self, picture: Picture, pose: CameraPose) -> Features | None:
         """The keyframe's features in a picture, or None if too few are there."""

@@ -102,6 +102,8 @@ class Picture:
     """uint8, half size: broader texture, for searching."""
     usable: Array
     """uint8, half size: 1 on lit ground that is clear of the limb and of large shadows."""
+    image: Image
+    """The whole image that it was cut from."""
 
     def is_usable(self, pixels: Array) -> Array:
         """Which pixels (N, 2) of the image lie on usable ground: (N,) bool."""
@@ -150,13 +152,13 @@ def prepare(image: Image, lit_fraction: float) -> Picture | None:
         return None
     corner_px, grey = _cut_out(image, thumbnail, levels)
     half = halve(grey)
-    shading = _blur(half, SHADING_SIGMA_PX)
+    shading = blur(half, SHADING_SIGMA_PX)
     usable = _usable(shading, levels)
     if not usable.any():
         return None
     coarse = _coarse(half - shading)
     grain_px = _grain_px(grey, usable)
-    return Picture(corner_px, grey, _detail(grey, grain_px), grain_px, coarse, usable)
+    return Picture(corner_px, grey, _detail(grey, grain_px), grain_px, coarse, usable, image)
 
 
 class _Levels(NamedTuple):
@@ -249,7 +251,7 @@ def _grain_px(grey: Array, usable: Array) -> float:
     strip, ground = grey[2 * top : 2 * bottom], usable[top:bottom] > 0
     fine_px, broad_px = BAND_SIGMAS
     noise = BAND_NOISE_GAIN * _median_size(cv2.filter2D(strip, SAME_DTYPE, NOISE_KERNEL), ground)
-    band = _median_size(_blur(strip, fine_px) - _blur(strip, broad_px), ground)
+    band = _median_size(blur(strip, fine_px) - blur(strip, broad_px), ground)
     texture = math.sqrt(max(band**2 - noise**2, MIN_TEXTURE_POWER))
     wanted_px = (MIN_TEXTURE_TO_NOISE * noise / texture) ** GRAIN_EXPONENT
     rounded_px = round(wanted_px / GRAIN_STEP_PX) * GRAIN_STEP_PX
@@ -275,8 +277,8 @@ def _detail(grey: Array, grain_px: float) -> Array:
     The arithmetic is in place, since a new full-size array costs more than a sum.
     """
     fine_px, broad_px = (sigma * grain_px for sigma in BAND_SIGMAS)
-    smooth = _blur(grey, broad_px)
-    band = _blur(grey, fine_px) - smooth
+    smooth = blur(grey, broad_px)
+    band = blur(grey, fine_px) - smooth
     strength = _strength(band, broad_px)
     smooth += DARK_FLOOR
     edge: Array = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
@@ -288,11 +290,11 @@ def _detail(grey: Array, grain_px: float) -> Array:
     return band
 
 
-def _blur(image: Array, sigma_px: float) -> Array:
+def blur(image: Array, sigma_px: float) -> Array:
     side = 2 * round(BLUR_REACH_SIGMAS * sigma_px) + 1
     return cv2.GaussianBlur(image, (side, side), sigma_px)
 
 
 def _strength(band: Array, sigma_px: float) -> Array:
     """The local root mean square: sqrt(blur(band^2))."""
-    return cv2.sqrt(_blur(band * band, sigma_px))
+    return cv2.sqrt(blur(band * band, sigma_px))

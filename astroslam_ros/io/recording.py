@@ -10,6 +10,7 @@ from pathlib import Path
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.mask import Mask, paint_out
 from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
@@ -47,6 +48,8 @@ class Recording:
     shape: Callable[[], Mesh | None] = lambda: None
     image_topic: str | None = None
     """Set for a bag."""
+    mask: Mask | None = None
+    """A sequence's own. It is painted into the frames, so it holds wherever they are sent."""
 
     @property
     def frame_count(self) -> int:
@@ -73,10 +76,11 @@ class Recording:
             if problem:
                 yield Frame(stored.time_s, None, f"{stored.source}: {problem}")
             else:
-                yield Frame(stored.time_s, image)
+                shown = paint_out(image, self.mask.hidden) if self.mask else image
+                yield Frame(stored.time_s, shown)
 
     def check_first_image(self) -> None:
-        """Refuse a calibration that does not fit the first readable image, or a lack of one."""
+        """Refuse a calibration or a mask that misfits the first readable image, or a lack of one."""
         failures = []
         for stored in self.images():
             try:
@@ -88,6 +92,8 @@ class Recording:
                 continue
             if problem := self._misfit(image):
                 raise InputError(f"{stored.source}: {problem}", self.camera_source, "image size")
+            if self.mask:
+                self.mask.check_size(self.camera)
             return
         source, cause = failures[0]
         raise InputError(f"{cause}, and no other image is readable", source)

@@ -24,6 +24,7 @@ from astroslam_ros.io.files.destinations import Layout, StagedFolder
 from astroslam_ros.io.files.file_names import find_file
 from astroslam_ros.io.files.text import quoted
 from astroslam_ros.io.imagery import image_files
+from astroslam_ros.io.imagery.mask_files import load_mask
 from astroslam_ros.io.mission import load_mission, save_mission
 from astroslam_ros.io.recording import Recording, StoredImage
 from astroslam_ros.io.streams import Stream
@@ -60,6 +61,7 @@ def open_sequence(
         if sensor is streams.ATTITUDE or path.exists():
             found[sensor] = _read_stream(sensor, path, events)
     has_truth = (folder / "truth" / "trajectory.tum").exists
+    mask = find_file(folder, "mask.png")
     return Recording(
         path=folder,
         mission=load_mission(mission),
@@ -72,6 +74,7 @@ def open_sequence(
         events=tuple(events),
         truth=lambda: truth.read_truth(folder) if has_truth() else None,
         shape=lambda: truth.read_shape(folder),
+        mask=load_mask(mask) if mask else None,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,16 @@ from astroslam_ros.core.settings import PRESETS, Settings
 from astroslam_ros.io.files.text import quoted
 from astroslam_ros.io.formats.yaml_files import load_yaml, validate
 from astroslam_ros.io.formats.yaml_syntax import Document, parse_yaml
+from astroslam_ros.io.imagery.mask_files import load_mask
 
 
 def load_settings(
     preset: str = "default", config: Path | str | None = None, overrides: Iterable[str] = ()
 ) -> Settings:
-    """Layer a settings file and ``section.key=value`` overrides on a preset."""
+    """Layer a settings file and ``section.key=value`` overrides on a preset.
+
+    A mask that they name is read too. A settings file names it from its own folder.
+    """
     if preset not in PRESETS:
         cause = f"no preset {quoted(preset)}: choose from {', '.join(PRESETS)}"
         raise InputError(cause, "--preset")
@@ -25,10 +30,21 @@ def load_settings(
     if config:
         document = load_yaml(config)
         data = merged(data, document.data)
-        validate(Document(data, document.root), Settings, config)
+        if mask := validate(Document(data, document.root), Settings, config).frontend.mask:
+            beside = Path(config).parent / os.path.expanduser(mask)
+            data = merged(data, {"frontend": {"mask": str(beside)}})
     for override in overrides:
         data = merged(data, parse_override(override))
-    return validate(Document(data), Settings, "--set")
+    settings = validate(Document(data), Settings, "--set")
+    if settings.frontend.mask:
+        return with_mask(settings, os.path.expanduser(settings.frontend.mask))
+    return settings
+
+
+def with_mask(settings: Settings, path: Path | str) -> Settings:
+    """The settings with the mask in a file, in place of any other."""
+    frontend = settings.frontend.with_mask(load_mask(Path(path)))
+    return settings.model_copy(update={"frontend": frontend})
 
 
 def parse_override(override: str) -> Any:

@@ -28,6 +28,11 @@ class ImageTooLargeError(InputError):
 
 def decode_file(content: bytes) -> Image:
     """The grey image in the bytes of a file. Raises InputError with the cause if there is none."""
+    return _grey(decode_channels(content))
+
+
+def decode_channels(content: bytes) -> Array:
+    """As ``decode_file``, but a colour image stays (height, width, channels): BGR, then alpha."""
     _check_before_decoding(content)
     try:
         image = cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_UNCHANGED)
@@ -37,7 +42,7 @@ def decode_file(content: bytes) -> Image:
         raise InputError("the image is truncated or corrupt")
     if image.dtype not in (np.uint8, np.uint16):
         raise InputError(f"{image.dtype} pixels are not supported: save 8 or 16 unsigned bits")
-    return _grey(image)
+    return image
 
 
 def encode_png(image: Image) -> bytes:
