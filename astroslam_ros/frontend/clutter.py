@@ -21,13 +21,14 @@ from astroslam_ros.core.estimates import State
 from astroslam_ros.core.mask import paint_out
 from astroslam_ros.core.mission import Mount
 from astroslam_ros.frontend.ground_motion import GroundMotion
-from astroslam_ros.frontend.layers import WINDOW_PX, Comparison, Scene, flat_layers
+from astroslam_ros.frontend.layers import WINDOW_PX, Comparison, Scene, flat_layers, unchanged
 from astroslam_ros.frontend.picture import (
     MIN_CONTRAST_TO_NOISE,
     MIN_GROUND_SHARE,
     Picture,
     from_coarse,
     prepare,
+    to_coarse,
 )
 
 # When to compare
@@ -37,10 +38,16 @@ MIN_RELIEF_PX = 2.0
 """The turn must also move the nearest ground this far against the limb."""
 FIRST_SHIFT_PX = 8.0
 """While the body hardly turns, a rig shows when the ground shifts this far, or twice, and so on."""
+WARY_TURNS, ROUTINE_TURNS = 3, 8
+"""After the first number of such turns with no clutter, only one in the second is judged."""
+AREA_LEAP = 0.15
+"""But so is any in which the usable area changes by this share: something may have come in."""
 
 # What stands in the room
 MIN_SPAN_RADII = 2.0
 """A layer must be this long. No body is flat from one end to the other."""
+RIM_SHARE = 0.1
+"""It must also come this near the image's edge, as a share of its side: a room goes on beyond."""
 ROOM_ADVANTAGE = 2.0
 """The ground's motion must miss a layer's by this many times what the room's does."""
 MIN_MISS_PX = 1.0
@@ -53,10 +60,8 @@ SOLID_PX = 9
 """A region is at least this wide. A limb, or ground near a pole, is still in narrower ones."""
 MIN_SHARE = 0.002
 """Of the image: the least still area that counts."""
-MOVED_TO_NOISE = 4.0
-"""Texture with less than this many times the power of the noise cannot be seen to move."""
-BLANK_CONTRAST = 0.005
-"""A surface with less texture than this share of its brightness, and no more change, is blank."""
+BLANK_SOLID_PX = 21
+"""The same for a region with no texture to show that it is still."""
 MARGIN_PX = 4
 """Painted out round the clutter, whose edge is blurred."""
 GLIMPSE_STRIDE = 4
@@ -69,11 +74,13 @@ _THIRDS = (
 
 
 @dataclass
-class _Earlier:
-    """The image that later ones are compared with."""
+class _Sight:
+    """An image, with the state at its time."""
 
     scene: Scene
     state: State
+    area: int
+    """Of its usable ground."""
     due_shift_px: float = FIRST_SHIFT_PX
 
 
@@ -100,8 +107,9 @@ class ClutterFinder:
     def __init__(self, radius_m: float, lit_fraction: float) -> None:
         self._radius_m = radius_m
         self._lit_fraction = lit_fraction
-        self._earlier: _Earlier | None = None
+        self._earlier: _Sight | None = None
         self._clutter: _Clutter | None = None
+        self._clear_turns = 0
 
     def heed(self, state: State) -> None:
         """Take the back end's state for an image, in place of the predicted one."""
@@ -110,20 +118,18 @@ class ClutterFinder:
 
     def look(self, picture: Picture, state: State, camera: Camera, mount: Mount) -> bool:
         """Judge an image, if the ground has moved enough. True if clutter has come into view."""
-        if (earlier := self._earlier) is None:
-            self._earlier = _Earlier(Scene.of(picture.image), state)
-            return False
+        now = _Sight(Scene(picture.image), state, cv2.countNonZero(picture.usable))
+        earlier = self._earlier = self._earlier or now
         motion = GroundMotion.between(earlier.state, state, camera, mount, self._radius_m)
         has_turned = _shows(motion.turn_rad, motion)
         was_clear = self._clutter is None
-        if not (has_turned or (was_clear and motion.shift_px > earlier.due_shift_px)):
-            return False
-        scene = Scene.of(picture.image)
-        self._clutter = _find(earlier.scene, scene, picture, motion, self._clutter)
-        if has_turned:
-            self._earlier = _Earlier(scene, state)
-        else:
+        has_shifted = was_clear and motion.shift_px > earlier.due_shift_px
+        if (has_turned or has_shifted) and self._is_wary(now.area / earlier.area):
+            self._clutter = _find(earlier.scene, now.scene, motion, self._clutter)
             earlier.due_shift_px = 2 * motion.shift_px
+        if has_turned:
+            self._earlier = now
+            self._clear_turns = 0 if self._clutter else self._clear_turns + 1
         return was_clear and self._clutter is not None
 
     def remove(self, picture: Picture) -> Picture | None:
@@ -133,7 +139,7 @@ class ClutterFinder:
         height, width = picture.image.shape
         half = self._clutter.hidden.view(np.uint8)
         hidden = cv2.resize(half, (width, height), interpolation=cv2.INTER_NEAREST) > 0
-        return prepare(paint_out(picture.image, hidden), self._lit_fraction)
+        return prepare(paint_out(picture.image, hidden), self._lit_fraction, seek_backdrop=False)
 
     def covers(self, pixels: Array) -> Array:
         """Which pixels (N, 2) of the image lie on clutter: (N,) bool."""
@@ -153,6 +159,11 @@ class ClutterFinder:
             "body, and is ignored. A mask (frontend.mask) would leave it out from the start"
         )
 
+    def _is_wary(self, area_ratio: float) -> bool:
+        """Whether to spend the time: a view that has long been clear is judged now and then."""
+        is_routine = self._clear_turns < WARY_TURNS or self._clear_turns % ROUTINE_TURNS == 0
+        return is_routine or abs(area_ratio - 1) > AREA_LEAP
+
 
 def _shows(turn_rad: float, motion: GroundMotion) -> bool:
     """Whether ground that turns this far is told from ground that does not."""
@@ -160,25 +171,26 @@ def _shows(turn_rad: float, motion: GroundMotion) -> bool:
 
 
 def _find(
-    then: Scene, now: Scene, picture: Picture, motion: GroundMotion, known: _Clutter | None
+    then: Scene, now: Scene, motion: GroundMotion, known: _Clutter | None
 ) -> _Clutter | None:
     """The clutter in a scene, if it has any. ``known`` is that in the last."""
     # 1. Only what is lit matters. The sky has still texture too: the sensor's own pattern.
     lit = _lit(now, known)
 
     # 2. Find solid regions that are still in the image, or go with a layer fixed in the room.
-    layers = [None, *_room_layers(then, now, lit, motion, known)]
-    comparisons = [Comparison(then, now, layer) for layer in layers]
-    still = _blank(then, now, picture)
+    comparisons, still = [Comparison(then, now)], np.zeros_like(lit)
+    if _on_rim(lit).any():
+        still = _blank(then, now, lit)
+        layers = _room_layers(then, now, lit, motion, known)
+        comparisons += [Comparison(then, now, layer) for layer in layers]
     for comparison in comparisons:
         if _is_enough(_solid(comparison.alike & lit)):  # a quick test, which clean images fail
             still |= _solid(comparison.still & lit)
     if known is None and not _is_enough(still):
         return None
 
-    # 3. Find the body: texture that goes with none of them. What is still shows the noise.
-    noise_power = _noise_power(now, comparisons, still)
-    moved = [comparison.moved(MOVED_TO_NOISE * noise_power) for comparison in comparisons]
+    # 3. Find the body: texture that goes with none of them.
+    moved = [comparison.moved for comparison in comparisons]
     body = _solid(np.all(moved, axis=0) & lit)
     if not (_is_enough(body) or _shows(motion.turn_rad, motion)):
         return known  # nothing has moved, and only the pointing said that it should
@@ -188,16 +200,6 @@ def _find(
         still |= known.still & lit & ~_grown(body, WINDOW_PX)
     nearer = (_distances_px(still) < _distances_px(body)) & (lit | still)
     return _Clutter(still, _grown(nearer, MARGIN_PX)) if _is_enough(still) else None
-
-
-def _noise_power(scene: Scene, comparisons: list[Comparison], still: Array) -> Array:
-    """For each window: the part of still texture that differs between images, less where dimmer."""
-    if not still.any():
-        return np.zeros_like(scene.power)
-    best = np.max([comparison.correlation[still] for comparison in comparisons], axis=0)
-    power, brightness = np.median([scene.power[still] * (1 - best), scene.shading[still]], axis=1)
-    noise_power: Array = power * np.minimum(scene.shading / brightness, 1)
-    return noise_power
 
 
 def _lit(scene: Scene, known: _Clutter | None) -> Array:
@@ -213,49 +215,49 @@ def _room_layers(then: Scene, now: Scene, lit: Array, motion: GroundMotion, know
     """The layers that are too long to be ground, and that move as the room does."""
     if not _shows(motion.spin_rad, motion):
         return []  # the room moves as the body does, and serves as well
+    rows, columns = np.ogrid[: len(lit), : len(lit.T)]
+    x, y = to_coarse(motion.centre_px, np.zeros(2))
+    beside = np.hypot(columns - x, rows - y) > motion.radius_px / 2  # or the body takes the probes
+    rim_px = RIM_SHARE * min(motion.camera.width, motion.camera.height)
     layers = []
-    for layer, *probes in flat_layers(then, now, lit):
+    for layer, *probes in flat_layers(then, now, lit & beside):
         old_px, new_px = (from_coarse(each, np.zeros(2)) for each in probes)
         _, sides_px, _ = cv2.minAreaRect(new_px.astype(np.float32))
         ground_px, room_px = motion.misses_px(old_px, new_px)
         is_long = max(sides_px) > MIN_SPAN_RADII * motion.radius_px
         if DEBUG: print("  layer", len(old_px), np.round(np.array(sides_px)/motion.radius_px,2), round(ground_px,2), round(room_px,2), np.median(new_px-old_px,axis=0).round(1))
-        is_new = is_long and ground_px > max(ROOM_ADVANTAGE * room_px, MIN_MISS_PX)
+        leaves_image = not motion.camera.contains(new_px, rim_px).all()
+        is_new = is_long and leaves_image and ground_px > max(ROOM_ADVANTAGE * room_px, MIN_MISS_PX)
         # A boom moves much as the body's axis does, so not every pair of images shows it up.
         if is_new or (known and known.covers(old_px).mean() > KNOWN_SHARE):
             layers.append(layer)
     return layers
 
 
-def _blank(then: Scene, now: Scene, picture: Picture) -> Array:
-    """bool: surfaces with no texture that come in from the image's edge, and pass for ground.
+def _blank(then: Scene, now: Scene, lit: Array) -> Array:
+    """bool: surfaces that come in from the image's edge and do not change, however bland.
 
-    They give no track, but a bright one makes the body seem unlit.
+    They may give no track, but they take features and set the levels.
     """
-    blank = np.zeros(now.shading.shape, bool)
-    left, top = (picture.corner_px // 2).astype(int)
-    height, width = picture.usable.shape
-    part = np.s_[top : top + height, left : left + width]
-    limit = BLANK_CONTRAST * now.shading[part]
-    is_smooth = np.maximum(then.power[part], now.power[part]) < limit**2
-    is_steady = np.abs(now.shading[part] - then.shading[part]) < 4 * limit
-    blank[part] = is_smooth & is_steady & (picture.usable > 0)
-    blank = _solid(blank)
-    rim = np.ones_like(blank)
-    rim[WINDOW_PX:-WINDOW_PX, WINDOW_PX:-WINDOW_PX] = False
-    if not (blank & rim).any():
-        return np.zeros_like(blank)
+    blank = _solid(unchanged(then, now) & lit, BLANK_SOLID_PX)
     _, labels = cv2.connectedComponents(blank.view(np.uint8))
-    return np.isin(labels, labels[blank & rim])
+    return np.isin(labels, np.unique(labels[_on_rim(blank)]))
+
+
+def _on_rim(region: Array) -> Array:
+    """The part of a region that lies along the image's edge."""
+    rim = region.copy()
+    rim[WINDOW_PX:-WINDOW_PX, WINDOW_PX:-WINDOW_PX] = False
+    return rim
 
 
 def _is_enough(region: Array) -> bool:
     return np.count_nonzero(region) >= MIN_SHARE * region.size
 
 
-def _solid(region: Array) -> Array:
+def _solid(region: Array, width_px: int = SOLID_PX) -> Array:
     """A region without its narrow parts."""
-    square = np.ones((SOLID_PX, SOLID_PX), np.uint8)
+    square = np.ones((width_px, width_px), np.uint8)
     return cv2.morphologyEx(region.view(np.uint8), cv2.MORPH_OPEN, square).view(bool)
 
 

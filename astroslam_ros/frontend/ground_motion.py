@@ -49,6 +49,12 @@ class GroundMotion:
         return self.camera.focal_px * self.radius_m / self._range_m
 
     @property
+    def centre_px(self) -> Array:
+        """(2,): of the body in the later image."""
+        (centre_px,) = self.camera.project(self.now.r_GC_C[None])
+        return np.asarray(centre_px)
+
+    @property
     def turn_rad(self) -> float:
         """How far the body has turned before the camera."""
         return rotations.angle_between(self.then.R_CG, self.now.R_CG)

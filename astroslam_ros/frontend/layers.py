@@ -7,7 +7,6 @@ fixed to the camera is the layer of the identity. All images and pixels here are
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import cv2
@@ -30,12 +29,20 @@ MIN_ROUNDNESS = 0.3
 """Of a window's gradients. An edge has less: it looks still when it slides along itself."""
 LEAST_POWER = 0.01
 """In counts squared: what rounding to whole counts leaves in the band."""
+BAND_NOISE_POWER = 0.094
+"""The share of white noise's power that the band passes."""
+CHANGE_TO_NOISE = 2.5
+"""Texture, or a change in it, with less than this many times the noise's power may be noise."""
+FAINTEST_CONTRAST = 0.003
+"""A change below this share of the brightness is none: compression hides noise, but leaves this."""
 TINY = 1e-6
 """Keeps the correlation of a blank window finite."""
 
 # Finding layers
 PROBES = 500
-"""Points on a grid over the whole image. Those that are lit are followed."""
+"""The most corners that are followed to find layers. They are kept apart, to reach every part."""
+PROBE_QUALITY = 0.002
+"""The weakest corner, as a share of the best."""
 PROBE_WINDOW_PX, PROBE_LEVELS = 13, 3
 """Together they reach about 50 pixels."""
 PROBE_ITERATIONS, PROBE_CONVERGED_PX = 10, 0.02
@@ -49,19 +56,18 @@ FIT_DRAWS = 200
 """Enough for RANSAC to find a layer that holds four probes in ten."""
 
 
-@dataclass(frozen=True)
 class Scene:
-    """A whole image at half size, with nothing cut out or scaled."""
+    """A whole image at half size, as float32 counts above black. Parts are made when asked for."""
 
-    brightness: Array
-    """float32, in counts above black."""
-
-    @staticmethod
-    def of(image: Image) -> Scene:
-        """From a full-size image."""
+    def __init__(self, image: Image) -> None:
         rows, columns = (side - side % 2 for side in image.shape)
-        half = halve(image[:rows, :columns]).astype(np.float32)
-        return Scene(half - np.float32(black_level(image)))
+        self._image = image[:rows, :columns]
+
+    @cached_property
+    def brightness(self) -> Array:
+        """The mean of each block of 2 x 2 pixels."""
+        brightness: Array = halve(self._image).astype(np.float32) - black_level(self._image)
+        return brightness
 
     @cached_property
     def shading(self) -> Array:
@@ -79,7 +85,20 @@ class Scene:
     @cached_property
     def power(self) -> Array:
         """The mean square of the texture in the window about each pixel."""
-        power: Array = _mean(self.band**2) + np.float32(LEAST_POWER)
+        power: Array = _mean(self.band**2)
+        return power
+
+    @cached_property
+    def noise_power(self) -> Array:
+        """The part of ``power`` that is noise.
+
+        For a block of 2 x 2 pixels, (a - b - c + d) / 4 has the noise of their mean, and little
+        of their texture.
+        """
+        pixels = self._image.astype(np.float32)
+        across = pixels[::2] - pixels[1::2]
+        checker = (across[:, ::2] - across[:, 1::2]) / 4
+        power: Array = BAND_NOISE_POWER * _mean(checker**2) + np.float32(LEAST_POWER)
         return power
 
     @cached_property
@@ -101,16 +120,11 @@ class Comparison:
 
     def __init__(self, then: Scene, now: Scene, layer: Array | None = None) -> None:
         """``layer`` is a homography (3, 3). With none, the scenes are compared as they are."""
-        self._old, self._new, old_power = then.texture, now.texture, then.power
-        if layer is not None:
-            size = now.texture.shape[::-1]
-            self._old = cv2.warpPerspective(self._old, layer, size, flags=cv2.INTER_CUBIC)
-            old_power = cv2.warpPerspective(old_power, layer, size)
-        self.power: Array = np.minimum(old_power, now.power)
-        """Of the texture that both have. Zero where the earlier scene did not reach."""
+        self._then, self._now, self._layer = then, now, layer
+        self._old, self._new = self._carried(then.texture), now.texture
         powers = _mean(self._old**2) * _mean(self._new**2)
-        self.correlation: Array = _mean(self._old * self._new) / cv2.sqrt(np.maximum(powers, TINY))
-        self.alike: Array = self.correlation > STILL_CORRELATION
+        correlation = _mean(self._old * self._new) / cv2.sqrt(np.maximum(powers, TINY))
+        self.alike: Array = correlation > STILL_CORRELATION
 
     @cached_property
     def slip_px(self) -> Array:
@@ -136,22 +150,41 @@ class Comparison:
         still: Array = self.alike & (self.slip_px < STILL_PX)
         return still
 
-    def moved(self, noise_power: Array) -> Array:
-        """bool: the windows that have more texture than this, and do not go with the layer."""
-        moved: Array = (self.power > noise_power) & (~self.alike | (self.slip_px > MOVED_PX))
+    @property
+    def moved(self) -> Array:
+        """bool: the windows that have texture in both scenes, and do not go with the layer."""
+        power = np.minimum(self._carried(self._then.power), self._now.power)
+        is_textured = power > CHANGE_TO_NOISE * self._now.noise_power
+        moved: Array = is_textured & (~self.alike | (self.slip_px > MOVED_PX))
         return moved
 
+    def _carried(self, values: Array) -> Array:
+        """Values of the earlier scene, where the layer takes them. Zero where it brings none."""
+        if self._layer is None:
+            return values
+        return cv2.warpPerspective(values, self._layer, values.shape[::-1], flags=cv2.INTER_CUBIC)
 
-def flat_layers(then: Scene, now: Scene, lit: Array) -> Iterator[tuple[Array, Array, Array]]:
+
+def unchanged(then: Scene, now: Scene) -> Array:
+    """bool: the windows that differ by no more than noise, whether they have texture or not."""
+    noise_power = CHANGE_TO_NOISE * (then.noise_power + now.noise_power)
+    limit = noise_power + (FAINTEST_CONTRAST * now.shading) ** 2
+    same: Array = _mean((now.band - then.band) ** 2) < limit
+    return same
+
+
+def flat_layers(then: Scene, now: Scene, where: Array) -> Iterator[tuple[Array, Array, Array]]:
     """The largest layers that move: each homography, and its probes (N, 2) then and now.
 
-    ``lit`` (bool) says where in ``now`` to look.
+    ``where`` (bool) is the part of ``now`` to look in.
     """
-    step = round(np.sqrt(lit.size / PROBES))
-    rows, columns = np.nonzero(lit[step // 2 :: step, step // 2 :: step])
-    new = (np.column_stack([columns, rows]) * step + step // 2).astype(np.float32)
-    if len(new) < MIN_PROBES:
+    spacing_px = np.sqrt(where.size / PROBES) * 0.8
+    corners = cv2.goodFeaturesToTrack(
+        now.levelled, PROBES, PROBE_QUALITY, spacing_px, mask=where.view(np.uint8)
+    )
+    if corners is None or len(corners) < MIN_PROBES:
         return
+    new = corners.reshape(-1, 2)
     stop = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS
     old, found, _ = cv2.calcOpticalFlowPyrLK(
         now.levelled,

@@ -141,13 +141,14 @@ def halve(image: Array) -> Array:
     return cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
 
-def prepare(image: Image, lit_fraction: float) -> Picture | None:
+def prepare(image: Image, lit_fraction: float, seek_backdrop: bool = True) -> Picture | None:
     """Cut out and normalise the body. None if the image shows none.
 
-    Ground counts as lit above ``lit_fraction`` of its median brightness.
+    Ground counts as lit above ``lit_fraction`` of its median brightness. With ``seek_backdrop``
+    it must also be brighter than whatever shows along every edge of the image.
     """
     thumbnail = _thumbnail(image)
-    levels = _levels(image, thumbnail, lit_fraction)
+    levels = _levels(image, thumbnail, lit_fraction, seek_backdrop)
     if levels is None:
         return None
     corner_px, grey = _cut_out(image, thumbnail, levels)
@@ -178,13 +179,14 @@ def _thumbnail(image: Image) -> Array:
     return cv2.medianBlur(sampled, STAR_FILTER_PX).astype(np.float32)
 
 
-def _levels(image: Image, thumbnail: Array, lit_fraction: float) -> _Levels | None:
+def _levels(image: Image, thumbnail: Array, lit_fraction: float, seek_backdrop: bool) -> _Levels | None:
     """The image's levels. None if nothing in it stands clear of the noise."""
     black = float(np.percentile(thumbnail[::BLACK_STRIDE, ::BLACK_STRIDE], BLACK_PERCENTILE))
     contrast = float(thumbnail.max()) - black
     if contrast < MIN_CONTRAST_TO_NOISE * max(_noise(image), MIN_NOISE):
         return None
-    above_backdrop = BACKDROP_CLEARANCE * _backdrop(thumbnail, black, contrast)
+    backdrop = _backdrop(thumbnail, black, contrast) if seek_backdrop else 0.0
+    above_backdrop = BACKDROP_CLEARANCE * backdrop
     is_ground = thumbnail > black + max(MIN_GROUND_SHARE * contrast, above_backdrop)
     ground = thumbnail[is_ground][::GROUND_STRIDE] - black
     typical, white = np.percentile(ground, [TYPICAL_PERCENTILE, WHITE_PERCENTILE]).tolist()
