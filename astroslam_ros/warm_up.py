@@ -48,7 +48,8 @@ def warm_up_frontend(settings: Settings) -> None:
     noise = np.random.default_rng(0).uniform(60, 255, (64, 64))
     ball = cv2.circle(np.zeros((256, 256)), (128, 128), 100, (1,), -1)
     image = (ball * cv2.resize(noise, (256, 256))).astype(np.uint8)
-    frontend = Frontend(_MISSION, _CAMERA, settings)
+    unmasked = settings.frontend.model_copy(update={"mask": None})  # it fits another camera
+    frontend = Frontend(_MISSION, _CAMERA, settings.model_copy(update={"frontend": unmasked}))
     for index in range(3):
         time_s = 0.1 * index
         for sample in _samples(time_s):

@@ -168,7 +168,7 @@ class Frontend:
             if not self._told_of_clutter:
                 self._events.add(Event(state.time_s, "clutter", self._clutter.describe()))
             self._told_of_clutter = True
-            # The clutter has had its share of the keyframe's features, so a new one is due.
+            # The clutter has had its share of the keyframe's features, so losing them is no fault.
             self._proven = False
             if view := self._keyframe:
                 self._keyframe = view.select(~self._clutter.covers(view.features.pixels))

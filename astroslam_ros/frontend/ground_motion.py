@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,10 @@ from astroslam_ros.core.mission import Mount
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.expectation import sphere_depths_m
 
+MIN_TURN_RAD = math.radians(1.5)
+"""Less than a track needs to become a landmark."""
+MIN_RELIEF_PX = 2.0
+"""The turn must also move the nearest ground this far against the limb."""
 GROUND_RADII = 1.5
 """Nearly all of a body's visible ground lies within the near half of a ball this large."""
 ROOM_RANGES = (0.3, 1e3)
@@ -55,14 +60,14 @@ class GroundMotion:
         return np.asarray(centre_px)
 
     @property
-    def turn_rad(self) -> float:
-        """How far the body has turned before the camera."""
-        return rotations.angle_between(self.then.R_CG, self.now.R_CG)
+    def has_turned(self) -> bool:
+        """Whether the body has turned enough to be told from what is fixed to the camera."""
+        return self._shows(rotations.angle_between(self.then.R_CG, self.now.R_CG))
 
     @property
-    def spin_rad(self) -> float:
-        """How far the body has turned in the room."""
-        return rotations.angle_between(self.now_unspun.R_CG, self.now.R_CG)
+    def has_spun(self) -> bool:
+        """Whether it has turned enough to be told from what is fixed in the room."""
+        return self._shows(rotations.angle_between(self.now_unspun.R_CG, self.now.R_CG))
 
     @property
     def shift_px(self) -> float:
@@ -90,6 +95,9 @@ class GroundMotion:
             return float(np.median(_distances_to_segments(new_px, near_px, far_px)))
 
         return miss_px(self.now, ground_m), miss_px(self.now_unspun, room_m)
+
+    def _shows(self, turn_rad: float) -> bool:
+        return turn_rad >= MIN_TURN_RAD and turn_rad * self.radius_px >= MIN_RELIEF_PX
 
     @property
     def _range_m(self) -> float:

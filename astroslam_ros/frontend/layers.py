@@ -35,6 +35,8 @@ CHANGE_TO_NOISE = 2.5
 """Texture, or a change in it, with less than this many times the noise's power may be noise."""
 FAINTEST_CONTRAST = 0.003
 """A change below this share of the brightness is none: compression hides noise, but leaves this."""
+FLICKER = 0.02
+"""The share by which the lamps and the exposure may change the brightness."""
 TINY = 1e-6
 """Keeps the correlation of a blank window finite."""
 
@@ -151,6 +153,12 @@ class Comparison:
         return still
 
     @property
+    def slow(self) -> Array:
+        """bool: those, and the windows that nearly do."""
+        slow: Array = self.alike & (self.slip_px < MOVED_PX)
+        return slow
+
+    @property
     def moved(self) -> Array:
         """bool: the windows that have texture in both scenes, and do not go with the layer."""
         power = np.minimum(self._carried(self._then.power), self._now.power)
@@ -169,7 +177,8 @@ def unchanged(then: Scene, now: Scene) -> Array:
     """bool: the windows that differ by no more than noise, whether they have texture or not."""
     noise_power = CHANGE_TO_NOISE * (then.noise_power + now.noise_power)
     limit = noise_power + (FAINTEST_CONTRAST * now.shading) ** 2
-    same: Array = _mean((now.band - then.band) ** 2) < limit
+    is_steady = np.abs(now.shading - then.shading) < np.sqrt(limit) + FLICKER * now.shading
+    same: Array = is_steady & (_mean((now.band - then.band) ** 2) < limit)
     return same
 
 

@@ -179,7 +179,9 @@ def _thumbnail(image: Image) -> Array:
     return cv2.medianBlur(sampled, STAR_FILTER_PX).astype(np.float32)
 
 
-def _levels(image: Image, thumbnail: Array, lit_fraction: float, seek_backdrop: bool) -> _Levels | None:
+def _levels(
+    image: Image, thumbnail: Array, lit_fraction: float, seek_backdrop: bool
+) -> _Levels | None:
     """The image's levels. None if nothing in it stands clear of the noise."""
     black = float(np.percentile(thumbnail[::BLACK_STRIDE, ::BLACK_STRIDE], BLACK_PERCENTILE))
     contrast = float(thumbnail.max()) - black

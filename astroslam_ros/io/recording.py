@@ -80,7 +80,7 @@ class Recording:
                 yield Frame(stored.time_s, shown)
 
     def check_first_image(self) -> None:
-        """Refuse a calibration or a mask that misfits the first readable image, or a lack of one."""
+        """Refuse input with no readable image, or whose calibration or mask misfits the first."""
         failures = []
         for stored in self.images():
             try:
