@@ -102,6 +102,8 @@ class Picture:
     """uint8, half size: broader texture, for searching."""
     usable: Array
     """uint8, half size: 1 on lit ground that is clear of the limb and of large shadows."""
+    image: Image
+    """The whole image that it was cut from."""
 
     def is_usable(self, pixels: Array) -> Array:
         """Which pixels (N, 2) of the image lie on usable ground: (N,) bool."""
@@ -139,24 +141,25 @@ def halve(image: Array) -> Array:
     return cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
 
-def prepare(image: Image, lit_fraction: float) -> Picture | None:
+def prepare(image: Image, lit_fraction: float, seek_backdrop: bool = True) -> Picture | None:
     """Cut out and normalise the body. None if the image shows none.
 
-    Ground counts as lit above ``lit_fraction`` of its median brightness.
+    Ground counts as lit above ``lit_fraction`` of its median brightness. With ``seek_backdrop``
+    it must also be brighter than whatever shows along every edge of the image.
     """
     thumbnail = _thumbnail(image)
-    levels = _levels(image, thumbnail, lit_fraction)
+    levels = _levels(image, thumbnail, lit_fraction, seek_backdrop)
     if levels is None:
         return None
     corner_px, grey = _cut_out(image, thumbnail, levels)
     half = halve(grey)
-    shading = _blur(half, SHADING_SIGMA_PX)
+    shading = blur(half, SHADING_SIGMA_PX)
     usable = _usable(shading, levels)
     if not usable.any():
         return None
     coarse = _coarse(half - shading)
     grain_px = _grain_px(grey, usable)
-    return Picture(corner_px, grey, _detail(grey, grain_px), grain_px, coarse, usable)
+    return Picture(corner_px, grey, _detail(grey, grain_px), grain_px, coarse, usable, image)
 
 
 class _Levels(NamedTuple):
@@ -176,13 +179,16 @@ def _thumbnail(image: Image) -> Array:
     return cv2.medianBlur(sampled, STAR_FILTER_PX).astype(np.float32)
 
 
-def _levels(image: Image, thumbnail: Array, lit_fraction: float) -> _Levels | None:
+def _levels(
+    image: Image, thumbnail: Array, lit_fraction: float, seek_backdrop: bool
+) -> _Levels | None:
     """The image's levels. None if nothing in it stands clear of the noise."""
     black = float(np.percentile(thumbnail[::BLACK_STRIDE, ::BLACK_STRIDE], BLACK_PERCENTILE))
     contrast = float(thumbnail.max()) - black
     if contrast < MIN_CONTRAST_TO_NOISE * max(_noise(image), MIN_NOISE):
         return None
-    above_backdrop = BACKDROP_CLEARANCE * _backdrop(thumbnail, black, contrast)
+    backdrop = _backdrop(thumbnail, black, contrast) if seek_backdrop else 0.0
+    above_backdrop = BACKDROP_CLEARANCE * backdrop
     is_ground = thumbnail > black + max(MIN_GROUND_SHARE * contrast, above_backdrop)
     ground = thumbnail[is_ground][::GROUND_STRIDE] - black
     typical, white = np.percentile(ground, [TYPICAL_PERCENTILE, WHITE_PERCENTILE]).tolist()
@@ -249,7 +255,7 @@ def _grain_px(grey: Array, usable: Array) -> float:
     strip, ground = grey[2 * top : 2 * bottom], usable[top:bottom] > 0
     fine_px, broad_px = BAND_SIGMAS
     noise = BAND_NOISE_GAIN * _median_size(cv2.filter2D(strip, SAME_DTYPE, NOISE_KERNEL), ground)
-    band = _median_size(_blur(strip, fine_px) - _blur(strip, broad_px), ground)
+    band = _median_size(blur(strip, fine_px) - blur(strip, broad_px), ground)
     texture = math.sqrt(max(band**2 - noise**2, MIN_TEXTURE_POWER))
     wanted_px = (MIN_TEXTURE_TO_NOISE * noise / texture) ** GRAIN_EXPONENT
     rounded_px = round(wanted_px / GRAIN_STEP_PX) * GRAIN_STEP_PX
@@ -275,8 +281,8 @@ def _detail(grey: Array, grain_px: float) -> Array:
     The arithmetic is in place, since a new full-size array costs more than a sum.
     """
     fine_px, broad_px = (sigma * grain_px for sigma in BAND_SIGMAS)
-    smooth = _blur(grey, broad_px)
-    band = _blur(grey, fine_px) - smooth
+    smooth = blur(grey, broad_px)
+    band = blur(grey, fine_px) - smooth
     strength = _strength(band, broad_px)
     smooth += DARK_FLOOR
     edge: Array = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
@@ -288,11 +294,11 @@ def _detail(grey: Array, grain_px: float) -> Array:
     return band
 
 
-def _blur(image: Array, sigma_px: float) -> Array:
+def blur(image: Array, sigma_px: float) -> Array:
     side = 2 * round(BLUR_REACH_SIGMAS * sigma_px) + 1
     return cv2.GaussianBlur(image, (side, side), sigma_px)
 
 
 def _strength(band: Array, sigma_px: float) -> Array:
     """The local root mean square: sqrt(blur(band^2))."""
-    return cv2.sqrt(_blur(band * band, sigma_px))
+    return cv2.sqrt(blur(band * band, sigma_px))
