@@ -8,6 +8,7 @@ from astroslam_ros.backend.burns import BurnWatch
 from astroslam_ros.backend.findings import Bulletin, Finding, strays
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.innovations import InnovationWatch
+from astroslam_ros.backend.orientation import TOLD, Orientation
 from astroslam_ros.backend.suspects import Review, Suspects
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
@@ -83,9 +84,11 @@ class Diagnosis:
             self._events.append(Event(graph.times_s[-1], "burn_dismissed", why))
         self._suspects.free(graph, review.freed)
 
-    def start_over(self, graph: KeyframeGraph, flip: Finding | None) -> None:
+    def start_over(self, graph: KeyframeGraph, orientation: Orientation) -> None:
         """Take back every change, since all were made for an image that lay another way."""
-        self._flip, self._innovations = flip, InnovationWatch()
+        is_told = orientation.is_near(TOLD)
+        self._flip = None if is_told else Finding("mount", "flip", orientation.message)
+        self._innovations = InnovationWatch()
         self._suspects.free(graph, {})
         if self._burns and (burn := self._burns.take(graph)):
             burn.dismiss(graph)

@@ -125,6 +125,13 @@ class KeyframeGraph:
         """Change the slack of the link that ends at a keyframe."""
         self._set_link(replace(self.links[keyframe], slack=slack))
 
+    def loosen_first_state(self, slack: Array) -> None:
+        """Add to the first state's covariance (15 x 15), while its prior is in the graph."""
+        if self._prior and not self.oldest:
+            covariance = self._prior.covariance.copy()
+            covariance[STATE, STATE] += slack
+            self._set_prior(replace(self._prior, covariance=covariance))
+
     def state(self, keyframe: int) -> State:
         """The best state of a keyframe that is in the graph."""
         return self.chart.state(self.solver.values, keyframe, self.times_s[keyframe])

@@ -9,7 +9,12 @@ import numpy as np
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.calibration import corrected_camera, corrected_mount, mount_turn
+from astroslam_ros.core.calibration import (
+    MOUNT_BLOCKS,
+    corrected_camera,
+    corrected_mount,
+    mount_turn,
+)
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.constants import CONSTANTS, table_name
 from astroslam_ros.core.estimates import BODY_ATTITUDE, SPIN, Estimate
@@ -37,7 +42,7 @@ def _calibration(estimate: Estimate, sigmas: Array, mount: Mount, camera: Camera
     def sigma(name: str, scale: float = 1.0) -> Any:
         return (scale * sigmas[columns[name]]).squeeze().tolist() if name in held else 0.0
 
-    if held.keys() & {"mount_tilt", "mount_roll", "mount_shift", "image_flip"}:
+    if held.keys() & MOUNT_BLOCKS:
         # The turn is about the told camera's axes, and a flip's roll has turned those since.
         roll_rad, _ = held.get("image_flip", (0.0, 0.0))
         turn_sigmas = mount_turn({name: sigmas[columns[name]] for name in held})

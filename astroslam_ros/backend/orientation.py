@@ -316,7 +316,7 @@ class _Motion(NamedTuple):
     @staticmethod
     def of(before: State, now: State, mission: Mission, is_reversed: Array) -> _Motion:
         mount = mission.spacecraft.camera_mount
-        R_CI_before, R_CI = ((state.R_IS @ mount.R_SC).T for state in (before, now))
+        R_CI_before, R_CI = ((state.R_IS @ mount.image_axes_S).T for state in (before, now))
         turn_I = now.R_IG @ before.R_IG.T
         turns_I = np.where(is_reversed[:, None, None], turn_I.T, turn_I)
         centre_before, centre_now = (

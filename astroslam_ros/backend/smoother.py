@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from astroslam_ros.backend.anchors import Anchor, Anchors
 from astroslam_ros.backend.diagnosis import Diagnosis
-from astroslam_ros.backend.findings import Finding
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.observations import Observations
-from astroslam_ros.backend.orientation import TOLD, Orientation
+from astroslam_ros.backend.orientation import Orientation
+from astroslam_ros.backend.refinement import Refinement
 from astroslam_ros.backend.solver import SolverError
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
@@ -27,18 +25,8 @@ from astroslam_ros.core.saved_map import SavedMap, kept_times_s, view_time_s
 from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.predictor import Predictor
 
-MAX_ITERATIONS = 5
-"""At one keyframe. One or two are usual."""
-POLISH_ROUNDS = 2
-"""After links have changed, or for the result. Each round linearises every track anew."""
-MAX_POLISH_ROUNDS = 12
-"""While the camera's calibration still moves. A mount that is 20 degrees off takes about six."""
-STALE_UNITS = 0.05
-"""Of a usual mistake: once the calibration has moved this far, every track is linearised anew."""
 RECENT_KEYFRAMES = 8
 """The front end takes four keyframes to complete a view, so twice that many are kept at hand."""
-SETTLED_MISFIT = 3.0
-"""Tracks that misfit by more than this were linearised too far from the solution."""
 LOOP_STEP_RAD = 0.05
 """Finding a landmark again is as noisy as following it this far, beside the change of view."""
 LOOP_VIEW_WEIGHT = 2.0
@@ -63,7 +51,7 @@ class Smoother:
         self.loop_closures = 0
         self.rejected_ids = np.empty(0, np.int64)
         self._diagnosis = Diagnosis(settings.backend.detect_burns)
-        self._polished_at = self._calibration()
+        self._refinement = Refinement(self.graph, self.mapper, self.observations)
         self._camera = camera
         self._settings = settings.backend
         self._events = predictor.sensors.events
@@ -117,26 +105,9 @@ class Smoother:
 
         ``orientation`` is given when the images have been found to lie another way.
         """
-        time_s, sighted = self.graph.times_s[-1], bool(self._moved)
+        time_s, moved, self._moved = self.graph.times_s[-1], self._moved, {}
         try:
-            if orientation:
-                self._turn_images(orientation)
-            self._thin()
-            self.mapper.refresh(self.graph.solver, most=1)
-            estimate = self._converge(sighted)
-            if sighted and self._is_calibration_stale():
-                self._polish(rounds=1)
-                estimate = self._converge(sighted)
-            elif sighted and "clock_offset" in estimate.further:
-                # The turn during the offset was a guess, and this image has told it.
-                self._moved = self._expose(self.graph.exposures.unsettled)
-                estimate = self._converge(sighted)
-            elif sighted:
-                self.graph.expose(self.graph.exposures.unsettled)
-            if self._diagnosis.revise(self.graph, estimate):
-                self._polish()
-                estimate = self._converge(sighted)
-                self._diagnosis.rebase(estimate)
+            estimate = self._solve(moved, orientation)
         except SolverError as error:
             self._events.fault(
                 time_s, "solver", f"the update failed, so its tracks are dropped: {error}"
@@ -153,7 +124,7 @@ class Smoother:
         self.graph.solver.restart()
         try:
             self._diagnosis.conclude(self.graph)
-            self._polish()
+            self._refinement.polish()
             latest = self.graph.estimate()
             self._diagnosis.sum_up(self.graph, latest)
         except SolverError as error:
@@ -162,68 +133,32 @@ class Smoother:
         self.mapper.place_all(self.graph.solver)
         return latest
 
-    def _converge(self, sighted: bool) -> Estimate:
-        solver, moved, self._moved = self.graph.solver, self._moved, {}
-        for _ in range(MAX_ITERATIONS):
-            misfit = self.mapper.stage(solver, moved) if sighted else 0.0
-            solver.update()
+    def _solve(self, moved: dict[int, Array], orientation: Orientation | None) -> Estimate:
+        graph, refinement, diagnosis = self.graph, self._refinement, self._diagnosis
+        sighted = bool(moved)
+
+        # 1. Mend the past, if the images lay another way or samples have overruled the prior.
+        if orientation:
+            diagnosis.start_over(graph, orientation)
+        if orientation and not graph.oldest:  # what was marginalised is past mending
+            refinement.flip_images(np.array([orientation.roll_rad, orientation.mirrored], float))
             moved = {}
-            if misfit < SETTLED_MISFIT:
-                break
+        if (slack := self.observations.take_revision()) is not None:
+            graph.loosen_first_state(slack)
+
+        # 2. Solve.
+        self._thin()
+        self.mapper.refresh(graph.solver, most=1)
+        estimate = refinement.converge(sighted, moved)
         if sighted:
-            self.mapper.absorb(solver)
-        self.observations.reweigh()
-        return replace(self.graph.estimate(), tracked=self.mapper.tracked if sighted else 0)
+            estimate = refinement.follow_calibration(estimate)
 
-    def _turn_images(self, orientation: Orientation) -> None:
-        """Go back to the dynamics alone, and then take in every track as it should have been."""
-        graph, solver = self.graph, self.graph.solver
-        finding = (
-            None if orientation.is_near(TOLD) else Finding("mount", "flip", orientation.message)
-        )
-        self._diagnosis.start_over(graph, finding)
-        if graph.oldest:  # too late to mend: what was marginalised stays as it is
-            return
-        self.mapper.withdraw(solver)
-        for _ in range(MAX_POLISH_ROUNDS):
-            solver.update()
-        graph.exposures.image_flip = np.array([orientation.roll_rad, orientation.mirrored], float)
-        sighted, graph.exposures.sighted = graph.exposures.sighted, []  # they show a false motion
-        graph.expose(range(len(graph.times_s)))
-        graph.exposures.sighted, self._moved = sighted, {}
-        self._polish(rounds=MAX_ITERATIONS)
-
-    def _polish(self, rounds: int = POLISH_ROUNDS) -> None:
-        """Linearise every track again, weigh every sample again, and solve."""
-        graph, solver = self.graph, self.graph.solver
-        for count in range(1, MAX_POLISH_ROUNDS + 1):
-            self._polished_at = self._calibration()
-            # What was marginalised holds the exposures as they are.
-            moved = {} if graph.oldest else self._expose(range(len(graph.times_s)))
-            self.observations.reweigh(everything=True)
-            self.mapper.refresh(solver, most=None, stale_rad=0.0, moved=moved)
-            self.mapper.stage(solver, moved)
-            solver.update()
-            if count >= rounds and not self._is_calibration_stale():
-                break
-
-    def _expose(self, keyframes: Sequence[int]) -> dict[int, Array]:
-        """Linearise some exposures anew. Returns the vectors that leave each camera where it is.
-
-        It is the spacecraft that will move, so those are where the tracks must be linearised.
-        """
-        graph = self.graph
-        poses = {k: graph.camera_pose(k) for k in keyframes if k >= graph.oldest}
-        graph.expose(keyframes)
-        return {keyframe: graph.exposures[keyframe].vector_of(at) for keyframe, at in poses.items()}
-
-    def _calibration(self) -> Array:
-        graph, values = self.graph, self.graph.solver.values
-        mounting = graph.chart.variables(values, graph.exposures.blocks)
-        return np.append(mounting, graph.chart.variables(values, ["focal_error"]))
-
-    def _is_calibration_stale(self) -> bool:
-        return bool(np.abs(self._calibration() - self._polished_at).max() > STALE_UNITS)
+        # 3. If the data misfit, free what explains them best, and solve again.
+        if slack is not None or diagnosis.revise(graph, estimate):
+            refinement.polish()
+            estimate = refinement.converge(sighted)
+            diagnosis.rebase(estimate)
+        return estimate
 
     def _thin(self) -> None:
         graph, most = self.graph, self._settings.max_keyframes

@@ -15,7 +15,10 @@ from astroslam_ros.core.constants import PRIOR_SLIPS
 
 NEEDED_NATS = 6.0
 """To be freed, a block must make the data 400 times as likely. If the model is right, chance does
-that in under one run of 400, however long."""
+that in under one run of 400."""
+SHORT_RUN_KEYFRAMES = 40
+"""Beyond so many, the need grows with the run. No model is quite right, and its small errors pile
+up evidence too, though more slowly than a fault does."""
 STATED_NATS = 5.0
 """More for a part of the first state, since the mission says how well that is known."""
 EASING_NATS = 3.0
@@ -56,7 +59,8 @@ class Suspects:
 
         needs = {n: NEEDED_NATS + (STATED_NATS if n in PRIOR_SLIPS else 0.0) for n in names}
         eased = {name: needs[name] - EASING_NATS for name in self.freed}
-        explanation = evidence.explain(needs | eased, kept=self.freed)
+        grown = {n: need * max(graph.newest / SHORT_RUN_KEYFRAMES, 1) for n, need in needs.items()}
+        explanation = evidence.explain(grown | eased, kept=self.freed)
         freed = {
             name: max(width * (1.0 if name in PRIOR_SLIPS else ROOM), self.freed.get(name, 0.0))
             for name, width in explanation.freed.items()

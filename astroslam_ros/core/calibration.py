@@ -12,6 +12,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.mission import MIRROR, Mount
 
+MOUNT_BLOCKS = {"mount_tilt", "mount_roll", "mount_shift", "image_flip"}
 LEAST_FOCAL_RATIO = 0.05
 """Of the told focal length to the true one. A wild step of the solver must not reverse the lens."""
 
@@ -28,6 +29,8 @@ def corrected_mount(told: Mount, constants: Mapping[str, Array]) -> Mount:
 
         R_SC Exp(mount_turn) F Rz(roll) M
     """
+    if not constants.keys() & MOUNT_BLOCKS:
+        return told
     roll_rad, is_mirrored = constants.get("image_flip", (0.0, 0.0))
     roll = rotations.exp([0.0, 0.0, roll_rad])
     if told.mirrored:

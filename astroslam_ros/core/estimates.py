@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -169,10 +169,6 @@ class Estimate:
         """(22 + K) x (22 + K), a new array: the error state, then every block."""
         upper = np.hstack([self.covariance, self.further_covariance[:, :_CORE_SIZE].T])
         return np.vstack([upper, self.further_covariance])
-
-    def without_further(self) -> Estimate:
-        """What the message astroslam_msgs/Estimate carries."""
-        return replace(self, further={}, further_covariance=np.empty((0, _CORE_SIZE)))
 
     @property
     def pose_covariance_G(self) -> Array:

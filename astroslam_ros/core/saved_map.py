@@ -16,6 +16,8 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings
 
+FIRST_SAVED_TIME_S = -2e9
+"""A saved view is named by a time that no image can have: this one, or an earlier."""
 KEPT_TIMES = "kept_times_s"
 """The array of a view's record that holds the stamp of every view then remembered. The front end
 owns that list, and the back end keeps a pose for exactly the views that it names."""
@@ -76,7 +78,7 @@ class SavedMap:
         """Each view's name (a time that no image can have), pose and record."""
         records = np.split(self.view_bytes, self.view_ends[:-1])
         return [
-            (-2e9 - n, CameraPose(self.R_CG[n], self.r_GC_C[n]), records[n].tobytes())
+            (FIRST_SAVED_TIME_S - n, CameraPose(self.R_CG[n], self.r_GC_C[n]), records[n].tobytes())
             for n in range(len(self.view_ends))
         ]
 

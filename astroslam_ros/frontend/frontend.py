@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import pkgutil
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -18,15 +17,15 @@ from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.saved_map import SavedMap, describe_front_end
 from astroslam_ros.core.settings import Settings
-from astroslam_ros.core.trackers import TRACKERS
 from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.clutter import ClutterFinder
 from astroslam_ros.frontend.expectation import possible_ground, sigma, sphere_depths_m
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
+from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.frontend.screen import Screen
-from astroslam_ros.frontend.view import Features, Matcher, View
+from astroslam_ros.frontend.view import Features, View
 
 MIN_TRACKS = 10
 """PnP needs this many."""
@@ -57,15 +56,14 @@ class Frontend:
         """Give a ``timeline`` to share it with a back end, and then call ``step`` directly."""
         self.screen = Screen(camera, settings.frontend)
         self._mission = mission
-        self._camera = camera
         self._settings = settings.frontend
-        # With vision off, the screen passes no picture, and any tracker will do.
-        make = pkgutil.resolve_name(TRACKERS.get(self._settings.tracker, TRACKERS["patch"]))
-        self._matcher: Matcher = make(camera, self._settings)
+        self._told = self._optics = Optics.of(
+            camera, mission.spacecraft.camera_mount, self._settings
+        )
         self._timeline = timeline or Timeline(mission)
-        self._timeline.watch(self, uncopied=[self.screen, self._matcher])
+        self._timeline.watch(self, uncopied=[self.screen])
         self._predictor = self._timeline.predictor
-        self._loops = LoopFinder(camera, self._matcher, self._settings.loops)
+        self._loops = LoopFinder(self._optics, self._settings.loops)
         self._clutter = ClutterFinder(mission.body.radius, self._settings.lit_fraction)
         self._told_of_clutter = False
         self._events = EventQueue()
@@ -105,14 +103,14 @@ class Frontend:
         self._frames += 1
         tracks = Tracks(time_s)
 
-        # 1. Take the back end's pose and landmarks for the last keyframe.
+        # 1. Take the back end's calibration, and its pose and landmarks for the last keyframe.
         record = self._heed(guide) if guide else b""
         self._estimate = self._estimate or self._predictor.dynamics.prior(time_s)
 
         # 2. Predict the camera's pose, and paint out whatever does not move with the body.
         if ready := self._ready(time_s, picture):
             predicted = self._predictor.coast(self._estimate, time_s)
-            pose = CameraPose.of(predicted.state, self._mission.spacecraft.camera_mount)
+            pose = CameraPose.of(predicted.state, self._optics.mount)
             ready = self._without_clutter(ready, predicted.state)
 
         if ready:
@@ -137,22 +135,30 @@ class Frontend:
 
     def _heed(self, guide: Guide) -> bytes:
         """Returns the record of a view to remember, if the guide's landmarks complete one."""
+        self._recalibrate(guide.estimate.further)
         time_s, view = guide.estimate.state.time_s, self._keyframe
         is_news, self._heeded_s = time_s != self._heeded_s, time_s
-        # Only this much crosses a topic, and the nodes must track as ``astroslam run`` does.
-        self._estimate = guide.estimate.without_further()
+        self._estimate = guide.estimate
         self._clutter.heed(guide.estimate.state)
         if not is_news or view is None or time_s != view.time_s:
             return b""
         if self._fallback and self._fallback.mapped.any() and not len(guide.landmarks.ids):
             self._keyframe = self._fallback  # the back end refused this one
             return b""
-        pose = CameraPose.of(guide.estimate.state, self._mission.spacecraft.camera_mount)
+        pose = CameraPose.of(guide.estimate.state, self._optics.mount)
         view.depths_m += _depth_m(pose) - _depth_m(view.pose)
         view.pose = pose
         view.learn_depths(guide.landmarks)
         self._keyframe = view.select(~np.isin(view.features.ids, guide.rejected_ids))
         return self._loops.ripen(guide.landmarks)
+
+    def _recalibrate(self, constants: Mapping[str, Array]) -> None:
+        before, self._optics = self._optics, self._told.corrected(constants, self._settings)
+        self._loops.optics = self._optics
+        if self._optics.image_flip != before.image_flip:
+            # The depths and the slopes so far are those of a body seen inside out.
+            self._keyframe = self._fallback = None
+            self._loops.forget_this_run()
 
     def _ready(self, time_s: float, picture: Picture | str) -> Picture | None:
         """The picture, unless the screen refused the frame or there is no attitude yet."""
@@ -164,7 +170,7 @@ class Frontend:
 
     def _without_clutter(self, picture: Picture, state: State) -> Picture | None:
         """The picture of the body alone, or None if there is nothing else in it than clutter."""
-        if self._clutter.look(picture, state, self._camera, self._mission.spacecraft.camera_mount):
+        if self._clutter.look(picture, state, self._optics.camera, self._optics.mount):
             if not self._told_of_clutter:
                 self._events.add(Event(state.time_s, "clutter", self._clutter.describe()))
             self._told_of_clutter = True
@@ -181,14 +187,20 @@ class Frontend:
         """The keyframe's features in a picture, or None if too few are there."""
         if (view := self._keyframe) is None:
             return None
-        found = self._matcher.match(view, picture, pose, True)
+        found = self._optics.matcher.match(view, picture, pose, True)
         if len(found) < FEW_SHARE * len(view.features):
             # The pointing may be off: aim so that the lit ground is where the picture has it.
-            then_C, now_C = self._camera.rays(np.array([view.centre_px, picture.centre_px]))
+            then_C, now_C = self._optics.camera.rays(np.array([view.centre_px, picture.centre_px]))
             moved_C = (now_C - then_C) * _depth_m(pose)
             aimed_C = view.pose.r_GC_C * _depth_m(pose) / _depth_m(view.pose) + moved_C
-            again = self._matcher.match(view, picture, replace(pose, r_GC_C=aimed_C), True)
+            again = self._optics.matcher.match(view, picture, replace(pose, r_GC_C=aimed_C), True)
             found = max(found, again, key=len)
+            if len(found) < FEW_SHARE * len(view.features):
+                # The turn may be off too, as in an image that is upside down: expect none.
+                unturned = replace(view.pose, r_GC_C=aimed_C)
+                found = max(
+                    found, self._optics.matcher.match(view, picture, unturned, True), key=len
+                )
         return found if len(found) >= max(MIN_TRACKS, LOST_SHARE * len(view.features)) else None
 
     def _needs_keyframe(self, time_s: float, found: Features | None, pose: CameraPose) -> bool:
@@ -206,9 +218,11 @@ class Frontend:
             or math.degrees(parallax_rad) >= self._settings.keyframe_parallax_deg
         ):
             return True
-        points_C = pose.to_camera(view.points_G(self._camera)[view.rows_of(found.ids)])
-        stray_px = math.hypot(*np.median(found.pixels - self._camera.project(points_C), axis=0))
-        pointing_px = SURPRISE_SIGMAS * self._mission.noise.attitude * self._camera.focal_px
+        points_C = pose.to_camera(view.points_G(self._optics.camera)[view.rows_of(found.ids)])
+        stray_px = math.hypot(
+            *np.median(found.pixels - self._optics.camera.project(points_C), axis=0)
+        )
+        pointing_px = SURPRISE_SIGMAS * self._mission.noise.attitude * self._optics.camera.focal_px
         return len(found) < FEW_SHARE * len(view.features) or stray_px > SURPRISE_PX + pointing_px
 
     def _sighting(
@@ -246,13 +260,13 @@ class Frontend:
         self, time_s: float, now: Sighting, predicted: Estimate, found: Features | None
     ) -> Features:
         radius_m = self._mission.body.radius
-        allowed = possible_ground(now.picture, self._camera, now.pose, predicted, radius_m)
+        allowed = possible_ground(now.picture, self._optics.camera, now.pose, predicted, radius_m)
         if allowed.any():
             self._events.clear(time_s, "body_misplaced")
         else:
             message = "nothing is lit where the attitude and the position put the body"
             self._events.fault(time_s, "body_misplaced", message)
-        new = self._matcher.detect(now.picture, allowed, found)
+        new = self._optics.matcher.detect(now.picture, allowed, found)
         new = replace(new, ids=self._next_id + np.arange(len(new), dtype=np.int64))
         self._next_id += len(new)
         return found + new if found else new
@@ -261,7 +275,7 @@ class Frontend:
         self._keyframe = None
         if len(features) >= MIN_TRACKS:
             radius_m = self._mission.body.radius
-            depths_m = sphere_depths_m(features.pixels, self._camera, now.pose, radius_m)
+            depths_m = sphere_depths_m(features.pixels, self._optics.camera, now.pose, radius_m)
             self._keyframe = View.of(time_s, features, now.picture, now.pose, depths_m)
             if self._settings.loops.enabled:
                 self._loops.consider(self._keyframe, now)

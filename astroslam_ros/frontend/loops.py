@@ -12,15 +12,15 @@ import numpy as np
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
-from astroslam_ros.core.saved_map import KEPT_TIMES
+from astroslam_ros.core.saved_map import FIRST_SAVED_TIME_S, KEPT_TIMES
 from astroslam_ros.core.settings import LoopSettings
 from astroslam_ros.frontend.atlas import Place
+from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.orb_matcher import match_descriptors
 from astroslam_ros.frontend.picture import Picture
-from astroslam_ros.frontend.view import Features, Matcher, View
+from astroslam_ros.frontend.view import Features, View
 from astroslam_ros.frontend.words import Signature
 
 AWAY_RAD = 1.5
@@ -64,10 +64,9 @@ class Sighting:
 class LoopFinder:
     """Owns the remembered views: it keeps a bounded number, and forgets the one longest unused."""
 
-    def __init__(self, camera: Camera, matcher: Matcher, settings: LoopSettings) -> None:
+    def __init__(self, optics: Optics, settings: LoopSettings) -> None:
         self.places: list[Place] = []
-        self._camera = camera
-        self._matcher = matcher
+        self.optics = optics
         self._settings = settings
         self._draft: Place | None = None
         self._draft_guides = 0
@@ -80,6 +79,11 @@ class LoopFinder:
             self._draft = Place(view, signature, signature.bag(), now.sun_G, now.attitude_sigma_rad)
             self._draft.frame, self._draft.travelled_rad = now.frame, now.travelled_rad
             self._draft_guides = 0
+
+    def forget_this_run(self) -> None:
+        """Keep only a saved map's places, whose names are times that no image can have."""
+        self._draft = None
+        self.places = [place for place in self.places if place.view.time_s <= FIRST_SAVED_TIME_S]
 
     def ripen(self, landmarks: Landmarks) -> bytes:
         """Give the next place the landmarks of a later keyframe. Once it is kept, its record."""
@@ -163,22 +167,24 @@ class LoopFinder:
         roll = rotations.exp([0.0, 0.0, math.atan2(sine, cosine)])
         scale = max(math.hypot(cosine, sine), LEAST_SCALE)
         rolled = CameraPose(roll @ view.pose.R_CG, roll @ view.pose.r_GC_C / scale)
-        solved = solve_pnp(view.points_G(self._camera), self._camera.rays(pixels), rolled)
+        solved = solve_pnp(
+            view.points_G(self.optics.camera), self.optics.camera.rays(pixels), rolled
+        )
         pose, _ = solved or (None, None)
         return pose
 
     def _verify(self, place: Place, pose: CameraPose, now: Sighting) -> Features | None:
         """The landmarks found, if many fit one rigid pose that the estimator could believe."""
         view = place.view
-        points_G = view.points_G(self._camera)
+        points_G = view.points_G(self.optics.camera)
         for search in (True, False):
-            found = self._matcher.match(view, now.picture, pose, search)
-            rays_C = self._camera.rays(found.pixels)
+            found = self.optics.matcher.match(view, now.picture, pose, search)
+            rays_C = self.optics.camera.rays(found.pixels)
             solved = solve_pnp(points_G[view.rows_of(found.ids)], rays_C, pose)
             if solved is None:
                 return None
             pose, misses_rad = solved
-        found = found[misses_rad * self._camera.focal_px < INLIER_PX]
+        found = found[misses_rad * self.optics.camera.focal_px < INLIER_PX]
         enough = max(self._settings.min_landmarks, MIN_FOUND_SHARE * len(view.features))
         surprise_rad = rotations.angle_between(pose.R_CG, now.pose.R_CG)
         believable = surprise_rad < ATTITUDE_GATE_RAD + _doubt_rad(place, now)

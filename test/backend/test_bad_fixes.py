@@ -93,3 +93,4 @@ def test_good_fixes_overrule_a_first_position_far_outside_its_sigma_and_say_so()
     assert np.linalg.norm(run.online.position_L[-1]) < 4 * SIGMA_M
     assert "first state" in run.events("fix_suspect")[-1].message
     assert not run.events("fix_cleared")
+    assert not run.events("burn")

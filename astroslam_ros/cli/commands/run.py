@@ -30,6 +30,9 @@ def command(
         Path | None,
         typer.Option("--map", metavar="PATH", help="Start in the map of an earlier result."),
     ] = None,
+    mask: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An image, black where to ignore the view.")
+    ] = None,
     overwrite: options.Overwrite = False,
     checks: Annotated[
         bool, typer.Option(help="Refuse likely slips of units, clocks or the camera's mode.")
@@ -41,9 +44,10 @@ def command(
     from astroslam_ros.cli.interrupts import StopRequest
     from astroslam_ros.io.inputs import open_input
     from astroslam_ros.io.results import load_map
-    from astroslam_ros.io.settings import load_settings
+    from astroslam_ros.io.settings import load_settings, with_mask
 
     settings = load_settings(preset, config, overrides or ())
+    settings = with_mask(settings, mask) if mask else settings
     saved_map = load_map(map_path) if map_path else None
     recording = open_input(source, mission, camera, options.topic_choice(topics), checks)
     for event in recording.events:

@@ -1,0 +1,114 @@
+"""Iterates to the solution: linearises the tracks and the exposures, and has iSAM2 solve.
+
+iSAM2 linearises its own factors anew as it needs. The tracks' factors are linear to it, so when
+and where they are linearised is decided here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from astroslam_ros.backend.graph import KeyframeGraph
+from astroslam_ros.backend.mapper import Mapper
+from astroslam_ros.backend.observations import Observations
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.estimates import Estimate
+
+MAX_ITERATIONS = 5
+"""At one keyframe. One or two are usual."""
+SETTLED_MISFIT = 3.0
+"""Tracks that misfit by more than this were linearised too far from the solution."""
+POLISH_ROUNDS = 2
+"""After the graph has changed, or for the result. Each round linearises every track anew."""
+MAX_POLISH_ROUNDS = 12
+"""While the camera's calibration still moves."""
+STALE_UNITS = 0.05
+"""Of a usual mistake: once the calibration has moved this far, every track is linearised anew."""
+
+
+class Refinement:
+    """Each method leaves the graph solved, or raises ``SolverError``."""
+
+    def __init__(self, graph: KeyframeGraph, mapper: Mapper, observations: Observations) -> None:
+        self._graph, self._mapper, self._observations = graph, mapper, observations
+        self._polished_at = self._calibration()
+
+    def converge(self, sighted: bool, moved: Mapping[int, Array] = {}) -> Estimate:
+        """Solve for the newest keyframe. The tracks are first linearised with some poses moved."""
+        graph, mapper = self._graph, self._mapper
+        for _ in range(MAX_ITERATIONS):
+            misfit = mapper.stage(graph.solver, moved) if sighted else 0.0
+            graph.solver.update()
+            moved = {}
+            if misfit < SETTLED_MISFIT:
+                break
+        if sighted:
+            mapper.absorb(graph.solver)
+        self._observations.reweigh()
+        return replace(graph.estimate(), tracked=mapper.tracked if sighted else 0)
+
+    def follow_calibration(self, estimate: Estimate) -> Estimate:
+        """After a keyframe with sightings has converged, bring the exposures up to date."""
+        unsettled = self._graph.exposures.unsettled
+        if self._is_calibration_stale():
+            self.polish(rounds=1)
+            return self.converge(sighted=True)
+        if self._has_clock_offset(estimate):
+            # The turn during the offset was partly a guess, and this image has told it.
+            return self.converge(sighted=True, moved=self._expose(unsettled))
+        self._graph.expose(unsettled)
+        return estimate
+
+    def polish(self, rounds: int = POLISH_ROUNDS) -> None:
+        """Linearise every track again, and weigh every sample again."""
+        graph, mapper = self._graph, self._mapper
+        for count in range(1, MAX_POLISH_ROUNDS + 1):
+            self._polished_at = self._calibration()
+            # What was marginalised holds the exposures as they are.
+            moved = {} if graph.oldest else self._expose(range(len(graph.times_s)))
+            self._observations.reweigh(everything=True)
+            mapper.refresh(graph.solver, most=None, stale_rad=0.0, moved=moved)
+            mapper.stage(graph.solver, moved)
+            graph.solver.update()
+            if count >= rounds and not self._is_calibration_stale():
+                break
+
+    def flip_images(self, image_flip: Array) -> None:
+        """Go back to the dynamics alone, and then take in every track as it should have been.
+
+        Nothing may have been marginalised.
+        """
+        graph, exposures = self._graph, self._graph.exposures
+        self._mapper.withdraw(graph.solver)
+        for _ in range(MAX_ITERATIONS):
+            graph.solver.update()
+        exposures.image_flip = image_flip
+        sighted, exposures.sighted = exposures.sighted, []  # the motion that they show is false
+        graph.expose(range(len(graph.times_s)))
+        exposures.sighted = sighted
+        self.polish(rounds=MAX_ITERATIONS)
+
+    def _expose(self, keyframes: Sequence[int]) -> dict[int, Array]:
+        """Linearise some exposures anew. Returns the vectors that leave each camera where it is.
+
+        It is the spacecraft that will move, so those are where the tracks must be linearised.
+        """
+        graph = self._graph
+        poses = {k: graph.camera_pose(k) for k in keyframes if k >= graph.oldest}
+        graph.expose(keyframes)
+        return {keyframe: graph.exposures[keyframe].vector_of(at) for keyframe, at in poses.items()}
+
+    def _has_clock_offset(self, estimate: Estimate) -> bool:
+        return "clock_offset" in estimate.further or any(
+            self._graph.chart.priors.mean("clock_offset")
+        )
+
+    def _calibration(self) -> Array:
+        graph = self._graph
+        return graph.chart.variables(graph.solver.values, [*graph.exposures.blocks, "focal_error"])
+
+    def _is_calibration_stale(self) -> bool:
+        return bool(np.abs(self._calibration() - self._polished_at).max() > STALE_UNITS)
