@@ -133,7 +133,7 @@ class Gate:
             if self.blame is None:
                 self.refusals += 1
                 return 0.0
-            if self.blame is Blame.EARLIER_SAMPLES and self._continuous:
+            if self.blame is Blame.EARLIER_SAMPLES:
                 self._take_lead(miss)
         self._believed, self.refusals = miss, 0
         return huber_weight(distance)

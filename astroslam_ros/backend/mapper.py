@@ -84,9 +84,10 @@ class Mapper:
         self._ended += filter(self._is_landmark, tracks)
 
     def extend(self, keyframe: int, ids: Array, rays_C: Array, step_rad: float) -> None:
-        """Add a keyframe's sightings. Tracks that it lacks end."""
+        """Add a keyframe's sightings. Tracks that it lacks, or has as NaN, end."""
         before, self._live = self._live, {}
-        for track_id, ray_C in zip(ids.tolist(), rays_C.tolist(), strict=True):
+        sound = np.isfinite(rays_C).all(axis=1)
+        for track_id, ray_C in zip(ids[sound].tolist(), rays_C[sound].tolist(), strict=True):
             track = before.pop(track_id, None) or Track(track_id)
             if len(track.keyframes) >= MAX_SIGHTINGS:
                 self._ended.append(track)

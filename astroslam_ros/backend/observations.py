@@ -140,7 +140,7 @@ class Observations:
         weight = gate.weigh(residual.value, covariance, residual.covariance, motion_rad, is_watched)
         if gate.is_overruled:  # then the wild samples may be those that were believed before
             self._unsettled += [n for n, h in self._held.items() if h.observation.sensor is sensor]
-        if sensor.continuous and gate.blame in (Blame.PRIOR, Blame.EARLIER_SAMPLES):
+        if gate.blame in (Blame.PRIOR, Blame.EARLIER_SAMPLES):
             self._revise(sensor, gate, residual)
             weight = 1.0
         self._tell(sensor, gate, sample.time_s, f"{math.hypot(*residual.value):.3g} {sensor.unit}")

@@ -65,6 +65,7 @@ def test_a_pixel_that_is_not_a_number_costs_only_its_track(flight, clean):
     tracks = ideal_tracks(flight)
     tracks[10].pixels[:3] = np.nan
     run = solve(flight, tracks)
+    assert not run.events("lost")
     run.assert_sound()
     assert run.final_m == pytest.approx(clean.final_m, rel=0.1)
 
