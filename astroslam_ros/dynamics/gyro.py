@@ -1,8 +1,8 @@
 """The gyro's samples, integrated once so that the turn between any two times is a look-up.
 
-The spacecraft's attitude obeys dR_OS/dt = R_OS [w_S]x, where w_S is the gyro's rate and O is the
-frame that S was at the first sample. The bias is left in. Each turn carries its derivative by the
-bias, so a new estimate of the bias needs no new integration.
+The spacecraft's attitude obeys dR_OS/dt = R_OS [w_S - b]x, where w_S is the gyro's rate and O is
+the frame that S was at the first sample. The bias b is the calibration's at that time. Each turn
+carries its derivative by the bias, so the graph's own estimate of it needs no new integration.
 """
 
 from __future__ import annotations
@@ -18,19 +18,60 @@ import numpy as np
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.measurements import Gyro
-from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Turn
+from astroslam_ros.dynamics.gyro_bias import UNKNOWN_BIAS_RAD_S, Bias
+from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD, Turn
 
 GAP_PERIODS = 3.0
 """A silence longer than this many sample periods is a gap."""
 RECENT_PERIODS = 9
 """The sample period is the median of so many. More ride out more gaps; fewer follow a new rate."""
+BELIEVED_RATE = 6.0
+"""In blind rates. A faster first reading is likelier a bias than a turn, until that is checked."""
 RATE_CHANGE_SHARE = 1 / 8
 """A change of rate dw within a span dt gives the turn a sigma of this times |dw| dt.
 
 The worst case, a jump at either end of the span, errs by |dw| dt / 2, which is then four sigmas.
 """
-OVERRULED_DOUBT = 3
-"""An overruled gyro's rate gets a sigma of this many times the error seen, as it may yet grow."""
+DEPARTURE_FACTOR = 3
+"""A gyro may be wrong by this many times the change in its own reading. A wrong sign gives 2."""
+
+
+class Correction(NamedTuple):
+    """What the calibration says of the gyro from a time on. By default, that it is unchecked."""
+
+    time_s: float
+    bias: Bias = Bias(np.zeros(3), UNKNOWN_BIAS_RAD_S**2)
+    is_as_told: bool = True
+    """Whether this is the mission's constant bias. If not, turns do not depend on the graph's."""
+    usual_w_S: Array = np.zeros(3)
+    """(3,), rad/s: what the gyro has been reading."""
+    usual_within_rad_s: float = 0.0
+    """A departure from that reading of less than this is noise."""
+    axes_doubt: float = 0.0
+    """The share of a greater one that may be wrong."""
+    missed_rad_s: float = 0.0
+    """A change of rate that the gyro may not notice at all."""
+    trusted_s: float = 0.0
+    """For this long, nothing is doubted."""
+
+    def doubt_rad2(self, time_s: float) -> float:
+        """The variance that the doubt in the bias has added to the angle by a time."""
+        return self.bias.growth_rad2(max(time_s - self.time_s - self.trusted_s, 0.0))
+
+
+class Stretch(NamedTuple):
+    """All that the gyro says of an interval. The angles are (3,), about the axes of S."""
+
+    span_s: float
+    turn: Turn
+    noise_rad2: float
+    """The turn's variance, but for the calibration's doubt."""
+    swept_rad: Array
+    """The integral of the raw rate."""
+    removed_rad: Array
+    """The integral of the bias that was taken off it."""
+    fault_rad: float
+    """The most that a fault could have added, of a kind that has not shown yet."""
 
 
 class _Knot(NamedTuple):
@@ -38,14 +79,23 @@ class _Knot(NamedTuple):
 
     time_s: float
     w_S: Array
-    """(3,), rad/s: the rate at this time."""
-    R_OS: Array
-    R_OS_integral_s: Array
-    """(3, 3): the integral of R_OS over time, which gives the effect of a bias."""
-    variance_rad2: float
-    """Of R_OS, on each axis."""
-    rate_doubt_rad_s: float = 0.0
-    """A further sigma of the rate, while the gyro is overruled."""
+    """(3,), rad/s: the raw rate at this time."""
+    correction: Correction
+    """In force until the next knot."""
+    R_OS: Array = np.eye(3)
+    R_OS_integral_s: Array = np.zeros((3, 3))
+    """The integral of R_OS over the time that the gyro was as told: the effect of a bias."""
+    removed_O_rad: Array = np.zeros(3)
+    """The integral of R_OS b over the same time."""
+    swept_rad: Array = np.zeros(3)
+    removed_rad: Array = np.zeros(3)
+    noise_rad2: float = 0.0
+    doubt_rad2: float = 0.0
+    """With the noise, this is the variance of R_OS on each axis."""
+    departure_rad: Array = np.zeros(3)
+    """Since the correction came into force."""
+    farthest_rad: float = 0.0
+    """The most that its length has exceeded the noise."""
 
 
 class GyroLog:
@@ -61,6 +111,8 @@ class GyroLog:
         self._knots: list[_Knot] = []
         self._periods_s: deque[float] = deque(maxlen=RECENT_PERIODS)
         self._gap_s = 0.0
+        self._correction: Correction | None = None
+        """One that waits for the next sample."""
 
     def __len__(self) -> int:
         return len(self._knots)
@@ -72,13 +124,25 @@ class GyroLog:
 
     def add(self, sample: Gyro) -> None:
         """Take a sample that is later than all before it."""
-        if not self._knots:
-            self._knots.append(_Knot(sample.time_s, sample.w_S, np.eye(3), np.zeros((3, 3)), 0.0))
-            return
-        last = self._knots[-1]
-        self._periods_s.append(sample.time_s - last.time_s)
-        self._gap_s = GAP_PERIODS * statistics.median(self._periods_s)
-        self._knots.append(self._extend(last, sample.time_s, sample.w_S))
+        if self._knots:
+            last = self._knots[-1]
+            self._periods_s.append(sample.time_s - last.time_s)
+            self._gap_s = GAP_PERIODS * statistics.median(self._periods_s)
+            self._knots.append(self._extend(last, sample.time_s, sample.w_S))
+        else:
+            unchecked = Correction(sample.time_s)
+            if math.hypot(*sample.w_S) > BELIEVED_RATE * self._blind_rate_rad_s:
+                bias = unchecked.bias._replace(bias_S=sample.w_S)
+                unchecked = Correction(sample.time_s, bias, is_as_told=False)
+            self._knots.append(_Knot(sample.time_s, sample.w_S, unchecked))
+        if self._correction:
+            self.correct(self._correction)
+
+    def drift_rad(self, time_s: float) -> float:
+        """The sigma of the angle that the bias has added at a time, since it was last measured."""
+        if (index := self._index(time_s)) < 0:
+            return UNKNOWN_ANGLE_RAD
+        return math.sqrt(self._knots[index].correction.doubt_rad2(time_s))
 
     def is_live(self, time_s: float) -> bool:
         """Whether samples were still coming at this time."""
@@ -88,45 +152,59 @@ class GyroLog:
         """The turn between two times, in either order. None if it began before the gyro did.
 
         From time 0 to time 1 it is R_S0S1 = R_OS0^T R_OS1, and its variance is what the total
-        gained. With a bias b taken off the rates, it would be R_S0S1 Exp(by_bias b), where
+        gained. With a bias b in place of the calibration's c, it is R_S0S1 Exp(by_bias b - done):
 
             by_bias = -R_OS1^T (the integral of R_OS from time 0 to time 1)
+            done = -R_OS1^T (the integral of R_OS c)
         """
+        start, end = self._at(start_s), self._at(end_s)
+        return _turn(start, end) if start and end else None
+
+    def stretch(self, start_s: float, end_s: float) -> Stretch | None:
+        """The turn to a later time, with what it takes to check the gyro against it."""
         start, end = self._at(start_s), self._at(end_s)
         if start is None or end is None:
             return None
-        return Turn(
-            start.R_OS.T @ end.R_OS,
-            min(abs(end.variance_rad2 - start.variance_rad2), UNKNOWN_ANGLE_RAD**2),
-            -end.R_OS.T @ (end.R_OS_integral_s - start.R_OS_integral_s),
+        span_s, swept_rad = end_s - start_s, end.swept_rad - start.swept_rad
+        departure_rad = math.dist(swept_rad, end.correction.usual_w_S * span_s)
+        return Stretch(
+            span_s,
+            _turn(start, end),
+            abs(end.noise_rad2 - start.noise_rad2),
+            swept_rad,
+            end.removed_rad - start.removed_rad,
+            DEPARTURE_FACTOR * departure_rad + end.correction.missed_rad_s * span_s,
         )
 
-    def overrule(self, time_s: float, error_rad: Array, span_s: float) -> None:
-        """Correct the total by an error that built up over a span, and doubt the rate from now.
+    def correct(self, correction: Correction) -> None:
+        """Use a new calibration, from the first sample at or after its time."""
+        self._correction = correction
+        if correction.time_s <= self.last_time_s:
+            self._knots[-1] = self._knots[-1]._replace(
+                correction=correction, departure_rad=np.zeros(3), farthest_rad=0.0
+            )
+            self._correction = None
 
-        ``error_rad`` (3,) is about the axes of S: R_OS becomes R_OS Exp(error).
-        """
+    def overrule(self, time_s: float, error_rad: Array) -> None:
+        """Correct the total at a time by an error (3,) about the axes of S: R_OS Exp(error)."""
+        self._amend(time_s, error_rad, math.hypot(*error_rad))
+
+    def disown(self, time_s: float) -> None:
+        """Take all weight from the turns that reach this time from before it."""
+        self._amend(time_s, np.zeros(3), UNKNOWN_ANGLE_RAD)
+
+    def forget(self, before_s: float) -> None:
+        """Drop what no question about later times needs."""
+        del self._knots[: max(self._index(before_s), 0)]
+
+    def _amend(self, time_s: float, error_rad: Array, sigma_rad: float) -> None:
         knot = self._at(time_s)
         if knot is None or time_s < self.last_time_s:
             return
         if time_s == self.last_time_s:
             self._knots.pop()
-        size_rad = math.hypot(*error_rad)
-        corrected = knot._replace(
-            R_OS=knot.R_OS @ rotations.exp(error_rad),
-            variance_rad2=knot.variance_rad2 + size_rad**2,
-            rate_doubt_rad_s=OVERRULED_DOUBT * size_rad / span_s,
-        )
-        self._knots.append(corrected)
-
-    def trust(self) -> None:
-        """End the doubt that ``overrule`` began."""
-        if self._knots and self._knots[-1].rate_doubt_rad_s:
-            self._knots[-1] = self._knots[-1]._replace(rate_doubt_rad_s=0.0)
-
-    def forget(self, before_s: float) -> None:
-        """Drop what no question about later times needs."""
-        del self._knots[: max(self._index(before_s), 0)]
+        R_OS, doubt_rad2 = knot.R_OS @ rotations.exp(error_rad), knot.doubt_rad2 + sigma_rad**2
+        self._knots.append(knot._replace(R_OS=R_OS, doubt_rad2=doubt_rad2))
 
     def _index(self, time_s: float) -> int:
         """That of the last knot at or before a time, or -1."""
@@ -143,16 +221,56 @@ class GyroLog:
     def _extend(self, knot: _Knot, time_s: float, w_S: Array) -> _Knot:
         """The totals a span dt later, when the rate has gone from w0 to w1. By the trapezoid rule,
 
-        R_OS1 = R_OS0 Exp((w0 + w1) dt / 2)
-        variance1 = variance0 + density^2 dt + doubt^2
+        R_OS1 = R_OS0 Exp(((w0 + w1) / 2 - b) dt)
+        noise1 = noise0 + density^2 dt + unseen^2
+
+        The doubt gains what the bias's own doubt has added to the angle in that span. Axes that
+        may be wrong add the square of their share of the departure from the usual rate.
         """
-        span_s = time_s - knot.time_s
-        R_OS = knot.R_OS @ rotations.exp((knot.w_S + w_S) * (span_s / 2))
+        span_s, correction = time_s - knot.time_s, knot.correction
+        bias = correction.bias
+        swept_rad, removed_rad = (knot.w_S + w_S) * (span_s / 2), bias.bias_S * span_s
+        R_OS = knot.R_OS @ rotations.exp(swept_rad - removed_rad)
+        integral_s, removed_O_rad = knot.R_OS_integral_s, knot.removed_O_rad
+        if correction.is_as_told:
+            step_s = (knot.R_OS + R_OS) * (span_s / 2)
+            integral_s, removed_O_rad = integral_s + step_s, removed_O_rad + step_s @ bias.bias_S
+
         # When in the span the rate changed is unknown; over a gap, so is what it did.
-        change_rad_s = math.hypot(*(w_S - knot.w_S))
-        doubt_rad = (RATE_CHANGE_SHARE * change_rad_s + knot.rate_doubt_rad_s) * span_s
+        unseen_rad = RATE_CHANGE_SHARE * math.dist(w_S.tolist(), knot.w_S.tolist()) * span_s
         if span_s > self._gap_s:
-            doubt_rad += (math.hypot(*w_S) + self._blind_rate_rad_s) * (span_s - self._gap_s)
-        variance_rad2 = knot.variance_rad2 + self._density**2 * span_s + doubt_rad**2
-        integral_s = knot.R_OS_integral_s + (knot.R_OS + R_OS) * (span_s / 2)
-        return _Knot(time_s, w_S, R_OS, integral_s, variance_rad2, knot.rate_doubt_rad_s)
+            rate_rad_s = math.dist(w_S, bias.bias_S) + self._blind_rate_rad_s
+            unseen_rad += rate_rad_s * (span_s - self._gap_s)
+
+        doubt_rad2 = correction.doubt_rad2(time_s) - correction.doubt_rad2(knot.time_s)
+        departure_rad = knot.departure_rad + swept_rad - correction.usual_w_S * span_s
+        noise_rad = correction.usual_within_rad_s * (time_s - correction.time_s)
+        beyond_rad = math.hypot(*departure_rad.tolist()) - noise_rad
+        is_trusted = time_s - correction.time_s <= correction.trusted_s
+        farthest_rad = 0.0 if is_trusted else max(knot.farthest_rad, beyond_rad)
+        doubt_rad2 += correction.axes_doubt**2 * (farthest_rad**2 - knot.farthest_rad**2)
+        return _Knot(
+            time_s,
+            w_S,
+            correction,
+            R_OS,
+            integral_s,
+            removed_O_rad,
+            knot.swept_rad + swept_rad,
+            knot.removed_rad + removed_rad,
+            knot.noise_rad2 + self._density**2 * span_s + unseen_rad**2,
+            knot.doubt_rad2 + min(doubt_rad2, UNKNOWN_ANGLE_RAD**2),
+            departure_rad,
+            farthest_rad,
+        )
+
+
+def _turn(start: _Knot, end: _Knot) -> Turn:
+    variance_rad2 = abs(end.noise_rad2 - start.noise_rad2) + abs(end.doubt_rad2 - start.doubt_rad2)
+    R_SO = end.R_OS.T
+    return Turn(
+        start.R_OS.T @ end.R_OS,
+        min(variance_rad2, UNKNOWN_ANGLE_RAD**2),
+        R_SO @ (start.R_OS_integral_s - end.R_OS_integral_s),
+        R_SO @ (start.removed_O_rad - end.removed_O_rad),
+    )

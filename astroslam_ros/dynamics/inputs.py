@@ -21,6 +21,13 @@ class Turn:
     variance_rad2: float = UNKNOWN_ANGLE_RAD**2
     by_bias_s: Array = field(default_factory=lambda: np.zeros((3, 3)))
     """The right perturbation of the turn for each rad/s of gyro bias."""
+    corrected_rad: Array = field(default_factory=lambda: np.zeros(3))
+    """The share of that perturbation that R_S0S1 holds already, from the gyro's calibration."""
+
+    def correction_rad(self, bias_S: Array) -> Array:
+        """The c (3,) for which the turn is R_S0S1 Exp(c), if the gyro has this bias (3,)."""
+        correction_rad: Array = self.by_bias_s @ bias_S - self.corrected_rad
+        return correction_rad
 
 
 class Leg(NamedTuple):

@@ -120,9 +120,9 @@ class Dynamics(Shared):
             by_constants[name] = np.zeros((STATE_SIZE, by_block.shape[1]))
             by_constants[name][MOTION] = by_block
 
-        # The attitude follows the gyro: R_IS' = R_IS R_S0S1 Exp(B bias), with B from the turn.
+        # The attitude follows the gyro: R_IS' = R_IS R_S0S1 Exp(B bias - c), B and c the turn's.
         turn = inputs.turn
-        correction_rad = turn.by_bias_s @ constants["gyro_bias"]
+        correction_rad = turn.correction_rad(constants["gyro_bias"])
         R_S0S1 = turn.R_S0S1 @ rotations.exp(correction_rad)
         by_state[ATTITUDE, ATTITUDE] = R_S0S1.T
         by_bias = by_constants["gyro_bias"] = np.zeros((STATE_SIZE, 3))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from astroslam_ros.core import rotations
-from astroslam_ros.core.estimates import ATTITUDE, GYRO_BIAS, Estimate
+from astroslam_ros.core.estimates import ATTITUDE, Estimate
 from astroslam_ros.core.measurements import Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD, Inputs
@@ -51,7 +51,7 @@ class Predictor:
     def pointing(self, estimate: Estimate, time_s: float) -> Pointing | None:
         """The attitude at a time, from the star-tracker samples that an estimate has not used."""
         after_s = estimate.state.time_s if _has_attitude(estimate) else -math.inf
-        return self.sensors.star_tracker.pointing(after_s, time_s, estimate.parameters[GYRO_BIAS])
+        return self.sensors.star_tracker.pointing(after_s, time_s)
 
 
 def point(estimate: Estimate, pointing: Pointing | None) -> Estimate:

@@ -14,9 +14,10 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import State
 from astroslam_ros.core.events import EventQueue
-from astroslam_ros.core.measurements import Attitude, Gyro, Sample, Thrust
+from astroslam_ros.core.measurements import Attitude, Event, Gyro, Sample, Thrust
 from astroslam_ros.core.mission import Noise
 from astroslam_ros.dynamics.gyro import GyroLog
+from astroslam_ros.dynamics.gyro_calibration import GyroCalibration
 from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD, Inputs, Turn
 from astroslam_ros.dynamics.star_tracker import StarTrackerLog
 from astroslam_ros.dynamics.thrust import ThrustLog
@@ -54,6 +55,7 @@ class Sensors:
         self.events = EventQueue()
         self.gyro = GyroLog(noise.gyro, blind_rate_rad_s=BLIND_RATE / time_scale_s)
         self.star_tracker = StarTrackerLog(noise, self.gyro, PATIENCE_RAD * time_scale_s)
+        self.calibration = GyroCalibration(noise, self.gyro, time_scale_s)
         self.thrust = ThrustLog(time_scale_s)
         self.measured: deque[Sample] = deque(maxlen=MAX_SAMPLES)
         """The sound samples of every other sensor, which wait for the next keyframe."""
@@ -112,16 +114,26 @@ class Sensors:
         """The spacecraft's turn between two times, in either order: measured, or else a guess."""
         if start_s == end_s:
             return Turn(variance_rad2=0.0)
-        return self.gyro.turn(start_s, end_s) or self.star_tracker.steady_turn(start_s, end_s)
+        measured = self.gyro.turn(start_s, end_s)
+        if measured is None or self.star_tracker.is_better_guess(start_s, end_s, measured):
+            return self.star_tracker.steady_turn(start_s, end_s)
+        return measured
 
     def best_pointing(self, time_s: float) -> Pointing:
         """The attitude at any time. Before the star tracker's first sample it is carried back."""
-        if pointing := self.star_tracker.pointing(-math.inf, time_s, np.zeros(3)):
+        if pointing := self.star_tracker.pointing(-math.inf, time_s):
             return pointing
         if (first := self.star_tracker.first) is None:
             return Pointing(time_s, np.eye(3), UNKNOWN_ANGLE_RAD**2)
         turn = self.turn(first.time_s, time_s)
         return Pointing(time_s, first.R_IS @ turn.R_S0S1, first.variance_rad2 + turn.variance_rad2)
+
+    def learned(self) -> dict[str, list[float]]:
+        """The keys of summary.json that the gyro's calibration knows better than the graph."""
+        if (bias := self.calibration.bias) is None:
+            return {}
+        sigma_rad_s = math.sqrt(bias.variance_rad2_s2)
+        return {"gyro_bias": bias.bias_S.tolist(), "gyro_bias_sigma": [sigma_rad_s] * 3}
 
     def forget(self, before_s: float) -> None:
         """Drop what no question about later times needs."""
@@ -132,10 +144,10 @@ class Sensors:
             self.measured.popleft()
 
     def _oldest_needed_s(self, before_s: float) -> float:
-        """The next attitude is checked against the last, however long ago that was."""
+        """The gyro is checked from the last attitude that calibrated it, however long ago."""
         if len(self.gyro) > MAX_SAMPLES:
             return before_s
-        return min(before_s, self.star_tracker.last_time_s)
+        return min(before_s, self.calibration.last_time_s)
 
     def _log(self, sample: Sample) -> str:
         """Keep a sample whose numbers are possible. Returns why not, if its neighbours say no."""
@@ -163,4 +175,6 @@ class Sensors:
             self.events.fault(time_s, "gyro_overruled", "the gyro disagrees with the star tracker")
         else:
             self.events.clear(time_s, "gyro_overruled")
+        if finding := self.calibration.add(self.star_tracker.last, overrules=culprit == "gyro"):
+            self.events.add(Event(time_s, "gyro_suspect", finding))
         return ""

@@ -14,7 +14,7 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.mission import Noise
 from astroslam_ros.dynamics.gyro import GyroLog
-from astroslam_ros.dynamics.model import UNKNOWN_ANGLE_RAD, Turn
+from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD, Turn
 from astroslam_ros.sensors.attitude import Pointing
 
 GATE_SIGMAS = 6.0
@@ -36,7 +36,7 @@ STEADIER_BY = 3
 
 
 class StarTrackerLog:
-    """Screens each sample against the gyro, and the gyro against the samples."""
+    """Screens each sample against the calibrated gyro, and against the samples before it."""
 
     def __init__(self, noise: Noise, gyro: GyroLog, patience_s: float) -> None:
         """Samples that agree with one another for ``patience_s`` overrule all before them."""
@@ -46,6 +46,7 @@ class StarTrackerLog:
         self._accepted: list[Pointing] = []
         self._dissenters: list[Pointing] = []
         self._since_s = math.inf
+        """When the believed samples began to follow one another without a jump."""
 
     def __len__(self) -> int:
         return len(self._accepted)
@@ -54,6 +55,11 @@ class StarTrackerLog:
     def first(self) -> Pointing | None:
         """The oldest believed sample that is still kept."""
         return self._accepted[0] if self._accepted else None
+
+    @property
+    def last(self) -> Pointing:
+        """The newest believed sample, of which there must be one."""
+        return self._accepted[-1]
 
     @property
     def last_time_s(self) -> float:
@@ -68,18 +74,23 @@ class StarTrackerLog:
         if fault != "attitude":
             self._dissenters.clear()
             self._accepted.append(sample)
+        if fault == "gyro":
+            self._since_s = time_s
         return fault
 
-    def pointing(self, after_s: float, time_s: float, bias_S: Array) -> Pointing | None:
+    def pointing(
+        self, after_s: float, time_s: float, bias_S: Array | None = None
+    ) -> Pointing | None:
         """The attitude at a time, from the samples in (after_s, time_s] alone.
 
-        A Kalman filter with one variance averages them. The gyro, less its bias (3,) in rad/s,
-        carries the mean R, of variance P, to each sample R_m, of variance V. There
+        A Kalman filter with one variance averages them. The gyro carries the mean R, of variance
+        P, to each sample R_m, of variance V. There
 
             gain = P / (P + V),   R <- R Exp(gain Log(R^T R_m)),   P <- gain V
 
         The answer is the mean carried on to ``time_s``, or the last sample coasted there,
-        whichever has the lesser variance.
+        whichever has the lesser variance. ``bias_S`` (3,), in rad/s, replaces the calibration's
+        estimate of a declared bias.
         """
         last = self._count_until(time_s)
         first = max(self._count_until(after_s), last - AVERAGED_SAMPLES)
@@ -101,49 +112,65 @@ class StarTrackerLog:
         rate_S, _ = self._rate(self._accepted[: self._count_until(max(start_s, end_s))])
         return Turn(rotations.exp(rate_S * (end_s - start_s)))
 
+    def is_better_guess(self, start_s: float, end_s: float, measured: Turn) -> bool:
+        """Whether a steady rate beats the gyro's turn: its bias drifts more, and it saw no slew."""
+        drift_rad = self._gyro.drift_rad(end_s)
+        if drift_rad < WILD_RAD or (count := self._count_until(end_s)) < RATE_SAMPLES:
+            return False
+        rate_S, doubt_rad_s = self._rate(self._accepted[:count])
+        apart_rad = rotations.angle_between(
+            rotations.exp(rate_S * (end_s - start_s)), measured.R_S0S1
+        )
+        coast_s = end_s - self._accepted[count - 1].time_s
+        return max(doubt_rad_s * coast_s, apart_rad / GATE_SIGMAS) < drift_rad
+
     def forget(self, before_s: float) -> None:
         """Drop what no question about later times needs."""
         del self._accepted[: max(self._count_until(before_s) - AVERAGED_SAMPLES, 0)]
 
     def _culprit(self, sample: Pointing) -> str | None:
         """Which of "attitude" and "gyro" is at fault for a new sample, or None."""
-        last = self._accepted[-1]
-        span_s = sample.time_s - last.time_s
-        turn = self._gyro.turn(last.time_s, sample.time_s)
-        if turn is None or not self._gyro.is_live(sample.time_s):
+        stretch = self._gyro.stretch(self.last_time_s, sample.time_s)
+        if stretch is None or not self._gyro.is_live(sample.time_s):
             # With no gyro, the samples can only be checked against one another.
-            is_believed = self._follows(self._accepted, sample) or self._outlasts(sample)
+            is_believed = self._is_slew(self._accepted, sample) or self._outlasts(sample)
             return None if is_believed else "attitude"
-        # The miss holds the noise of two samples.
-        miss_rad = rotations.log((last.R_IS @ turn.R_S0S1).T @ sample.R_IS)
-        if math.hypot(*miss_rad) < WILD_RAD + GATE_SIGMAS * math.sqrt(2 * sample.variance_rad2):
-            self._gyro.trust()
+
+        # 1. They agree. The miss holds the noise of two samples, and that of the turn.
+        turn, noise_rad2 = stretch.turn, 2 * sample.variance_rad2
+        miss_rad = rotations.angle_between(self._accepted[-1].R_IS @ turn.R_S0S1, sample.R_IS)
+        gate_rad = WILD_RAD + GATE_SIGMAS * math.sqrt(noise_rad2 + turn.variance_rad2)
+        if miss_rad < min(gate_rad, SLEW_RAD + GATE_SIGMAS * math.sqrt(noise_rad2)):
+            if miss_rad > gate_rad - WILD_RAD:
+                self._since_s = sample.time_s
             return None
-        # They disagree. A gyro that doubts its own turn may excuse that; if not, one is wrong.
-        if not self._is_steady(sample, math.hypot(*miss_rad)):
-            if self._follows(self._accepted, sample):
+
+        # 2. A sample that would be believed with no gyro still is, if the gyro doubts its own
+        # turn, if a fault of its own could be the cause, or if the samples go on smoothly.
+        if self._is_slew(self._accepted, sample):
+            if miss_rad < gate_rad:
                 return None
-            if not self._outlasts(sample):
-                return "attitude"
-        self._gyro.overrule(sample.time_s, miss_rad, span_s)
-        return "gyro"
+            excuse_rad = 0.0 if self._dissenters else stretch.fault_rad
+            if miss_rad < gate_rad + excuse_rad or self._is_steady(sample):
+                return "gyro"
+
+        # 3. Otherwise the sample is wrong, unless such samples go on for too long.
+        return "gyro" if self._outlasts(sample) else "attitude"
 
     def _count_until(self, time_s: float) -> int:
         return bisect.bisect_right(self._accepted, time_s, key=lambda sample: sample.time_s)
 
-    def _carry(self, start: Pointing, time_s: float, bias_S: Array) -> Pointing | None:
-        """Move an attitude to another time by the gyro: R_IS R_S0S1 Exp(by_bias bias).
-
-        Its variance gains the turn's, and (the bias's sigma x the span)^2.
-        """
+    def _carry(
+        self, start: Pointing, time_s: float, bias_S: Array | None = None
+    ) -> Pointing | None:
+        """Move an attitude to another time by the gyro: R_IS R_S0S1. The variances add."""
         turn = self._gyro.turn(start.time_s, time_s)
         if turn is None:
             return None
-        drift_rad = self._noise.gyro_bias_sigma * (time_s - start.time_s)
         R_IS = start.R_IS @ turn.R_S0S1
-        if bias_S.any():
-            R_IS = R_IS @ rotations.exp(turn.by_bias_s @ bias_S)
-        return Pointing(time_s, R_IS, start.variance_rad2 + turn.variance_rad2 + drift_rad**2)
+        if bias_S is not None:
+            R_IS = R_IS @ rotations.exp(turn.correction_rad(bias_S))
+        return Pointing(time_s, R_IS, start.variance_rad2 + turn.variance_rad2)
 
     def _rate(self, run: list[Pointing]) -> tuple[Array, float]:
         """The rate (3,) between a run's last two samples, and how far it may be off, in rad/s.
@@ -167,10 +194,14 @@ class StarTrackerLog:
         return Pointing(time_s, R_IS, last.variance_rad2 + (doubt_rad_s * span_s) ** 2)
 
     def _follows(self, run: list[Pointing], sample: Pointing) -> bool:
-        """Whether a sample can be the next of a run: by the gyro, or else as a slew."""
-        carried = self._carry(run[-1], sample.time_s, np.zeros(3))
-        if carried is not None and self._gyro.is_live(sample.time_s):
-            return _agree(carried, sample, WILD_RAD)
+        """Whether a sample is the next of a run: by the gyro, in spite of it, or with none."""
+        carried = self._carry(run[-1], sample.time_s)
+        if carried is None or not self._gyro.is_live(sample.time_s):
+            return self._is_slew(run, sample)
+        return _agree(carried, sample, WILD_RAD) or self._is_steady(sample)
+
+    def _is_slew(self, run: list[Pointing], sample: Pointing) -> bool:
+        """Whether a sample can be the next of a run, whatever the gyro says."""
         last = run[-1]
         rate_S, _ = self._rate(run)
         reach_rad = SLEW_RAD + SLEW_RATE_FACTOR * math.hypot(*rate_S) * (
@@ -178,25 +209,31 @@ class StarTrackerLog:
         )
         return len(run) < 2 or _agree(last, sample, reach_rad)
 
-    def _is_steady(self, sample: Pointing, gyro_miss_rad: float) -> bool:
-        """Whether the samples went on so smoothly that the jump must have been the gyro's."""
-        if self._dissenters or len(self._accepted) < RATE_SAMPLES:
+    def _is_steady(self, sample: Pointing) -> bool:
+        """Whether the last samples, believed or not, foretell this far better than the gyro."""
+        run = self._dissenters or self._accepted
+        carried = self._carry(run[-1], sample.time_s)
+        if len(run) < RATE_SAMPLES or carried is None or _agree(carried, sample, WILD_RAD):
             return False
-        coasted = self._coast(self._accepted, sample.time_s)
+        coasted = self._coast(run, sample.time_s)
         miss_rad = rotations.angle_between(coasted.R_IS, sample.R_IS)
-        return _agree(coasted, sample, 0.0) and miss_rad < gyro_miss_rad / STEADIER_BY
+        doubt_rad = max(miss_rad, math.sqrt(coasted.variance_rad2))
+        return STEADIER_BY * doubt_rad < rotations.angle_between(carried.R_IS, sample.R_IS)
 
     def _outlasts(self, sample: Pointing) -> bool:
         """Count a refused sample. True once such samples have agreed for long enough."""
-        if self._dissenters and not self._follows(self._dissenters, sample):
-            self._dissenters.clear()
+        run = self._dissenters
+        follows = bool(run) and self._follows(run, sample)
+        # A run too short for a rate of its own is not ended on the gyro's word.
+        if run and not (follows or (len(run) < RATE_SAMPLES and self._is_slew(run, sample))):
+            run.clear()
         self._dissenters.append(sample)
         # Keep the first, for when the run began, and enough of the last for its rate.
         del self._dissenters[1:-RATE_SAMPLES]
-        # Early on, the longer of the two runs wins: the first samples may be the wild ones.
+        # The longer of the two runs wins: the believed one may have begun with a wild sample.
         patience_s = min(self._patience_s, self._accepted[-1].time_s - self._since_s)
         long_enough = sample.time_s - self._dissenters[0].time_s > patience_s
-        return long_enough and len(self._dissenters) >= RATE_SAMPLES
+        return follows and long_enough and len(self._dissenters) >= RATE_SAMPLES
 
 
 def _agree(a: Pointing, b: Pointing, allowance_rad: float) -> bool:

@@ -10,6 +10,15 @@ import numpy as np
 from astroslam_ros.core.measurements import Gyro
 from astroslam_ros.sensors.sensor import NOT_PROVIDED, Message, Sensor, read_axes, write_axes
 
+MAX_RATE_RAD_S = 1000.0
+"""Beyond any gyro's range. One corrupt reading would swamp the running totals of all later ones."""
+
+
+def _problem(sample: Gyro) -> str:
+    if not np.isfinite(sample.w_S).all():
+        return "the rate is not a finite number"
+    return "the rate is beyond any gyro's range" if math.hypot(*sample.w_S) > MAX_RATE_RAD_S else ""
+
 
 def _read(imu: Any) -> list[float]:
     is_provided = imu.angular_velocity_covariance[0] != NOT_PROVIDED
@@ -31,5 +40,5 @@ SENSOR = Sensor(
     topic="gyro/data",
     frame="spacecraft",
     messages=(Message("sensor_msgs/msg/Imu", _read, _write),),
-    problem=lambda gyro: "" if np.isfinite(gyro.w_S).all() else "the rate is not a finite number",
+    problem=_problem,
 )

@@ -114,7 +114,10 @@ class PoseOutput:
         current = gyro and abs(estimate.state.time_s - gyro.time_s) < 3 * step_s < math.inf
         if not (gyro and current and np.isfinite(gyro.w_S).all()):
             return estimate.state.R_GS.T @ estimate.state.w_G, UNKNOWN_VARIANCE
-        return gyro.w_S - estimate.parameters[GYRO_BIAS], self._mission.noise.gyro**2 / step_s
+        variance = self._mission.noise.gyro**2 / step_s
+        if self._predictor and (bias := self._predictor.sensors.calibration.bias):
+            return gyro.w_S - bias.bias_S, variance + bias.variance_rad2_s2
+        return gyro.w_S - estimate.parameters[GYRO_BIAS], variance
 
 
 def to_odometry(estimate: Estimate, w_S: Array, rate_variance: float) -> Odometry:
