@@ -37,10 +37,10 @@ DEPARTURE_FACTOR = 3
 
 
 class Correction(NamedTuple):
-    """What the calibration says of the gyro from a time on. By default, that it is unchecked."""
+    """What the calibration says of the gyro from a time on."""
 
     time_s: float
-    bias: Bias = Bias(np.zeros(3), UNKNOWN_BIAS_RAD_S**2)
+    bias: Bias
     is_as_told: bool = True
     """Whether this is the mission's constant bias. If not, turns do not depend on the graph's."""
     usual_w_S: Array = np.zeros(3)
@@ -99,7 +99,7 @@ class _Knot(NamedTuple):
 
 
 class GyroLog:
-    """Answers for a time use no sample stamped after it."""
+    """A turn uses no rate stamped after its end."""
 
     def __init__(self, noise_density: float, blind_rate_rad_s: float) -> None:
         """``noise_density`` is the angle's random walk, in rad / sqrt(s).
@@ -113,6 +113,11 @@ class GyroLog:
         self._gap_s = 0.0
         self._correction: Correction | None = None
         """One that waits for the next sample."""
+        self._unchecked_until_s = math.inf
+        self._unchecked_bias_S: Array = np.zeros(3)
+        """What is taken off the rates before the first correction."""
+        self._unchecked_variance_rad2_s2 = UNKNOWN_BIAS_RAD_S**2
+        """How far that may be off. Later corrections tell, in hindsight."""
 
     def __len__(self) -> int:
         return len(self._knots)
@@ -130,10 +135,10 @@ class GyroLog:
             self._gap_s = GAP_PERIODS * statistics.median(self._periods_s)
             self._knots.append(self._extend(last, sample.time_s, sample.w_S))
         else:
-            unchecked = Correction(sample.time_s)
-            if math.hypot(*sample.w_S) > BELIEVED_RATE * self._blind_rate_rad_s:
-                bias = unchecked.bias._replace(bias_S=sample.w_S)
-                unchecked = Correction(sample.time_s, bias, is_as_told=False)
+            is_believed = math.hypot(*sample.w_S) <= BELIEVED_RATE * self._blind_rate_rad_s
+            if not is_believed:
+                self._unchecked_bias_S = sample.w_S
+            unchecked = Correction(sample.time_s, Bias(self._unchecked_bias_S, 0.0), is_believed)
             self._knots.append(_Knot(sample.time_s, sample.w_S, unchecked))
         if self._correction:
             self.correct(self._correction)
@@ -158,7 +163,7 @@ class GyroLog:
             done = -R_OS1^T (the integral of R_OS c)
         """
         start, end = self._at(start_s), self._at(end_s)
-        return _turn(start, end) if start and end else None
+        return self._turn(start, end) if start and end else None
 
     def stretch(self, start_s: float, end_s: float) -> Stretch | None:
         """The turn to a later time, with what it takes to check the gyro against it."""
@@ -169,7 +174,7 @@ class GyroLog:
         departure_rad = math.dist(swept_rad, end.correction.usual_w_S * span_s)
         return Stretch(
             span_s,
-            _turn(start, end),
+            self._turn(start, end),
             abs(end.noise_rad2 - start.noise_rad2),
             swept_rad,
             end.removed_rad - start.removed_rad,
@@ -178,12 +183,15 @@ class GyroLog:
 
     def correct(self, correction: Correction) -> None:
         """Use a new calibration, from the first sample at or after its time."""
-        self._correction = correction
+        self._correction, bias = correction, correction.bias
+        apart_rad_s = math.dist(bias.bias_S, self._unchecked_bias_S)
+        self._unchecked_variance_rad2_s2 = apart_rad_s**2 + bias.variance_rad2_s2
         if correction.time_s <= self.last_time_s:
             self._knots[-1] = self._knots[-1]._replace(
                 correction=correction, departure_rad=np.zeros(3), farthest_rad=0.0
             )
             self._correction = None
+            self._unchecked_until_s = min(self._unchecked_until_s, self.last_time_s)
 
     def overrule(self, time_s: float, error_rad: Array) -> None:
         """Correct the total at a time by an error (3,) about the axes of S: R_OS Exp(error)."""
@@ -196,6 +204,22 @@ class GyroLog:
     def forget(self, before_s: float) -> None:
         """Drop what no question about later times needs."""
         del self._knots[: max(self._index(before_s), 0)]
+
+    def _turn(self, start: _Knot, end: _Knot) -> Turn:
+        until_s = self._unchecked_until_s
+        unchecked_s = min(end.time_s, until_s) - min(start.time_s, until_s)
+        variance_rad2 = (
+            abs(end.noise_rad2 - start.noise_rad2)
+            + abs(end.doubt_rad2 - start.doubt_rad2)
+            + self._unchecked_variance_rad2_s2 * unchecked_s**2
+        )
+        R_SO = end.R_OS.T
+        return Turn(
+            start.R_OS.T @ end.R_OS,
+            min(variance_rad2, UNKNOWN_ANGLE_RAD**2),
+            R_SO @ (start.R_OS_integral_s - end.R_OS_integral_s),
+            R_SO @ (start.removed_O_rad - end.removed_O_rad),
+        )
 
     def _amend(self, time_s: float, error_rad: Array, sigma_rad: float) -> None:
         knot = self._at(time_s)
@@ -263,14 +287,3 @@ class GyroLog:
             departure_rad,
             farthest_rad,
         )
-
-
-def _turn(start: _Knot, end: _Knot) -> Turn:
-    variance_rad2 = abs(end.noise_rad2 - start.noise_rad2) + abs(end.doubt_rad2 - start.doubt_rad2)
-    R_SO = end.R_OS.T
-    return Turn(
-        start.R_OS.T @ end.R_OS,
-        min(variance_rad2, UNKNOWN_ANGLE_RAD**2),
-        R_SO @ (start.R_OS_integral_s - end.R_OS_integral_s),
-        R_SO @ (start.removed_O_rad - end.removed_O_rad),
-    )
