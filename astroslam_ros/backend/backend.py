@@ -162,7 +162,7 @@ class Backend:
             timing_s=np.array(self._history.timing_s).reshape(-1, 2),
             keyframes=len(self._graph.times_s),
             loop_closures=smoother.loop_closures,
-            learned=learned(latest, self._mount, self._camera),
+            learned=learned(latest, self._mount, self._camera) | self._predictor.sensors.learned(),
             events=(*self._reported, *events.take()),
             settings=self._settings.model_dump(mode="json"),
             track_samples=dict(self._history.track_samples),
