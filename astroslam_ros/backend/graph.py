@@ -80,6 +80,13 @@ class KeyframeGraph:
         """The number of the latest keyframe."""
         return len(self.times_s) - 1
 
+    @property
+    def has_clock_offset(self) -> bool:
+        """Whether an exposure may lie at another time than its stamp."""
+        return (
+            self._is_free("clock_offset") or self.dynamics.priors.mean("clock_offset").any().item()
+        )
+
     def start(self, prior: Estimate) -> None:
         """Add the first keyframe, and the constants of its prior."""
         self._insert_blocks(prior.constants)
@@ -117,7 +124,7 @@ class KeyframeGraph:
 
     def expose(self, keyframes: Sequence[int]) -> None:
         """Linearise some keyframes' exposures anew. No batch of tracks may keep the old ones."""
-        around = self.exposures.sighted[-len(keyframes) - KNOTS :]
+        around = self.exposures.sighted[-len(keyframes) - KNOTS + 1 :]
         states = {k: self.state(k) for k in {*keyframes, *around} if k >= self.oldest}
         self.exposures.linearise(self.solver.values, states, states.keys() & keyframes)
 
@@ -151,8 +158,7 @@ class KeyframeGraph:
         pose. So a prediction from this estimate knows how it is correlated with those poses.
         """
         chart, values, keyframe = self.chart, self.solver.values, self.newest
-        state, blocks = self.state(keyframe), self._current_blocks()
-        blocks = [n for n in blocks if n not in self.widths or self.widths[n].max() > PINNED]
+        state, blocks = self.state(keyframe), list(filter(self._is_free, self._current_blocks()))
         known = chart.constants(values, blocks)
         constants = {name: known[name] for name in (*PARAMETER_BLOCKS, *blocks)}
         if self.exposures.image_flip.any():
@@ -246,6 +252,9 @@ class KeyframeGraph:
         except SolverError:
             return np.full((self.solver.size(keys),) * 2, np.nan)
 
+    def _is_free(self, name: str) -> bool:
+        return name not in self.widths or bool(self.widths[name].max() > PINNED)
+
     def _current_blocks(self) -> list[str]:
         """Of each row of the table, the latest instance: an earlier burn drives nothing now."""
         return list({table_name(name): name for name in self._blocks}.values())
@@ -266,7 +275,10 @@ class KeyframeGraph:
         self.solver.insert(values)
         self._set_root()
         self.exposures.measured.add(state.time_s, measured_R_IS)
-        self.expose([self.newest])
+        # The one that is about to settle has images on both sides by now, which give its rate. If
+        # there is an offset that would move its camera, so ``backend.refinement`` sees to it.
+        settling = [] if self.has_clock_offset else self.exposures.unsettled[:1]
+        self.expose([*settling, self.newest])
 
     def _set_root(self) -> None:
         if not self.times_s:

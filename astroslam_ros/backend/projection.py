@@ -24,8 +24,10 @@ from astroslam_ros.backend.linear import LinearFactor
 from astroslam_ros.backend.structure import (
     DRIFT_SHIFT,
     DRIFT_SIZE,
+    DRIFT_TURN,
     POSE_SIZE,
     TrackVariances,
+    expected_rays,
     normal_equations,
     triangulate,
 )
@@ -44,12 +46,15 @@ STUDENT_DEGREES = 3.0
 """A track weighs half when it misfits by this many times the median."""
 SHIFT_ALONG_AXIS = 5.0
 SHIFT_ACROSS_AXIS = 50.0
-"""The drift's shift beside its turn and swell. Across the axis it undoes itself every rotation."""
+"""The drift's shift beside its swell. Across the axis it undoes itself every rotation."""
+TURN_SHARE = 2.5
+"""The drift's turn beside its swell. Less leaves the estimate too sure across the orbit's plane."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
 OPTICAL_AXIS_C = np.array([0.0, 0.0, 1.0])
 STILL_RAD = 1e-6
 """A smaller turn between keyframes has no axis."""
+CAMERA_DECIMALS = 6
 PROBE_RAD = 1e-3
 """The step over which the slope of a straightened ray by the measured one is taken."""
 RESIDUAL = -1
@@ -104,15 +109,18 @@ class Projection(Shared):
 
     def camera(self, values: gtsam.Values) -> Array:
         """(K,): the variables of the camera's constants, end to end."""
-        return self._chart.variables(values, self._bends)
+        # So that one that is pinned is zero, and costs no correction.
+        return self._chart.variables(values, self._bends).round(CAMERA_DECIMALS)
 
     def straighten(self, rays: Array, camera: Array) -> Array:
         """From measured rays (N x 2), those that a perfect camera would give."""
-        priors, straight = self._chart.priors, rays.copy()
+        priors, straight = self._chart.priors, rays
         units = {name: priors.unit(name) for name in self._bends}
         for name, part in block_columns(units).items():
-            value = priors.mean(name) + units[name] * camera[part]
-            straight -= np.tensordot(self._bends[name](rays, self._focal_px), value, axes=1)
+            if (value := priors.mean(name) + units[name] * camera[part]).any():
+                straight = straight - np.tensordot(
+                    self._bends[name](rays, self._focal_px), value, 1
+                )
         return straight
 
     def fit(
@@ -189,6 +197,7 @@ class Projection(Shared):
         turn_C = rotations.log(last[ROTATION] @ before[ROTATION].T)
         along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, STILL_RAD**2)
         across, shape = np.eye(3) - along, np.eye(DRIFT_SIZE)
+        shape[DRIFT_TURN, DRIFT_TURN] *= TURN_SHARE
         shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
         sigmas: Array = np.hypot(self._drift_rad * fit.ranges[-1], self._drift_radii) * shape
         return sigmas
@@ -200,11 +209,10 @@ class Projection(Shared):
         noise, and a lens that shrinks the image, noise and all, would seem to fit better.
         """
         bundle, priors = fit.bundle, self._chart.priors
-        T_CG, points = fit.T_CG[bundle.rows], np.repeat(fit.points, np.diff(bundle.starts), axis=0)
-        points_C = np.einsum("sij,sj->si", T_CG[:, *ROTATION], points) + T_CG[:, *TRANSLATION]
+        expected = expected_rays(fit.T_CG, bundle.starts, bundle.rows, fit.points)
         straight = self.straighten(bundle.rays, fit.camera)
         slopes = (self.straighten(bundle.rays + PROBE_RAD, fit.camera) - straight) / PROBE_RAD
-        rays = bundle.rays + (points_C[:, :2] / points_C[:, 2:] - straight) / slopes
+        rays = bundle.rays + (expected - straight) / slopes
         blocks = [bends(rays, self._focal_px) * priors.unit(n) for n, bends in self._bends.items()]
         return np.ascontiguousarray(np.concatenate([np.empty((len(rays), 2, 0)), *blocks], axis=2))
 

@@ -52,14 +52,13 @@ class Refinement:
 
     def follow_calibration(self, estimate: Estimate) -> Estimate:
         """After a keyframe with sightings has converged, bring the exposures up to date."""
-        unsettled = self._graph.exposures.unsettled
+        graph = self._graph
         if self._is_calibration_stale():
             self.polish(rounds=1)
             return self.converge(sighted=True)
-        if self._has_clock_offset(estimate):
+        if graph.has_clock_offset:
             # The turn during the offset was partly a guess, and this image has told it.
-            return self.converge(sighted=True, moved=self._expose(unsettled))
-        self._graph.expose(unsettled)
+            return self.converge(sighted=True, moved=self._expose(graph.exposures.unsettled))
         return estimate
 
     def polish(self, rounds: int = POLISH_ROUNDS) -> None:
@@ -100,11 +99,6 @@ class Refinement:
         poses = {k: graph.camera_pose(k) for k in keyframes if k >= graph.oldest}
         graph.expose(keyframes)
         return {keyframe: graph.exposures[keyframe].vector_of(at) for keyframe, at in poses.items()}
-
-    def _has_clock_offset(self, estimate: Estimate) -> bool:
-        return "clock_offset" in estimate.further or any(
-            self._graph.chart.priors.mean("clock_offset")
-        )
 
     def _calibration(self) -> Array:
         graph = self._graph

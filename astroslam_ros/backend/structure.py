@@ -323,6 +323,17 @@ def _descend(p: Array, gram: Array) -> float:
     return chi_square
 
 
+@compiled(nogil=True, error_model="numpy")
+def expected_rays(T_CG: Array, starts: Array, rows: Array, points: Array) -> Array:
+    """h (S, 2): where each sighting should be, if the tracks' points (N, 3) are these."""
+    expected = np.zeros((len(rows), _AXES))
+    for n in range(len(points)):
+        first, end = starts[n], starts[n + 1]
+        projected, _ = _project(T_CG, rows[first:end], expected[first:end], points[n])
+        expected[first:end] = -projected[:, :, _RESIDUAL]  # the residual of a ray of zero is -h
+    return expected
+
+
 # Elimination
 
 

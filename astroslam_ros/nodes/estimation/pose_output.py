@@ -10,6 +10,7 @@ from nav_msgs.msg import Odometry
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.calibration import corrected_mount
 from astroslam_ros.core.estimates import (
     ANGULAR,
     ATTITUDE,
@@ -22,7 +23,7 @@ from astroslam_ros.core.estimates import (
     Estimate,
 )
 from astroslam_ros.core.measurements import Gyro, Sample
-from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.mission import Mission, Mount
 from astroslam_ros.dynamics.predictor import Predictor
 from astroslam_ros.nodes.messages.conversions import (
     BODY_FRAME,
@@ -54,6 +55,7 @@ class PoseOutput:
         self._mission: Mission
         self._predictor: Predictor | None = None
         self._estimate: Estimate | None = None
+        self._mount = Mount()
         self._gyro: Gyro | None = None
         self._gyro_step_s = math.inf
         self._published_s = -math.inf
@@ -85,12 +87,12 @@ class PoseOutput:
     def correct(self, estimate: Estimate) -> None:
         """Go on from a new estimate, and publish it unless a later pose is out already."""
         with self._lock:
-            if self._estimate is None:
-                mount = self._mission.spacecraft.camera_mount
-                frames = (SPACECRAFT_FRAME, CAMERA_FRAME)
-                time_s = estimate.state.time_s
+            mount = corrected_mount(self._mission.spacecraft.camera_mount, estimate.further)
+            if self._estimate is None or mount != self._mount:
+                frames, time_s = (SPACECRAFT_FRAME, CAMERA_FRAME), estimate.state.time_s
                 self._tf.send_static([to_transform(time_s, *frames, mount.R_SC, mount.r_CS_S)])
-            elif estimate.state.time_s < self._estimate.state.time_s:
+                self._mount = mount
+            if self._estimate and estimate.state.time_s < self._estimate.state.time_s:
                 self._published_s = -math.inf  # the last image's stamp was false, and is taken back
             self._estimate = estimate
             if estimate.state.time_s >= self._published_s:
