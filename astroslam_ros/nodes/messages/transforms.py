@@ -35,9 +35,9 @@ class Broadcaster:
     def __init__(self, node: Node) -> None:
         if tf2_ros is not None:
             self.send = tf2_ros.TransformBroadcaster(node).sendTransform
-            self.send_static = tf2_ros.StaticTransformBroadcaster(node).sendTransform
         else:
             moving = node.create_publisher(TFMessage, "/tf", 100)
-            static = node.create_publisher(TFMessage, "/tf_static", LATCHED)
             self.send = lambda transforms: moving.publish(TFMessage(transforms=transforms))
-            self.send_static = lambda transforms: static.publish(TFMessage(transforms=transforms))
+        # The static broadcaster of tf2_ros never changes a frame, and the camera's mount may.
+        static = node.create_publisher(TFMessage, "/tf_static", LATCHED)
+        self.send_static = lambda transforms: static.publish(TFMessage(transforms=transforms))
