@@ -97,7 +97,7 @@ def test_a_tilt_and_the_principal_point_are_both_named_and_the_covariance_stays_
     assert_honest(run)
     assert "cannot tell this from an error in the principal point" in suspects(run)["mount"]
     assert "the mount's tilt" in suspects(run)["calibration"]
-    assert run.final.position_sigma_L.max() > 2 * flown().final.position_sigma_L.max()
+    assert run.final.position_sigma_L.mean() > 2 * flown().final.position_sigma_L.mean()
 
 
 def test_with_sigmas_all_is_estimated_and_nothing_is_suspect():

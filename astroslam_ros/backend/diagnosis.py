@@ -20,7 +20,10 @@ BURN_NATS = 15.0
 
 
 class Diagnosis:
-    """Changes the graph's priors and links to suit the best explanation, and tells of it."""
+    """Changes the graph's priors and links to suit the best explanation, and tells of it.
+
+    Noise above what the mission says is evidence for anything, so every bar rises with its level.
+    """
 
     def __init__(self, detects_burns: bool) -> None:
         self._events: list[Event] = []
@@ -39,8 +42,11 @@ class Diagnosis:
         """Test the newest keyframe. True if the graph has changed: solve, then ``rebase``."""
         burns, suspects = self._burns, self._suspects
         self._innovations.add(graph, estimate)
-        is_burn_likely = burns is not None and burns.surprise(graph, estimate) > ALARM_CHI2
-        review = suspects.review(graph)
+        is_burn_likely = (
+            burns is not None
+            and burns.surprise(graph, estimate) > ALARM_CHI2 * self._innovations.level
+        )
+        review = suspects.review(graph, self._innovations.level)
         if estimate.tracked:
             suspects.age()
         self._tell(graph, estimate, review, is_last=False)
@@ -73,7 +79,7 @@ class Diagnosis:
         burn.dismiss(without)
         burn.accept(graph)
         (nats, review), (nats_without, review_without) = self._try(graph), self._try(without)
-        if nats > nats_without + BURN_NATS:
+        if nats > nats_without + BURN_NATS * self._innovations.level:
             self._events.append(burn.event(graph))
         else:
             burn.dismiss(graph)
@@ -97,7 +103,9 @@ class Diagnosis:
 
     def sum_up(self, graph: KeyframeGraph, estimate: Estimate) -> None:
         """Name what is free at the end of a run, however briefly it has been."""
-        self._tell(graph, estimate, self._suspects.review(graph), is_last=True)
+        self._tell(
+            graph, estimate, self._suspects.review(graph, self._innovations.level), is_last=True
+        )
 
     def _would_burn_do_better(self, graph: KeyframeGraph, review: Review) -> bool:
         """Try the likeliest burn on a copy, before a constant is blamed."""
@@ -110,12 +118,12 @@ class Diagnosis:
         assert burn is not None
         burn.accept(trial)
         nats, _ = self._try(trial)
-        return nats > review.nats - graph.solver.cost() + BURN_NATS
+        return nats > review.nats - graph.solver.cost() + BURN_NATS * self._innovations.level
 
     def _try(self, graph: KeyframeGraph) -> tuple[float, Review]:
         """log p of the data under a graph's links, with whatever constants they need freed."""
         graph.solver.update()
-        review = self._suspects.review(graph)
+        review = self._suspects.review(graph, self._innovations.level)
         return review.nats - graph.solver.cost(), review
 
     def _tell(

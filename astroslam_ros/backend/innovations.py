@@ -15,6 +15,8 @@ WINDOW_KEYFRAMES = 15
 """Their median is judged, so a loop or a burn, which moves the estimate once, does not count."""
 ALARM_CHI2 = 30.0
 """Sound data give about 5. This is noise two and a half times as large as the mission says."""
+SOUND_CHI2, LEAST_KEYFRAMES = 10.0, 5
+"""Sound data stay below this median, once there are so many keyframes."""
 _WATCHED = np.r_[ORBIT, ATTITUDE]
 
 
@@ -31,11 +33,18 @@ class InnovationWatch:
         self._recent: deque[float] = deque(maxlen=WINDOW_KEYFRAMES)
         self._previous: Estimate | None = None
 
+    @property
+    def level(self) -> float:
+        """How many times noisier the data are than sound ones can be. At least 1."""
+        if len(self._recent) < LEAST_KEYFRAMES:
+            return 1.0
+        return max(statistics.median(self._recent) / SOUND_CHI2, 1.0)
+
     def add(self, graph: KeyframeGraph, estimate: Estimate) -> None:
         """Take the estimate at the newest keyframe."""
         previous, self._previous = self._previous, estimate
         link = graph.links.get(graph.newest)
-        if self.finding or not (previous and link and previous.state.time_s == link.start_s):
+        if not (previous and link and previous.state.time_s == link.start_s):
             return
         predicted = graph.dynamics.advance(previous, link.inputs)
         P = (
@@ -45,10 +54,8 @@ class InnovationWatch:
         sigmas = np.sqrt(P.diagonal())
         move = estimate.state.minus(predicted.state)[_WATCHED] / sigmas
         self._recent.append(float(move @ np.linalg.solve(P / np.outer(sigmas, sigmas), move)))
-        if (
-            len(self._recent) == WINDOW_KEYFRAMES
-            and (chi2 := statistics.median(self._recent)) > ALARM_CHI2
-        ):
+        chi2 = statistics.median(self._recent)
+        if len(self._recent) == WINDOW_KEYFRAMES and chi2 > ALARM_CHI2 and not self.finding:
             text = (
                 f"the images and the sensors keep disagreeing, with a chi-square of {chi2:.0f} "
                 "where 5 is usual, and no one fault explains it: check noise.attitude, noise.gyro, "

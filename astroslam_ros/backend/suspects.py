@@ -50,8 +50,8 @@ class Suspects:
         self.freed: Widths = {}
         self._ages: Counter[str] = Counter()
 
-    def review(self, graph: KeyframeGraph) -> Review:
-        """Weigh every doubted block against a solved graph."""
+    def review(self, graph: KeyframeGraph, noise_level: float) -> Review:
+        """Weigh every doubted block against a solved graph. The level multiplies what each needs."""
         chart, solver, names = graph.chart, graph.solver, list(graph.widths)
         told = {name: graph.prior_widths(name, TOLERANCES.get(name, 0.0)) for name in names}
         covariance = solver.covariance(list(map(chart.constant_key, names)))
@@ -59,7 +59,8 @@ class Suspects:
 
         needs = {n: NEEDED_NATS + (STATED_NATS if n in PRIOR_SLIPS else 0.0) for n in names}
         eased = {name: needs[name] - EASING_NATS for name in self.freed}
-        grown = {n: need * max(graph.newest / SHORT_RUN_KEYFRAMES, 1) for n, need in needs.items()}
+        growth = noise_level * max(graph.newest / SHORT_RUN_KEYFRAMES, 1)
+        grown = {n: need * growth for n, need in needs.items()}
         explanation = evidence.explain(grown | eased, kept=self.freed)
         freed = {
             name: max(width * (1.0 if name in PRIOR_SLIPS else ROOM), self.freed.get(name, 0.0))
