@@ -18,6 +18,7 @@ from astroslam_ros.backend.prediction import Prediction
 from astroslam_ros.backend.smoother import Smoother
 from astroslam_ros.backend.solver import SolverError
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.calibration import corrected_camera
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import BODY_ATTITUDE, Estimate, Guide, Landmarks
 from astroslam_ros.core.measurements import Event, Sample, Tracks
@@ -150,7 +151,11 @@ class Backend:
         landmarks, saved_map = smoother.mapper.landmarks(), {}
         if smoother.anchors.keyframes and self._graph.times_s:
             try:
-                saved = smoother.anchors.save(smoother.graph, landmarks, self._front_end)
+                lens = corrected_camera(self._camera, latest.further)
+                makers = self._front_end, describe_front_end(lens, self._settings.frontend)
+                saved = smoother.anchors.save(
+                    smoother.graph, landmarks, "\n".join(dict.fromkeys(makers))
+                )
                 saved_map = saved.to_arrays()
             except SolverError as error:
                 events.fault(latest.state.time_s, "solver", f"the map was not saved: {error}")

@@ -15,6 +15,7 @@ from astroslam_ros.core.measurements import Event
 
 STRAY_SIGMAS = 5.0
 """A constant this far from its prior is named."""
+LEAST_LEARNED = 0.25
 RETOLD_SIGMAS = 3.0
 """A finding is told again when its size has moved by this much."""
 
@@ -112,17 +113,19 @@ def describe(name: str, error: Array, sigma: float, rivals: Sequence[str]) -> Fi
 def strays(estimate: Estimate, priors: Priors) -> Iterator[Finding]:
     """The constants of the mission, such as GM, that the data have pulled far from their priors.
 
-    The pull has the variance of the prior less that of the estimate, so the prior's sigma is the
-    most that it can have.
+    With honest priors the pull has the prior's variance less the estimate's. Where the data say
+    little that is nearly zero, so it is taken as at least a share of the prior's.
     """
     for name, values in estimate.constants.items():
-        told, sigmas = priors.mean(name), priors.sigma(name)
-        if CONSTANTS[table_name(name)].reported and sigmas.all():
-            pull = float(np.abs((values - told) / sigmas).max())
-            if pull > STRAY_SIGMAS:
+        told, variances = priors.mean(name), priors.sigma(name) ** 2
+        if CONSTANTS[table_name(name)].reported and variances.all():
+            _, covariance = estimate.constant(name)
+            learned = np.maximum(variances - covariance.diagonal(), LEAST_LEARNED * variances)
+            if np.max((values - told) ** 2 / learned) > STRAY_SIGMAS**2:
+                pull = math.sqrt(np.max((values - told) ** 2 / variances))
                 found = ", ".join(f"{value:.5g}" for value in values)
-                text = f"{name} comes out as {found}, {pull:.0f} sigmas from the mission's value"
-                yield Finding("prior", name, f"{text}: check that and its sigma", round(pull), 1.0)
+                text = f"{name} comes out as {found}, {pull:.1f} sigmas from the mission's value"
+                yield Finding("prior", name, f"{text}: check that and its sigma", pull, 1.0)
 
 
 class Bulletin:

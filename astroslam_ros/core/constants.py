@@ -34,12 +34,13 @@ PRINCIPAL_POINT_DOUBT_PX = 50.0
 CLOCK_DOUBT_RAD = 0.05
 """In radians of motion: about the time from one keyframe to the next."""
 PRIOR_DOUBT_SIGMAS = 8.0
+RANGE_DOUBT_SIGMAS = 0.5
+"""Small, since images fix no scale: given room, the range would take up any misfit at all."""
 
 MOUNT_TILT, MOUNT_ROLL = slice(0, 2), slice(2, 3)
 """The camera's axes that each of those blocks turns it about."""
-PRIOR_SLIPS = {"spin_slip": 3, "range_slip": 1, "position_slip": 2, "velocity_slip": 3}
-"""The blocks that move a part of the first state's prior, with their sizes. The position's is
-across the line of sight, where it can pass for a tilt of the camera."""
+PRIOR_SLIPS = ("spin_slip", "velocity_slip", "position_slip", "range_slip")
+"""The blocks that move a part of the first state's prior."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,11 @@ CONSTANTS: dict[str, Constant] = {
         lambda m: CLOCK_DOUBT_RAD * m.time_scale_s,
     ),
     # What the first state is off by beyond its sigmas, in those sigmas.
-    **{name: _suspect(n, _fixed, lambda _: PRIOR_DOUBT_SIGMAS) for name, n in PRIOR_SLIPS.items()},
+    "spin_slip": _suspect(3, _fixed, lambda _: PRIOR_DOUBT_SIGMAS),
+    "velocity_slip": _suspect(3, _fixed, lambda _: PRIOR_DOUBT_SIGMAS),
+    # Across the line of sight, where it can pass for a tilt of the camera, and along it.
+    "position_slip": _suspect(2, _fixed, lambda _: PRIOR_DOUBT_SIGMAS),
+    "range_slip": _suspect(1, _fixed, lambda _: RANGE_DOUBT_SIGMAS),
 }
 
 

@@ -37,7 +37,9 @@ class SavedMap:
     """uint8: the front end's record of each view, end to end."""
     view_ends: Array
     front_end: Array
-    """Text that names the camera and the tracker, which a later run must share."""
+    """Text that names the camera and the tracker, which a later run must share.
+
+    If the run estimated another focal length, a second line names the camera with that."""
 
     def to_arrays(self) -> dict[str, Array]:
         """The arrays of map.npz. The format's version is added and checked with the file."""
@@ -49,8 +51,8 @@ class SavedMap:
         names = [field.name for field in fields(SavedMap)]
         if missing := [name for name in names if name not in arrays]:
             raise InputError(f"this is no saved map: it lacks {missing[0]}", "map")
-        if str(arrays["front_end"]) != front_end:
-            raise InputError(f"it was made with {arrays['front_end']}, not {front_end}", "map")
+        if front_end not in (makers := str(arrays["front_end"]).split("\n")):
+            raise InputError(f"it was made with {makers[0]}, not {front_end}", "map")
         saved = SavedMap(*(arrays[name] for name in names))
         views, points = saved.view_ends.size, saved.landmark_ids.size
         shapes = {

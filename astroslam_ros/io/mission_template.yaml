@@ -61,7 +61,7 @@ noise:
   gyro: 1.0e-5                  # rad/s/sqrt(Hz)
   acceleration: 1.0e-6          # m/s^2/sqrt(Hz), forces that the dynamics leave out
   spin_acceleration: 1.0e-12    # rad/s^2/sqrt(Hz), torques on the body over its inertia
-  # gyro_bias_sigma: 0.0        # rad/s; above zero, a constant bias is estimated
+  # gyro_bias_sigma: 0.0        # rad/s; how large a bias to expect, drift included
   # thrust_fraction: 0.03       # the error of a reported burn, as a share of its size
 
 # From the body's centre of mass, in I. Each sigma is one value or three.
