@@ -7,9 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 from flights import Flight, amended, lab
-from ideal_tracks import solve
+from ideal_tracks import ideal_tracks, solve
 
 from astroslam_ros.core import rotations
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.measurements import Tracks
 from astroslam_ros.io.calibrated import CAMERA_FILE, MISSION_FILE
 from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.formats.summary import Provenance
@@ -97,7 +99,7 @@ def test_a_tilt_and_the_principal_point_are_both_named_and_the_covariance_stays_
     assert_honest(run)
     assert "cannot tell this from an error in the principal point" in suspects(run)["mount"]
     assert "the mount's tilt" in suspects(run)["calibration"]
-    assert run.final.position_sigma_L.mean() > 2 * flown().final.position_sigma_L.mean()
+    assert np.all(run.final.position_sigma_L.mean(0) > flown().final.position_sigma_L.mean(0))
 
 
 def test_with_sigmas_all_is_estimated_and_nothing_is_suspect():
@@ -129,8 +131,9 @@ def test_the_next_run_takes_the_written_files_and_is_ok(mistake, tmp_path):
     write_result(tmp_path, flown(mistake).result, Provenance(wrong.mission, wrong.camera))
     again = wrong.but()
     again.camera = load_camera(tmp_path / CAMERA_FILE)
-    run = again.fly(mission=load_mission(tmp_path / MISSION_FILE))
-    again.navigator(saved_map=load_map(tmp_path))  # the map suits the new focal length too
+    again.mission = load_mission(tmp_path / MISSION_FILE)
+    again.navigator(saved_map=load_map(tmp_path))  # the map suits the new files too
+    run = again.fly()
     assert run.result.verdict == "ok"
     run.assert_sound()
     assert run.online_m < 2.5 * flown().online_m
@@ -143,10 +146,18 @@ def test_files_of_a_suspicion_that_was_cleared_do_not_stay(tmp_path):
     assert not list(tmp_path.glob("calibrated*"))
 
 
-def test_a_spin_far_from_its_prior_is_named():
+def test_a_mirrored_runs_map_needs_a_mirrored_mission():
+    with pytest.raises(InputError, match="mirrored"):
+        flight().navigator(saved_map=flown("image=mirrored").result.saved_map)
+
+
+@pytest.mark.parametrize("sigma", [2e-4, 0.0])
+def test_a_spin_far_from_its_prior_is_named(sigma):
     mission = flight().mission
-    spin = np.add(mission.body.spin, [0, 0, 13 * np.max(mission.body.spin_sigma)])
-    run = solve(flight(), mission=amended(mission, body={"spin": spin.tolist()}))
+    spin = np.add(mission.body.spin, [0, 0, 2.6e-3])
+    run = solve(
+        flight(), mission=amended(mission, body={"spin": spin.tolist(), "spin_sigma": sigma})
+    )
     assert "body.spin" in suspects(run)["prior"]
     assert_honest(run)
 
@@ -155,7 +166,9 @@ def test_a_constant_far_from_its_prior_is_named():
     orbit = Flight("bennu", "frames=40", "flight.burns=[]", "instruments.rate_hz=0.01")
     orbit = orbit.but("instruments.fixes={interval_s: 240, sigma_m: 0.1}")
     run = solve(orbit, mission=amended(orbit.mission, body={"gm": 2.5, "gm_sigma": 0.25}))
-    assert suspects(run)["prior"].startswith("gm comes out as")
+    assert "body.gm" in suspects(run)["prior"]
+    assert run.result.learned["gm"] == pytest.approx(4.892, abs=3 * run.result.learned["gm_sigma"])
+    assert not run.events("burn")
 
 
 def test_noise_far_above_the_missions_is_a_misfit():
@@ -172,3 +185,27 @@ def test_a_burn_is_not_blamed_on_the_set_up_nor_hidden_by_a_fault_in_it():
         run = burning.but(*mistakes).fly()
         assert run.event_times_s("burn") == pytest.approx([22.5], abs=3)
         assert suspects(run).keys() == topics
+
+
+def test_a_flip_is_mended_after_a_dark_start_has_been_marginalised():
+    dark = flight("image=mirrored").but("frames=60", "faults=[{kind: dark, duration_s: 42}]")
+    run = dark.fly(None, "backend.max_keyframes=20")
+    assert suspects(run).keys() == {"mount"}
+    assert run.final.position_nees.mean() < 10
+
+
+def test_an_altimeters_earlier_ranges_follow_a_new_focal_length():
+    ranged = flight("focal_factor=1.3").but("instruments.altimeter={interval_s: 1, sigma_m: 0.001}")
+    mount = {"translation_sigma": (0, 0, 1e-4)}
+    run = ranged.fly(mission=amended(ranged.mission, spacecraft={"camera_mount": mount}))
+    assert suspects(run).keys() == {"calibration"}
+    assert_honest(run)
+
+
+def test_a_suspected_burn_is_judged_before_its_links_are_marginalised():
+    burn = "{start_s: 15, duration_s: 1, delta_v_I: [0.003, 0, 0.004], reported: false}"
+    burning = lab().but("frames=70", "flight.hold_rad_s=0", f"flight.burns=[{burn}]")
+    tracks = ideal_tracks(burning)
+    tracks[21:55] = [Tracks(each.time_s) for each in tracks[21:55]]
+    run = solve(burning, tracks, "backend.max_keyframes=20")
+    assert run.event_times_s("burn")[0] == pytest.approx(15.5, abs=3)

@@ -13,6 +13,7 @@ from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.linear import LinearFactor, whitener
 from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.backend.variables import POSE_COLUMNS, pose_key
+from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.saved_map import SavedMap
 
@@ -52,6 +53,10 @@ class Anchors:
 
     def load(self, saved: SavedMap, graph: KeyframeGraph) -> None:
         """Put a saved map's views in the graph, under their joint prior."""
+        is_mirrored = graph.dynamics.mission.spacecraft.camera_mount.mirrored
+        if np.any((np.linalg.det(saved.R_CG) < 0) != is_mirrored):
+            cause = "its images were mirrored and this mission's are not, or the other way round"
+            raise InputError(f"{cause}: check spacecraft.camera_mount.mirrored", "map")
         values, keyframes = gtsam.Values(), range(FIRST_LOADED, FIRST_LOADED + len(saved.R_CG))
         for keyframe, (time_s, pose, record) in zip(keyframes, saved.views(), strict=True):
             self.add(time_s, Anchor(keyframe, record))

@@ -89,10 +89,10 @@ class BurnWatch:
         self._blind: set[int] = set()
         self._previous: Estimate | None = None
 
-    @property
-    def is_due(self) -> bool:
-        """Whether links are open, and the orbit after them has been seen for long enough."""
-        return bool(self._open_links) and self._seen >= SETTLE_KEYFRAMES
+    def is_due(self, graph: KeyframeGraph, cut: int) -> bool:
+        """Whether the orbit after the open links is well seen, or one of them is about to go."""
+        is_leaving = any(graph.oldest < link <= cut for link in self._open_links)
+        return bool(self._open_links) and (self._seen >= SETTLE_KEYFRAMES or is_leaving)
 
     def surprise(self, graph: KeyframeGraph, estimate: Estimate) -> float:
         """Take the newest keyframe. Returns the chi-square of the forecast that missed it most."""

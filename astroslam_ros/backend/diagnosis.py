@@ -38,10 +38,16 @@ class Diagnosis:
         events, self._events = self._events, []
         return events
 
-    def revise(self, graph: KeyframeGraph, estimate: Estimate) -> bool:
-        """Test the newest keyframe. True if the graph has changed: solve, then ``rebase``."""
+    def revise(
+        self, graph: KeyframeGraph, estimate: Estimate, samples_chi2: float, cut: int
+    ) -> bool:
+        """Test the newest keyframe. True if the graph has changed: solve, then ``rebase``.
+
+        ``samples_chi2`` is ``Observations.misfit_chi2``. The keyframes before ``cut`` will have
+        been marginalised by the next call.
+        """
         burns, suspects = self._burns, self._suspects
-        self._innovations.add(graph, estimate)
+        self._innovations.add(graph, estimate, samples_chi2)
         is_burn_likely = (
             burns is not None
             and burns.surprise(graph, estimate) > ALARM_CHI2 * self._innovations.level
@@ -59,7 +65,7 @@ class Diagnosis:
             self._events.append(Event(graph.times_s[-1], "burn_suspected", message))
         elif review.freed != suspects.freed:
             suspects.free(graph, review.freed)
-        elif burns and burns.is_due:
+        elif burns and burns.is_due(graph, cut):
             self.conclude(graph)
         else:
             return False

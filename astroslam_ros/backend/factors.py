@@ -27,7 +27,6 @@ from astroslam_ros.backend.variables import (
 )
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.constants import PRIOR_SLIPS
 from astroslam_ros.core.estimates import (
     ATTITUDE,
     BODY_ATTITUDE,
@@ -51,6 +50,9 @@ FLOOR = 2e-7
 Tighter links leave Cholesky too few digits."""
 FLOOR_OF_PRIOR = 2e-6
 """Nor is a link tighter than this share of the prior: Cholesky squares the ratio."""
+LEAST_SLIP = 3e-4
+"""A slip counts in the prior's sigmas, but in no less than this share of the quantity itself: a
+mission that claims to be exact can be wrong too."""
 USUAL_ATTITUDE_NOISE_RAD = 2e-4
 """Attitudes are tied to the world by the star tracker alone, so a worse one raises the floor."""
 USUAL_LINK_RAD = 0.05
@@ -147,40 +149,50 @@ class Factors(Shared):
         return custom_factor(keys, STATE_SIZE, linearise)
 
     def first_state(self, keyframe: int, prior: Estimate) -> gtsam.CustomFactor:
-        """e = (x - x_prior - L slips, c), where c is the prior's estimated constants, in sigmas.
+        """e = x - x_prior - A c - L slips, where c is the prior's estimated constants, in units.
 
-        They share a factor because a prior that has coasted to the first image is correlated with
-        the constants that drove it. A slip is zero unless the data contradict its part of the
-        prior, and L is the root of that part's covariance.
+        A prior that has coasted to the first image depends on the constants that drove it, by
+        A = P_xc P_cc^-1. What is left has the covariance P_xx - A P_cx. A slip is zero unless the
+        data contradict its part of the prior, and L is from ``slip_roots``.
         """
-        chart, columns = self._chart, prior.columns
-        blocks = chart.priors.estimated(columns)
-        sigmas = {name: chart.priors.sigma(name) for name in blocks}
-        rows = np.r_[STATE, *(columns[name] for name in blocks)]
-        units = np.concatenate([np.ones(STATE_SIZE), *sigmas.values()])
-        # Within a block, a number with no sigma moves nothing. A unit prior keeps it solvable.
-        is_fixed = units == 0
-        units[is_fixed] = 1.0
-        covariance = prior.joint_covariance[np.ix_(rows, rows)] / np.outer(units, units)
-        covariance[STATE, STATE] += self._floor
-        W = whitener(covariance + np.diag(is_fixed))
-        keys = list(map(chart.constant_key, blocks))
-        by_blocks = [W[:, part] for part in block_columns(sigmas, STATE_SIZE).values()]
-        slip_keys, by_slips = list(map(chart.constant_key, PRIOR_SLIPS)), []
-        for name in PRIOR_SLIPS:
-            axes = _slip_axes(prior.state)[name]
-            L = axes @ np.linalg.cholesky(axes.T @ covariance[STATE, STATE] @ axes)
-            by_slips.append(-W[:, STATE] @ L * chart.priors.unit(name))
+        chart, P, roots = self._chart, prior.joint_covariance, self.slip_roots(prior)
+        covariance, by_blocks = P[STATE, STATE] + self._floor, {}
+        for name in chart.priors.estimated(prior.columns):
+            part = prior.columns[name]
+            A = P[STATE, part] @ np.linalg.pinv(P[part, part])
+            covariance -= A @ P[part, STATE]
+            by_blocks[name] = A
+        W = whitener(covariance)
+        by_blocks = {n: -W @ A * chart.priors.unit(n) for n, A in (by_blocks | roots).items()}
 
         def linearise(values: gtsam.Values) -> Linearised:
             state = chart.state(values, keyframe, prior.state.time_s)
             residual, by_state, _ = _difference(state, prior.state)
-            J = W[:, STATE] @ by_state @ chart.jacobian(values, keyframe, state)
-            error = W @ np.concatenate([residual, *map(values.atVector, keys)])
-            error += np.hstack(by_slips) @ chart.variables(values, PRIOR_SLIPS)
-            return error, [*_split(J), *by_blocks, *by_slips]
+            J = W @ by_state @ chart.jacobian(values, keyframe, state)
+            shift = np.hstack(list(by_blocks.values())) @ chart.variables(values, by_blocks)
+            return W @ residual + shift, [*_split(J), *by_blocks.values()]
 
-        return custom_factor([*state_keys(keyframe), *keys, *slip_keys], len(W), linearise)
+        keys = [*state_keys(keyframe), *map(chart.constant_key, by_blocks)]
+        return custom_factor(keys, STATE_SIZE, linearise)
+
+    def slip_roots(self, prior: Estimate) -> dict[str, Array]:
+        """L (15 x size) for each of ``PRIOR_SLIPS``: the root of its part of the covariance."""
+        state, chart, rows = prior.state, self._chart, np.eye(STATE_SIZE)
+        _, _, (along, *across) = np.linalg.svd(state.r_I[None])
+        range_m = math.hypot(*state.r_I)
+        speed_m_s = max(math.hypot(*state.v_I), chart.length_m / chart.time_s)
+        parts = {
+            "spin_slip": (rows[:, SPIN], 1 / chart.time_s),
+            "velocity_slip": (rows[:, VELOCITY], speed_m_s),
+            "position_slip": (rows[:, POSITION] @ np.transpose(across), range_m),
+            "range_slip": (rows[:, POSITION] @ along[:, None], range_m),
+        }
+        P, roots = prior.covariance[STATE, STATE], {}
+        for name, (axes, size) in parts.items():
+            roots[name] = axes @ np.linalg.cholesky(
+                axes.T @ (P + (LEAST_SLIP * size) ** 2 * rows) @ axes
+            )
+        return roots
 
     def observation(self, observation: Observation, weight: float, rows: int) -> gtsam.CustomFactor:
         """The factor of any sensor, with the robust loss's weight on its squared residual."""
@@ -220,24 +232,27 @@ class Factors(Shared):
         by_constants: dict[str, Array] = {name: H @ by for name, by in moved.by_constants.items()}
         for name, by in residual.by_constants.items():
             by_constants[name] = by_constants.get(name, 0.0) + by
-        by_poses = []
+        by_poses, by_blocks = [], self._by_blocks(W, by_constants, blocks)
         for view, exposure in observation.views.items():
-            J = residual.by_ground @ by_views[view] @ exposure.jacobian(values)
-            by_poses.append(W @ J[:, POSE_COLUMNS])
+            J = W @ residual.by_ground @ by_views[view] @ exposure.jacobian(values)
+            by_poses.append(J[:, POSE_COLUMNS])
             units = {name: chart.priors.unit(name) for name in exposure.blocks}
             for name, part in block_columns(units, POSE_COLUMNS.stop).items():
-                by_constants[name] = by_constants.get(name, 0.0) + J[:, part] / units[name]
-        return W @ residual.value, [
-            *_split(W @ H @ moved.by_state @ chart.jacobian(values, keyframe, state)),
-            *by_poses,
-            *self._by_blocks(W, by_constants, blocks),
-        ]
+                by_blocks[blocks.index(name)] += J[:, part]
+        by_state = W @ H @ moved.by_state @ chart.jacobian(values, keyframe, state)
+        return W @ residual.value, [*_split(by_state), *by_poses, *by_blocks]
 
     def _by_blocks(
         self, left: Array, by_constants: Mapping[str, Array], blocks: Sequence[str]
     ) -> list[Array]:
         """Derivatives by the constants' variables, which have units of their own."""
-        return [left @ by_constants[name] * self._chart.priors.unit(name) for name in blocks]
+        units = {name: self._chart.priors.unit(name) for name in blocks}
+        return [
+            left @ by_constants[name] * unit
+            if name in by_constants
+            else np.zeros((len(left), len(unit)))
+            for name, unit in units.items()
+        ]
 
 
 def burn_slack(covariance_I: Array, span_s: float) -> Array:
@@ -249,17 +264,6 @@ def burn_slack(covariance_I: Array, span_s: float) -> Array:
     slack = np.zeros((STATE_SIZE, STATE_SIZE))
     slack[ORBIT, ORBIT] = np.kron([[span_s**2 / 3, span_s / 2], [span_s / 2, 1.0]], covariance_I)
     return slack
-
-
-def _slip_axes(state: State) -> dict[str, Array]:
-    """15 x size for each of ``PRIOR_SLIPS``: the directions of the error state that it moves."""
-    axes, (_, _, (along, *across)) = np.eye(STATE_SIZE), np.linalg.svd(state.r_I[None])
-    return {
-        "spin_slip": axes[:, SPIN],
-        "range_slip": axes[:, POSITION] @ along[:, None],
-        "position_slip": axes[:, POSITION] @ np.transpose(across),
-        "velocity_slip": axes[:, VELOCITY],
-    }
 
 
 def _difference(a: State, b: State) -> tuple[Array, Array, Array]:

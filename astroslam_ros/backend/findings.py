@@ -41,9 +41,11 @@ class _Wording(NamedTuple):
     """May hold {size}, {sigma} and {parts}."""
 
 
-_SLIP = (
-    "the data put %s {size} sigmas from the mission's value: check %s, and give it an honest sigma"
-)
+def _slip(noun: str, unit: str, keys: str) -> _Wording:
+    text = f"the data put {noun} {{size}} +- {{sigma}} {unit} from the mission's value"
+    return _Wording("prior", noun, 1.0, f"{text}, far outside its sigma: check {keys}")
+
+
 _CHECK_MOUNT = "check spacecraft.camera_mount against the hardware, or give it a rotation_sigma"
 _WORDINGS = {
     "mount_tilt": _Wording(
@@ -80,18 +82,13 @@ _WORDINGS = {
         "the images' stamps are {parts} +- {sigma} s later than the mission says: check that they "
         "mark the exposure, on the star tracker's clock, or set spacecraft.camera.clock_offset",
     ),
-    "spin_slip": _Wording(
-        "prior", "the spin", 1.0, _SLIP % ("the spin", "body.spin, or body.pole and body.period")
-    ),
-    "position_slip": _Wording(
-        "prior", "the first position", 1.0, _SLIP % ("the first position", "initial_state.position")
-    ),
-    "range_slip": _Wording(
-        "prior", "the first range", 1.0, _SLIP % ("the first range", "initial_state.position")
-    ),
-    "velocity_slip": _Wording(
-        "prior", "the first velocity", 1.0, _SLIP % ("the first velocity", "initial_state.velocity")
-    ),
+    "gm": _slip("GM", "m^3/s^2", "body.gm"),
+    "srp_acceleration": _slip("radiation pressure", "m/s^2", "spacecraft.srp_acceleration"),
+    "inertia_ratios": _slip("the inertia's ratios", "of Izz", "body.inertia"),
+    "spin_slip": _slip("the spin", "rad/s", "body.spin, or body.pole and body.period"),
+    "velocity_slip": _slip("the first velocity", "m/s", "initial_state.velocity"),
+    "position_slip": _slip("the first position", "m", "initial_state.position"),
+    "range_slip": _slip("the first range", "m", "initial_state.position"),
 }
 
 
@@ -111,14 +108,15 @@ def describe(name: str, error: Array, sigma: float, rivals: Sequence[str]) -> Fi
 
 
 def strays(estimate: Estimate, priors: Priors) -> Iterator[Finding]:
-    """The constants of the mission, such as GM, that the data have pulled far from their priors.
+    """The constants with no doubt, such as a bias, that lie far from their priors.
 
     With honest priors the pull has the prior's variance less the estimate's. Where the data say
     little that is nearly zero, so it is taken as at least a share of the prior's.
     """
     for name, values in estimate.constants.items():
         told, variances = priors.mean(name), priors.sigma(name) ** 2
-        if CONSTANTS[table_name(name)].reported and variances.all():
+        constant = CONSTANTS[table_name(name)]
+        if constant.reported and not constant.doubt and variances.all():
             _, covariance = estimate.constant(name)
             learned = np.maximum(variances - covariance.diagonal(), LEAST_LEARNED * variances)
             if np.max((values - told) ** 2 / learned) > STRAY_SIGMAS**2:

@@ -89,8 +89,7 @@ class KeyframeGraph:
 
     def start(self, prior: Estimate) -> None:
         """Add the first keyframe, and the constants of its prior."""
-        self._insert_blocks(prior.constants)
-        self.hold([*self.exposures.blocks, *PRIOR_SLIPS])
+        self.hold([*prior.constants, *self.exposures.blocks, *PRIOR_SLIPS])
         self._insert(prior.state, prior.state.R_IS)
         self._set_prior(prior)
 
@@ -127,6 +126,15 @@ class KeyframeGraph:
         around = self.exposures.sighted[-len(keyframes) - KNOTS + 1 :]
         states = {k: self.state(k) for k in {*keyframes, *around} if k >= self.oldest}
         self.exposures.linearise(self.solver.values, states, states.keys() & keyframes)
+
+    def in_own_units(self, name: str) -> Array:
+        """What turns a block's variable into SI: size x size, or for a slip 15 x size."""
+        unit = self.dynamics.priors.unit(name)
+        if name not in PRIOR_SLIPS:
+            return np.diag(unit)
+        assert self._prior is not None
+        scaled: Array = self.factors.slip_roots(self._prior)[name] * unit
+        return scaled
 
     def loosen(self, keyframe: int, slack: Array) -> None:
         """Change the slack of the link that ends at a keyframe."""

@@ -13,18 +13,18 @@ from astroslam_ros.core.estimates import ATTITUDE, ORBIT, Estimate
 
 WINDOW_KEYFRAMES = 15
 """Their median is judged, so a loop or a burn, which moves the estimate once, does not count."""
-ALARM_CHI2 = 30.0
-"""Sound data give about 5. This is noise two and a half times as large as the mission says."""
+ALARM_CHI2 = 25.0
+"""Sound data give about 5. This is noise over twice as large as the mission says."""
 SOUND_CHI2, LEAST_KEYFRAMES = 10.0, 5
 """Sound data stay below this median, once there are so many keyframes."""
 _WATCHED = np.r_[ORBIT, ATTITUDE]
 
 
 class InnovationWatch:
-    """With d the move from the prediction, of covariance P, the chi-square is d^T P^-1 d.
+    """The innovation's chi-square is d^T P^-1 d, plus that of the new samples at the solution.
 
-    That is the part of the innovation's chi-square that reaches the position, the velocity and the
-    attitude. Data that agree with the model keep its mean below their nine numbers.
+    Here d is the move of the position, the velocity and the attitude from their prediction, whose
+    covariance is P. The tracks' own misfit is left out, since ``Mapper.noise_level`` follows that.
     """
 
     def __init__(self) -> None:
@@ -40,8 +40,8 @@ class InnovationWatch:
             return 1.0
         return max(statistics.median(self._recent) / SOUND_CHI2, 1.0)
 
-    def add(self, graph: KeyframeGraph, estimate: Estimate) -> None:
-        """Take the estimate at the newest keyframe."""
+    def add(self, graph: KeyframeGraph, estimate: Estimate, samples_chi2: float) -> None:
+        """Take the estimate at the newest keyframe, and how far its samples lie from it."""
         previous, self._previous = self._previous, estimate
         link = graph.links.get(graph.newest)
         if not (previous and link and previous.state.time_s == link.start_s):
@@ -53,7 +53,8 @@ class InnovationWatch:
         )
         sigmas = np.sqrt(P.diagonal())
         move = estimate.state.minus(predicted.state)[_WATCHED] / sigmas
-        self._recent.append(float(move @ np.linalg.solve(P / np.outer(sigmas, sigmas), move)))
+        moved_chi2 = float(move @ np.linalg.solve(P / np.outer(sigmas, sigmas), move))
+        self._recent.append(moved_chi2 + samples_chi2)
         chi2 = statistics.median(self._recent)
         if len(self._recent) == WINDOW_KEYFRAMES and chi2 > ALARM_CHI2 and not self.finding:
             text = (

@@ -57,6 +57,8 @@ class Mapper:
         self.tracked = 0
         """The landmarks that the newest sightings added to."""
         self.points_G: dict[int, Array] = {}
+        self.frozen_until = -1
+        """The last keyframe that a marginalised track was seen from."""
         self._chart = chart
         self._exposures = exposures
         self._settings = settings
@@ -221,7 +223,8 @@ class Mapper:
     def forget(self, names: Iterable[Hashable]) -> None:
         """Drop the batches that the solver has marginalised."""
         for name in names:
-            self._batches.pop(name, None)
+            if fit := self._batches.pop(name, None):
+                self.frozen_until = max(self.frozen_until, int(fit.bundle.keyframes[-1]))
 
     def abandon(self, solver: Solver) -> None:
         """Throw away every track that is not in a batch."""

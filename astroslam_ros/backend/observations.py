@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -15,7 +16,9 @@ from astroslam_ros.backend.gate import WITNESSES, Blame, Gate, huber_weight
 from astroslam_ros.backend.graph import KeyframeGraph, view_name
 from astroslam_ros.backend.ground import GroundPoint, MappedPoints, find_ground
 from astroslam_ros.backend.prediction import Prediction
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import STATE, STATE_SIZE, Estimate
 from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.sharing import Shared
@@ -54,6 +57,8 @@ class Observations:
     """
 
     def __init__(self, graph: KeyframeGraph, predictor: Predictor) -> None:
+        self.misfit_chi2 = 0.0
+        """The mean over the newest keyframe's samples, at the solution."""
         self._graph = graph
         self._predictor = predictor
         self._gates: dict[str, Gate] = {}
@@ -92,6 +97,7 @@ class Observations:
 
     def add(self, passed: Iterable[Weighed]) -> None:
         """Give each sample its factor, once its keyframe is in the graph."""
+        self.misfit_chi2 = 0.0
         for count, weighed in enumerate(passed):
             name = "sample", self._graph.newest, count
             self._hold(name, weighed)
@@ -100,13 +106,36 @@ class Observations:
     def reweigh(self, everything: bool = False) -> None:
         """After a solve: weigh the new samples by their residuals, until their weights settle."""
         graph, names, self._unsettled = self._graph, self._unsettled, []
+        newest_chi2 = []
         for name in list(self._held) if everything else dict.fromkeys(names):
             if held := self._held.get(name):
                 residual, _ = graph.factors.linearise(held.observation, graph.solver.values)
                 weight = huber_weight(math.hypot(*residual))
+                if held.observation.keyframe == graph.newest:
+                    newest_chi2.append(float(residual @ residual))
                 if not math.isclose(weight, held.weight, rel_tol=REWEIGH_SHARE):
                     self._hold(name, replace(held, weight=weight))
                     self._unsettled.append(name)
+        if newest_chi2:
+            self.misfit_chi2 = statistics.fmean(newest_chi2)
+
+    def follow_camera(self, before: Camera, lens: Camera) -> None:
+        """Renew the lines of sight that hold each beam's spot, for a new lens and new exposures."""
+        for name, held in self._held.items():
+            if ground := held.observation.ground:
+                sights_C = rotations.unit(lens.rays(before.project(ground.sights_C)))
+                views = {view: self._graph.exposures[view] for view in ground.keyframes}
+                ground = replace(ground, sights_C=sights_C)
+                self._hold(
+                    name,
+                    replace(
+                        held, observation=replace(held.observation, ground=ground, views=views)
+                    ),
+                )
+
+    def withdraw_beams(self) -> None:
+        """Take back the samples that were aimed at a map which has proved wrong."""
+        self._take_back([name for name, held in self._held.items() if held.observation.ground])
 
     def take_revision(self) -> Array | None:
         """After ``add``: not None if the estimate is about to jump because its past was wrong.
@@ -126,6 +155,11 @@ class Observations:
         self._graph.hold(held.observation.blocks)
         factor = self._graph.factors.observation(held.observation, held.weight, held.rows)
         self._graph.solver.put(name, factor)
+
+    def _take_back(self, names: Iterable[Hashable]) -> None:
+        for name in names:
+            self._hold(name, replace(self._held[name], weight=NO_WEIGHT))
+            del self._held[name]
 
     def _gate(
         self, sensor: Sensor, sample: Any, residual: Residual, covariance: Array, base: Estimate
@@ -153,9 +187,7 @@ class Observations:
             slack = (residual.value @ residual.value) * H.T @ H
         else:
             own = [name for name, held in self._held.items() if held.observation.sensor is sensor]
-            for name in own[-gate.outvoted :]:
-                self._hold(name, replace(self._held[name], weight=NO_WEIGHT))
-                del self._held[name]
+            self._take_back(own[-gate.outvoted :])
         self._revision = slack
 
     def _tell(self, sensor: Sensor, gate: Gate, time_s: float, miss: str) -> None:

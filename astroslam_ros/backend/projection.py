@@ -47,8 +47,9 @@ STUDENT_DEGREES = 3.0
 SHIFT_ALONG_AXIS = 5.0
 SHIFT_ACROSS_AXIS = 50.0
 """The drift's shift beside its swell. Across the axis it undoes itself every rotation."""
-TURN_SHARE = 2.5
-"""The drift's turn beside its swell. Less leaves the estimate too sure across the orbit's plane."""
+TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.2, 2.0, 1.7
+"""Its turn beside its swell: about the axis of the view's own turn as the image shows it, across
+that in the image, and about the boresight. Less leaves the estimate too sure of the pole."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
 OPTICAL_AXIS_C = np.array([0.0, 0.0, 1.0])
@@ -197,7 +198,14 @@ class Projection(Shared):
         turn_C = rotations.log(last[ROTATION] @ before[ROTATION].T)
         along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, STILL_RAD**2)
         across, shape = np.eye(3) - along, np.eye(DRIFT_SIZE)
-        shape[DRIFT_TURN, DRIFT_TURN] *= TURN_SHARE
+        sight = np.outer(OPTICAL_AXIS_C, OPTICAL_AXIS_C)
+        flat_C = turn_C - sight @ turn_C
+        about = np.outer(flat_C, flat_C) / max(flat_C @ flat_C, STILL_RAD**2)
+        shape[DRIFT_TURN, DRIFT_TURN] = (
+            TURN_ABOUT_AXIS * about
+            + TURN_ACROSS_AXIS * (np.eye(3) - about - sight)
+            + TURN_ABOUT_SIGHT * sight
+        )
         shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
         sigmas: Array = np.hypot(self._drift_rad * fit.ranges[-1], self._drift_radii) * shape
         return sigmas

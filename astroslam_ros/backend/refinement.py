@@ -15,6 +15,8 @@ from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.observations import Observations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.calibration import LENS_BLOCKS, corrected_camera
+from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Estimate
 
 MAX_ITERATIONS = 5
@@ -32,8 +34,11 @@ STALE_UNITS = 0.05
 class Refinement:
     """Each method leaves the graph solved, or raises ``SolverError``."""
 
-    def __init__(self, graph: KeyframeGraph, mapper: Mapper, observations: Observations) -> None:
+    def __init__(
+        self, graph: KeyframeGraph, mapper: Mapper, observations: Observations, camera: Camera
+    ) -> None:
         self._graph, self._mapper, self._observations = graph, mapper, observations
+        self._camera = self._lens = camera
         self._polished_at = self._calibration()
 
     def converge(self, sighted: bool, moved: Mapping[int, Array] = {}) -> Estimate:
@@ -66,8 +71,9 @@ class Refinement:
         graph, mapper = self._graph, self._mapper
         for count in range(1, MAX_POLISH_ROUNDS + 1):
             self._polished_at = self._calibration()
-            # What was marginalised holds the exposures as they are.
-            moved = {} if graph.oldest else self._expose(range(len(graph.times_s)))
+            moved = self._expose(self._open_keyframes())
+            before, self._lens = self._lens, corrected_camera(self._camera, graph.constants())
+            self._observations.follow_camera(before, self._lens)
             self._observations.reweigh(everything=True)
             mapper.refresh(graph.solver, most=None, stale_rad=0.0, moved=moved)
             mapper.stage(graph.solver, moved)
@@ -78,17 +84,24 @@ class Refinement:
     def flip_images(self, image_flip: Array) -> None:
         """Go back to the dynamics alone, and then take in every track as it should have been.
 
-        Nothing may have been marginalised.
+        No keyframe with sightings may have been marginalised.
         """
         graph, exposures = self._graph, self._graph.exposures
         self._mapper.withdraw(graph.solver)
+        self._observations.withdraw_beams()
         for _ in range(MAX_ITERATIONS):
             graph.solver.update()
         exposures.image_flip = image_flip
         sighted, exposures.sighted = exposures.sighted, []  # the motion that they show is false
-        graph.expose(range(len(graph.times_s)))
+        graph.expose(self._open_keyframes())
         exposures.sighted = sighted
         self.polish(rounds=MAX_ITERATIONS)
+
+    def _open_keyframes(self) -> range:
+        """Those whose exposures may change: tracks that were marginalised hold theirs as it is."""
+        return range(
+            max(self._graph.oldest, self._mapper.frozen_until + 1), len(self._graph.times_s)
+        )
 
     def _expose(self, keyframes: Sequence[int]) -> dict[int, Array]:
         """Linearise some exposures anew. Returns the vectors that leave each camera where it is.
@@ -102,7 +115,7 @@ class Refinement:
 
     def _calibration(self) -> Array:
         graph = self._graph
-        return graph.chart.variables(graph.solver.values, [*graph.exposures.blocks, "focal_error"])
+        return graph.chart.variables(graph.solver.values, [*graph.exposures.blocks, *LENS_BLOCKS])
 
     def _is_calibration_stale(self) -> bool:
         return bool(np.abs(self._calibration() - self._polished_at).max() > STALE_UNITS)

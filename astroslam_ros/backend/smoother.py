@@ -51,12 +51,13 @@ class Smoother:
         self.loop_closures = 0
         self.rejected_ids = np.empty(0, np.int64)
         self._diagnosis = Diagnosis(settings.backend.detect_burns)
-        self._refinement = Refinement(self.graph, self.mapper, self.observations)
+        self._refinement = Refinement(self.graph, self.mapper, self.observations, camera)
         self._camera = camera
         self._settings = settings.backend
         self._events = predictor.sensors.events
         self._sighted: dict[float, int] = {}
         self._moved: dict[int, Array] = {}
+        self._first_sighted = math.inf
         self._joined = False
         self._reach_rad = math.radians(settings.frontend.loops.reach_deg)
 
@@ -80,6 +81,7 @@ class Smoother:
         step_rad = graph.camera_pose(last).parallax_rad(pose)
         self._sighted = dict(list(self._sighted.items())[-RECENT_KEYFRAMES:])
         self._sighted[tracks.time_s] = keyframe
+        self._first_sighted = min(self._first_sighted, keyframe)
         anchor = self.anchors.keyframe(tracks.revisit_time_s)
         self.mapper.end(tracks.revisit_ids)
         self.mapper.extend(keyframe, tracks.ids, self._camera.rays(tracks.pixels), step_rad)
@@ -140,7 +142,7 @@ class Smoother:
         # 1. Mend the past, if the images lay another way or samples have overruled the prior.
         if orientation:
             diagnosis.start_over(graph, orientation)
-        if orientation and not graph.oldest:  # what was marginalised is past mending
+        if orientation and self._first_sighted >= graph.oldest:  # else it is past mending
             refinement.flip_images(np.array([orientation.roll_rad, orientation.mirrored], float))
             moved = {}
         if (slack := self.observations.take_revision()) is not None:
@@ -154,20 +156,26 @@ class Smoother:
             estimate = refinement.follow_calibration(estimate)
 
         # 3. If the data misfit, free what explains them best, and solve again.
-        if slack is not None or diagnosis.revise(graph, estimate):
+        samples_chi2, cut = self.observations.misfit_chi2, self._cut(graph.newest + 1)
+        if slack is not None or diagnosis.revise(graph, estimate, samples_chi2, cut):
             refinement.polish()
             estimate = refinement.converge(sighted)
             diagnosis.rebase(estimate)
         return estimate
 
+    def _cut(self, newest: int) -> int:
+        """The oldest keyframe that is to stay in the graph, once this one is in it."""
+        oldest, most = self.graph.oldest, self._settings.max_keyframes
+        return oldest + most // THINNING_PARTS if newest - oldest >= most else oldest
+
     def _thin(self) -> None:
-        graph, most = self.graph, self._settings.max_keyframes
-        if graph.newest - graph.oldest >= most:
+        graph = self.graph
+        if (before := self._cut(graph.newest)) > graph.oldest:
             self.mapper.place_all(graph.solver)
             needed = self.mapper.keyframes_in_use().union(
                 self.anchors.keyframes, self._sighted.values()
             )
-            used = graph.thin(graph.oldest + most // THINNING_PARTS, needed)
+            used = graph.thin(before, needed)
             self.mapper.forget(used)
             self.observations.forget(used)
 

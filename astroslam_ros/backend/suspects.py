@@ -20,7 +20,7 @@ SHORT_RUN_KEYFRAMES = 40
 """Beyond so many, the need grows with the run. No model is quite right, and its small errors pile
 up evidence too, though more slowly than a fault does."""
 STATED_NATS = 5.0
-"""More for a part of the first state, since the mission says how well that is known."""
+"""More for a block with a sigma, or a part of the first state: the mission vouches for those."""
 EASING_NATS = 3.0
 """Less for a block that is free already, so that it does not come and go."""
 ROOM = 2.0
@@ -51,13 +51,13 @@ class Suspects:
         self._ages: Counter[str] = Counter()
 
     def review(self, graph: KeyframeGraph, noise_level: float) -> Review:
-        """Weigh every doubted block against a solved graph. The level multiplies what each needs."""
+        """Weigh every doubted block against a solved graph. The level multiplies the needs."""
         chart, solver, names = graph.chart, graph.solver, list(graph.widths)
         told = {name: graph.prior_widths(name, TOLERANCES.get(name, 0.0)) for name in names}
         covariance = solver.covariance(list(map(chart.constant_key, names)))
         evidence = Evidence(chart.variables(solver.values, names), covariance, graph.widths, told)
 
-        needs = {n: NEEDED_NATS + (STATED_NATS if n in PRIOR_SLIPS else 0.0) for n in names}
+        needs = {n: NEEDED_NATS + STATED_NATS * _is_stated(n, graph) for n in names}
         eased = {name: needs[name] - EASING_NATS for name in self.freed}
         growth = noise_level * max(graph.newest / SHORT_RUN_KEYFRAMES, 1)
         grown = {n: need * growth for n, need in needs.items()}
@@ -85,7 +85,6 @@ class Suspects:
 
     def findings(self, graph: KeyframeGraph, review: Review, is_last: bool) -> Iterator[Finding]:
         """The blocks to name. Each has the value that it would have if its rivals were sound."""
-        priors = graph.dynamics.priors
         for alternatives, others in review.explanation.readings():
             named = [
                 name
@@ -95,5 +94,10 @@ class Suspects:
             for name in named:
                 mean, sigmas = review.evidence.posterior(name, others | {name: self.freed[name]})
                 rivals = [rival for rival in alternatives if rival != name]
-                unit = priors.unit(name)
-                yield describe(name, mean * unit, float(np.max(sigmas * unit)), sorted(rivals))
+                units = graph.in_own_units(name)
+                sigma = float(np.linalg.norm(units * sigmas, axis=0).max())
+                yield describe(name, units @ mean, sigma, sorted(rivals))
+
+
+def _is_stated(name: str, graph: KeyframeGraph) -> bool:
+    return name in PRIOR_SLIPS or bool(graph.dynamics.priors.sigma(name).any())

@@ -13,6 +13,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.mission import MIRROR, Mount
 
 MOUNT_BLOCKS = {"mount_tilt", "mount_roll", "mount_shift", "image_flip"}
+LENS_BLOCKS = ("focal_error", "principal_point_error")
 LEAST_FOCAL_RATIO = 0.05
 """Of the told focal length to the true one. A wild step of the solver must not reverse the lens."""
 

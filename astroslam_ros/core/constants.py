@@ -74,6 +74,11 @@ def _suspect(
     return Constant(size, prior, False, True, bends_rays, doubt)
 
 
+def _stated(size: int, prior: Callable[[Mission], tuple[ArrayLike, ArrayLike]]) -> Constant:
+    """One whose doubt is its sigma: it is fixed if it has none, and else may be freed further."""
+    return Constant(size, prior, doubt=lambda mission: prior(mission)[1])
+
+
 def _fixed(_: Mission) -> tuple[ArrayLike, ArrayLike]:
     return 0.0, 0.0
 
@@ -102,13 +107,13 @@ def _altimeter_bias(mission: Mission) -> tuple[ArrayLike, ArrayLike]:
 
 CONSTANTS: dict[str, Constant] = {
     # m^3/s^2
-    "gm": Constant(1, lambda mission: (mission.body.gm, mission.body.gm_sigma)),
+    "gm": _stated(1, lambda mission: (mission.body.gm, mission.body.gm_sigma)),
     # m/s^2, at 1 au from the Sun
-    "srp_acceleration": Constant(
+    "srp_acceleration": _stated(
         1, lambda m: (m.spacecraft.srp_acceleration, m.spacecraft.srp_acceleration_sigma)
     ),
     # Ixx / Izz and Iyy / Izz
-    "inertia_ratios": Constant(2, _inertia_ratios),
+    "inertia_ratios": _stated(2, _inertia_ratios),
     # rad/s, about the axes of S
     "gyro_bias": Constant(3, lambda mission: (0.0, mission.noise.gyro_bias_sigma)),
     # A share of the reported thrust, along the axes of I. Each burn has an instance of its own.

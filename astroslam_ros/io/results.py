@@ -112,7 +112,8 @@ def write_result(folder: Path | str, result: Result, provenance: Provenance | No
     if result.saved_map:
         write_arrays(folder / "map.npz", "map", result.saved_map)
     if provenance and provenance.camera:
-        write_calibrated(folder, result.learned, provenance.mission, provenance.camera)
+        mission = provenance.told_mission or provenance.mission
+        write_calibrated(folder, result.learned, mission, provenance.camera)
     write_summary(folder / "summary.json", result, provenance)
 
 

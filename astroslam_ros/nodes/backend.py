@@ -102,7 +102,7 @@ class BackendNode(NavigationNode):
         self._make_room()
         played = flight.playback
         source = (played.input, played.image_topic) if played else self._source
-        self._solver.begin(mission, camera, source)
+        self._solver.begin(mission, camera, source, flight.mission)
         self._poses.begin(mission)
         self._map.begin(camera)
         self._missions.publish(String(data=dump_model(mission)))

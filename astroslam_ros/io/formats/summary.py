@@ -34,6 +34,8 @@ class Provenance:
     input: Path | str | None = None
     """The sequence folder or the bag. None for live topics."""
     image_topic: str | None = None
+    told_mission: Mission | None = None
+    """The mission before a node gave its first state a time, which the next run must not take."""
 
 
 class EventEntry(BaseModel):

@@ -52,16 +52,20 @@ class Solver:
 
         warm_up_backend(self._settings)
 
-    def begin(self, mission: Mission, camera: Camera, source: tuple[str, str]) -> None:
+    def begin(
+        self, mission: Mission, camera: Camera, source: tuple[str, str], told: Mission | None = None
+    ) -> None:
         """Save the run so far, and start another.
 
-        ``source`` is the input being played and its image topic, each empty if unknown.
+        ``source`` is the input being played and its image topic, each empty if unknown. ``told``
+        is the mission as the user gave it.
         """
         from astroslam_ros.backend.backend import Backend
 
         self.save()
+        played, topic = source
         backend = Backend(mission, camera, self._settings, self._saved_map)
-        self._run = _Run(backend, Provenance(mission, camera, *(name or None for name in source)))
+        self._run = _Run(backend, Provenance(mission, camera, played or None, topic or None, told))
 
     def update(self, samples: list[Sample], tracks: Tracks, frontend_s: float) -> Guide | None:
         """Solve for one image, and log the estimate."""
