@@ -10,13 +10,14 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 
 KNOTS = 3
-"""Near any time, the curve is the parabola through this many attitudes."""
+"""Near any time, the curve is the polynomial through this many attitudes: a parabola."""
 
 
 class AttitudeCurve:
     """Beyond its knots it goes on for one more step, and then stands still."""
 
-    def __init__(self) -> None:
+    def __init__(self, knots: int = KNOTS) -> None:
+        self._knots = knots
         self._times_s: list[float] = []
         self._R_IS: list[Array] = []
 
@@ -25,9 +26,9 @@ class AttitudeCurve:
         self._times_s.append(time_s)
         self._R_IS.append(R_IS)
 
-    def covers(self, time_s: float) -> bool:
-        """Whether a time lies among the knots."""
-        return len(self._times_s) > 1 and self._times_s[0] <= time_s <= self._times_s[-1]
+    def beyond_s(self, time_s: float) -> float:
+        """How far a time lies outside the knots, of which there must be one."""
+        return max(self._times_s[0] - time_s, time_s - self._times_s[-1], 0.0)
 
     def turn(self, start_s: float, end_s: float) -> Array:
         """R_S0S1, from one time to another in either order."""
@@ -42,8 +43,8 @@ class AttitudeCurve:
         times_s, after = self._times_s, bisect.bisect(self._times_s, time_s)
         if len(times_s) <= 1:
             return np.eye(3), np.zeros(3)
-        around = range(max(after - KNOTS, 0), min(after + KNOTS, len(times_s)))
-        knots = sorted(around, key=lambda knot: abs(times_s[knot] - time_s))[:KNOTS]
+        around = range(max(after - self._knots, 0), min(after + self._knots, len(times_s)))
+        knots = sorted(around, key=lambda knot: abs(times_s[knot] - time_s))[: self._knots]
         R_IS, knots_s = self._R_IS[knots[0]], np.array([times_s[k] - time_s for k in knots])
         turns = np.array([rotations.log(R_IS.T @ self._R_IS[knot]) for knot in knots])
 

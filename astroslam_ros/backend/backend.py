@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -38,6 +39,8 @@ WAIT_BLIND_RAD = 0.08
 """About the spacing of keyframes with images, so that a burn in the dark can be placed as well."""
 WAIT_TRACKING_RAD = 0.5
 """The view of a hovering spacecraft may never change, but its star tracker should still count."""
+EARLIER_RAD = (0.2, 0.15, 0.1, 0.05)
+"""Before the first keyframe, where the attitude is noted: about as densely as keyframes come."""
 
 
 class Backend:
@@ -218,11 +221,19 @@ class Backend:
         # The star tracker gets a factor of its own, so the prior takes its value but no weight.
         assert prediction.pointing is not None
         state = replace(prediction.coasted.state, R_IS=prediction.pointing.R_IS)
+        self._note_earlier_attitudes(state.time_s)
         self._graph.start(replace(prediction.coasted, state=state))
         self._events.clear(state.time_s, "no_attitude")
         # The images that came before the first keyframe are reached by coasting back from it.
         inputs = self._predictor.sensors.inputs
         self._history.steps = [Step(0, inputs(state, at_s)) for at_s in self._history.times_s]
+
+    def _note_earlier_attitudes(self, first_s: float) -> None:
+        """If the stamps prove late, the first images were exposed before the first keyframe."""
+        star_tracker = self._predictor.sensors.star_tracker
+        for time_s in first_s - np.array(EARLIER_RAD) * self._predictor.dynamics.time_scale_s:
+            if pointing := star_tracker.pointing(-math.inf, time_s, np.zeros(3)):
+                self._graph.exposures.measured.add(time_s, pointing.R_IS)
 
     def _with_events(self, estimate: Estimate) -> Estimate:
         """The estimate with all that has happened since the last, a loss of the map included."""

@@ -27,7 +27,7 @@ from astroslam_ros.backend.variables import ROTATION, TRANSLATION, Chart, pose_k
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.calibration import corrected_mount, mount_turn
-from astroslam_ros.core.constants import MOUNT_ROLL, MOUNT_TILT
+from astroslam_ros.core.constants import MOUNT_ROLL, MOUNT_TILT, SLACK_SLOTS
 from astroslam_ros.core.estimates import POSE_SHIFT, POSE_TURN, State
 from astroslam_ros.core.mission import Mount
 from astroslam_ros.core.pose import CameraPose
@@ -36,6 +36,9 @@ from astroslam_ros.dynamics.inputs import Inputs
 from astroslam_ros.dynamics.model import Dynamics
 
 BLOCKS = ("mount_tilt", "mount_roll", "mount_shift", "clock_offset")
+SLACK = "exposure_slack"
+GUESS_STEP_RAD = 0.05
+"""An attitude that is guessed n times this far ahead errs by n (n + 1) sigmas of that block."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,8 @@ class Exposures:
         """The block of that name. After a change, every keyframe must be linearised anew."""
         self.sighted: list[int] = []
         """The keyframes whose poses the images have fixed."""
-        self.measured = AttitudeCurve()
-        """What the star tracker said at each keyframe's stamp."""
+        self.measured = AttitudeCurve(KNOTS + 1)
+        """What the star tracker said at each keyframe's stamp, and a little before the first."""
         self._dynamics = dynamics
         self._chart = chart
         self._told = dynamics.mission.spacecraft.camera_mount
@@ -110,6 +113,14 @@ class Exposures:
 
     def __getitem__(self, keyframe: int) -> Exposure:
         return self._by_keyframe[keyframe]
+
+    def add_slack(self) -> None:
+        """Bring in the block that a clock offset needs. The graph must hold it."""
+        self.blocks = [*self.blocks, SLACK]
+        unused = np.zeros((POSE_SIZE, len(self._chart.priors.unit(SLACK))))
+        for keyframe, exposure in self._by_keyframe.items():
+            J = np.hstack([exposure.J, unused])
+            self._by_keyframe[keyframe] = replace(exposure, blocks=self.blocks, J=J)
 
     def vectors(self, values: gtsam.Values, exposures: Sequence[Exposure]) -> Array:
         """N x 6: ``Exposure.vector`` for N at once."""
@@ -151,14 +162,10 @@ class Exposures:
             seen.add(state.time_s, state.R_IG @ rotations.exp(-late_s * state.w_G) @ R_SG.T)
 
         for keyframe in keyframes:
-            # The turn back to the exposure is the star tracker's, where that reaches. The rate is
-            # the images': the star tracker's would be mostly noise, and that noise would pass for
-            # proof that the clock is right.
+            # The turn back to the exposure is the star tracker's. The rate is the images': the star
+            # tracker's would be mostly noise, which would pass for proof that the clock is right.
             state, stamp_s = states[keyframe], states[keyframe].time_s
-            if self.measured.covers(stamp_s - late_s):
-                R_IS = state.R_IS @ self.measured.turn(stamp_s, stamp_s - late_s)
-            else:
-                R_IS = state.R_IS @ seen.turn(stamp_s + late_s, stamp_s)
+            R_IS = state.R_IS @ self.measured.turn(stamp_s, stamp_s - late_s)
             _, w_S = seen.at(stamp_s)
 
             # The rest of the state at the exposure. Thrust within the clock offset is left out.
@@ -168,11 +175,23 @@ class Exposures:
             vector = chart.pose_vector(keyframe, chart.T_SG(state))
 
             by_blocks = _by_blocks(state, w_S, mount.r_CS_S, f_by_turn)
+            by_blocks[SLACK] = self._by_slack(keyframe, stamp_s - late_s, by_blocks)
             J = np.hstack([by_blocks[name] for name in self.blocks]) * units
             J[POSE_TURN] = rotations.inverse_right_jacobian(vector[POSE_TURN]) @ J[POSE_TURN]
             J[POSE_SHIFT] /= chart.length_m
             offset = vector - values.atVector(pose_key(keyframe)) - J @ c
             self._by_keyframe[keyframe] = Exposure(chart, keyframe, self.blocks, T_CS, offset, J)
+
+    def _by_slack(self, keyframe: int, exposed_s: float, by_blocks: Mapping[str, Array]) -> Array:
+        """Beyond the star tracker's samples the attitude is a guess, so the camera is free to turn.
+
+        That is so for the first few keyframes, or the newest few, so they can share the block by
+        turns: the newest are in no factor but the live tracks', which is replaced each time.
+        """
+        steps = self.measured.beyond_s(exposed_s) / (GUESS_STEP_RAD * self._chart.time_s)
+        by_turn = np.hstack([by_blocks["mount_tilt"], by_blocks["mount_roll"]])
+        is_own = np.arange(SLACK_SLOTS) == keyframe % SLACK_SLOTS
+        return np.kron(is_own, by_turn * steps * (1 + steps))
 
     def _T_CS(self, mount: Mount) -> Array:
         R_CS = mount.image_axes_S.T

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from astroslam_ros.backend.attitude_curve import KNOTS
-from astroslam_ros.backend.exposures import Exposures
+from astroslam_ros.backend.exposures import SLACK, Exposures
 from astroslam_ros.backend.factors import Factors, Link
 from astroslam_ros.backend.marginalised import Conditional
 from astroslam_ros.backend.solver import Solver, SolverError
@@ -123,9 +123,23 @@ class KeyframeGraph:
 
     def expose(self, keyframes: Sequence[int]) -> None:
         """Linearise some keyframes' exposures anew. No batch of tracks may keep the old ones."""
+        if self.has_clock_offset and SLACK not in self.exposures.blocks:
+            self.hold([SLACK])
+            self.exposures.add_slack()
         around = self.exposures.sighted[-len(keyframes) - KNOTS + 1 :]
         states = {k: self.state(k) for k in {*keyframes, *around} if k >= self.oldest}
         self.exposures.linearise(self.solver.values, states, states.keys() & keyframes)
+
+    def retime(self, keyframes: Iterable[int]) -> None:
+        """Give some keyframes the present clock offset as their lead. ``expose`` must follow."""
+        values, lead_s = gtsam.Values(), self._lead_s()
+        for keyframe in keyframes:
+            is_held_by_marginal = 0 < keyframe == self.oldest
+            if not is_held_by_marginal and self.chart.lead_s(keyframe) != lead_s:
+                self.chart.insert(values, keyframe, self.state(keyframe), lead_s)
+        if values.size():
+            self.solver.values.update(values)
+            self.solver.restart()
 
     def in_own_units(self, name: str) -> Array:
         """What turns a block's variable into SI: size x size, or for a slip 15 x size."""
@@ -245,7 +259,7 @@ class KeyframeGraph:
 
         values = gtsam.Values()
         for keyframe in range(len(self.times_s)):
-            self.chart.insert(values, keyframe, turned(self.state(keyframe)))
+            self.chart.insert(values, keyframe, turned(self.state(keyframe)), self._lead_s())
         self.solver.values.update(values)
         self.expose(range(len(self.times_s)))
         prior, covariance = self._prior, self._prior.joint_covariance
@@ -259,6 +273,9 @@ class KeyframeGraph:
             return self.solver.covariance(keys)
         except SolverError:
             return np.full((self.solver.size(keys),) * 2, np.nan)
+
+    def _lead_s(self) -> float:
+        return self.constants()["clock_offset"].item() if self.has_clock_offset else 0.0
 
     def _is_free(self, name: str) -> bool:
         return name not in self.widths or bool(self.widths[name].max() > PINNED)
@@ -279,7 +296,7 @@ class KeyframeGraph:
     def _insert(self, state: State, measured_R_IS: Array) -> None:
         values = gtsam.Values()
         self.times_s.append(state.time_s)
-        self.chart.insert(values, self.newest, state)
+        self.chart.insert(values, self.newest, state, self._lead_s())
         self.solver.insert(values)
         self._set_root()
         self.exposures.measured.add(state.time_s, measured_R_IS)

@@ -122,16 +122,14 @@ class Observations:
     def follow_camera(self, before: Camera, lens: Camera) -> None:
         """Renew the lines of sight that hold each beam's spot, for a new lens and new exposures."""
         for name, held in self._held.items():
-            if ground := held.observation.ground:
-                sights_C = rotations.unit(lens.rays(before.project(ground.sights_C)))
-                views = {view: self._graph.exposures[view] for view in ground.keyframes}
-                ground = replace(ground, sights_C=sights_C)
-                self._hold(
-                    name,
-                    replace(
-                        held, observation=replace(held.observation, ground=ground, views=views)
-                    ),
-                )
+            old, exposures = held.observation, self._graph.exposures
+            views = {view: exposures[view] for view in old.views}
+            if old.ground and (lens != before or any(views[k] is not old.views[k] for k in views)):
+                sights_C = rotations.unit(lens.rays(before.project(old.ground.sights_C)))
+                blocks = list(dict.fromkeys([*old.blocks, *exposures.blocks]))
+                ground = replace(old.ground, sights_C=sights_C)
+                renewed = replace(old, ground=ground, views=views, blocks=blocks)
+                self._hold(name, replace(held, observation=renewed))
 
     def withdraw_beams(self) -> None:
         """Take back the samples that were aimed at a map which has proved wrong."""

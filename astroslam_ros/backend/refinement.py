@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from astroslam_ros.backend.exposures import BLOCKS
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.observations import Observations
@@ -29,6 +30,7 @@ MAX_POLISH_ROUNDS = 12
 """While the camera's calibration still moves."""
 STALE_UNITS = 0.05
 """Of a usual mistake: once the calibration has moved this far, every track is linearised anew."""
+LEAP_UNITS = 0.15
 
 
 class Refinement:
@@ -55,30 +57,40 @@ class Refinement:
         self._observations.reweigh()
         return replace(graph.estimate(), tracked=mapper.tracked if sighted else 0)
 
+    @property
+    def has_leapt(self) -> bool:
+        """Whether the calibration has moved so far that no earlier estimate foretells this one."""
+        return self._moved_units() > LEAP_UNITS
+
     def follow_calibration(self, estimate: Estimate) -> Estimate:
         """After a keyframe with sightings has converged, bring the exposures up to date."""
         graph = self._graph
-        if self._is_calibration_stale():
+        if self._moved_units() > STALE_UNITS:
             self.polish(rounds=1)
             return self.converge(sighted=True)
         if graph.has_clock_offset:
-            # The turn during the offset was partly a guess, and this image has told it.
-            return self.converge(sighted=True, moved=self._expose(graph.exposures.unsettled))
+            # The turn during the offset was partly a guess, and this keyframe has told more of it.
+            moved = self._expose(graph.exposures.unsettled)
+            self._observations.follow_camera(self._lens, self._lens)
+            return self.converge(sighted=True, moved=moved)
         return estimate
 
-    def polish(self, rounds: int = POLISH_ROUNDS) -> None:
-        """Linearise every track again, and weigh every sample again."""
+    def polish(self, rounds: int = POLISH_ROUNDS, may_retime: bool = True) -> None:
+        """Linearise every track again, and weigh every sample again.
+
+        Copies of the graph share their chart, so a copy may not retime its keyframes.
+        """
         graph, mapper = self._graph, self._mapper
         for count in range(1, MAX_POLISH_ROUNDS + 1):
             self._polished_at = self._calibration()
-            moved = self._expose(self._open_keyframes())
+            moved = self._expose(self._open_keyframes(), may_retime)
             before, self._lens = self._lens, corrected_camera(self._camera, graph.constants())
             self._observations.follow_camera(before, self._lens)
             self._observations.reweigh(everything=True)
             mapper.refresh(graph.solver, most=None, stale_rad=0.0, moved=moved)
             mapper.stage(graph.solver, moved)
             graph.solver.update()
-            if count >= rounds and not self._is_calibration_stale():
+            if count >= rounds and self._moved_units() <= STALE_UNITS:
                 break
 
     def flip_images(self, image_flip: Array) -> None:
@@ -103,19 +115,23 @@ class Refinement:
             max(self._graph.oldest, self._mapper.frozen_until + 1), len(self._graph.times_s)
         )
 
-    def _expose(self, keyframes: Sequence[int]) -> dict[int, Array]:
+    def _expose(self, keyframes: Sequence[int], retime: bool = False) -> dict[int, Array]:
         """Linearise some exposures anew. Returns the vectors that leave each camera where it is.
 
         It is the spacecraft that will move, so those are where the tracks must be linearised.
         """
         graph = self._graph
         poses = {k: graph.camera_pose(k) for k in keyframes if k >= graph.oldest}
+        if retime:
+            graph.retime(keyframes)
         graph.expose(keyframes)
         return {keyframe: graph.exposures[keyframe].vector_of(at) for keyframe, at in poses.items()}
 
     def _calibration(self) -> Array:
         graph = self._graph
-        return graph.chart.variables(graph.solver.values, [*graph.exposures.blocks, *LENS_BLOCKS])
+        return graph.chart.variables(
+            graph.solver.values, graph.chart.priors.estimated([*BLOCKS, *LENS_BLOCKS])
+        )
 
-    def _is_calibration_stale(self) -> bool:
-        return bool(np.abs(self._calibration() - self._polished_at).max() > STALE_UNITS)
+    def _moved_units(self) -> float:
+        return float(np.abs(self._calibration() - self._polished_at).max())

@@ -126,7 +126,7 @@ class Smoother:
         self.graph.solver.restart()
         try:
             self._diagnosis.conclude(self.graph)
-            self._refinement.polish()
+            self._refinement.polish(may_retime=False)
             latest = self.graph.estimate()
             self._diagnosis.sum_up(self.graph, latest)
         except SolverError as error:
@@ -153,7 +153,10 @@ class Smoother:
         self.mapper.refresh(graph.solver, most=1)
         estimate = refinement.converge(sighted, moved)
         if sighted:
+            has_leapt = refinement.has_leapt
             estimate = refinement.follow_calibration(estimate)
+            if has_leapt:
+                diagnosis.rebase(estimate)
 
         # 3. If the data misfit, free what explains them best, and solve again.
         samples_chi2, cut = self.observations.misfit_chi2, self._cut(graph.newest + 1)

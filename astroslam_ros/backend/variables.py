@@ -7,12 +7,17 @@ radians of motion, which keeps the linear system solvable from a 15 cm model to 
 T_SG is a plain vector: a rotation from the keyframe's first guess, then a translation. Projection
 factors are linearised away from iSAM2's own point. As a ``Pose3`` the two tangent spaces would
 differ by a milliradian, which at a range of 50 radii is enough for images to invent a scale.
+
+If the camera's clock is off, the variables hold the body and the orbit as they were at about the
+exposure, a **lead** before the keyframe's stamp. What an image shows then depends on T_SG alone,
+and not on the spin and the velocity too. The states that come out are always at the stamp.
 """
 
 from __future__ import annotations
 
 import string
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import gtsam
 import numpy as np
@@ -33,7 +38,8 @@ from astroslam_ros.core.estimates import (
     State,
 )
 from astroslam_ros.core.sharing import Shared
-from astroslam_ros.dynamics.model import Dynamics
+from astroslam_ros.dynamics.inputs import Inputs
+from astroslam_ros.dynamics.model import Dynamics, Transition
 
 # The 15 columns of a keyframe's three variables. The first two parts are those of a pose.
 POSE_COLUMNS = slice(POSE_TURN.start, POSE_SHIFT.stop)
@@ -91,15 +97,26 @@ class Chart(Shared):
         J = self._steady_jacobian = np.zeros((STATE_SIZE, STATE_SIZE))
         J[ATTITUDE, ATTITUDE_COLUMNS] = np.eye(3)
         J[np.r_[SPIN, VELOCITY], RATE_COLUMNS] = np.diag(self._rate_units)
+        self._dynamics = dynamics
+        self._leads_s: dict[int, float] = {}
         self._origins_SG: dict[int, Array] = {}
         self._constant_keys: dict[str, int] = {}
 
-    def insert(self, values: gtsam.Values, keyframe: int, state: State) -> None:
+    def insert(
+        self, values: gtsam.Values, keyframe: int, state: State, lead_s: float = 0.0
+    ) -> None:
         """Add a keyframe's variables to some values."""
+        self._leads_s[keyframe] = lead_s
+        if lead_s:
+            state = self._coast(state, -lead_s).state
         _, attitude, rates = state_keys(keyframe)
         self.insert_pose(values, keyframe, self.T_SG(state))
         values.insert(attitude, gtsam.Rot3(_clean(state.R_IS)))
         values.insert(rates, np.concatenate([state.w_G, state.v_I]) / self._rate_units)
+
+    def lead_s(self, keyframe: int) -> float:
+        """How long before its stamp a keyframe's variables hold the body and the orbit."""
+        return self._leads_s[keyframe]
 
     def T_SG(self, state: State) -> Array:
         """4 x 4, in radii."""
@@ -135,7 +152,25 @@ class Chart(Shared):
         return T_SG, tangents
 
     def state(self, values: gtsam.Values, keyframe: int, time_s: float) -> State:
-        """A keyframe's state. With t the translation of T_SG: r_I = -R_IS (t + R_SG c_G)."""
+        """A keyframe's state at its stamp."""
+        held, lead_s = self._held_state(values, keyframe, time_s), self._leads_s[keyframe]
+        return self._coast(held, lead_s).state if lead_s else held
+
+    def jacobian(self, values: gtsam.Values, keyframe: int, state: State) -> Array:
+        """15 x 15: the error of a keyframe's ``state`` by its variables."""
+        if not (lead_s := self._leads_s[keyframe]):
+            return self._held_jacobian(values, keyframe, state)
+        held = self._held_state(values, keyframe, state.time_s)
+        J: Array = self._coast(held, lead_s).by_state @ self._held_jacobian(values, keyframe, held)
+        return J
+
+    def _coast(self, state: State, span_s: float) -> Transition:
+        """The body and the orbit a span later, under the same time and attitude."""
+        moved = self._dynamics.propagate(state, {}, Inputs(state.time_s + span_s))
+        return replace(moved, state=replace(moved.state, time_s=state.time_s))
+
+    def _held_state(self, values: gtsam.Values, keyframe: int, time_s: float) -> State:
+        """What the variables hold. With t the translation of T_SG: r_I = -R_IS (t + R_SG c_G)."""
         pose, attitude, rates = state_keys(keyframe)
         T_SG, R_IS = self.pose(keyframe, values.atVector(pose)), values.atRot3(attitude).matrix()
         w_G, v_I = (values.atVector(rates) * self._rate_units).reshape(2, 3)
@@ -143,8 +178,8 @@ class Chart(Shared):
         r_I = -R_IS @ (T_SG[TRANSLATION] * self.length_m + R_SG @ c_G)
         return State(time_s, R_IS @ R_SG, w_G, r_I, v_I, R_IS, c_G)
 
-    def jacobian(self, values: gtsam.Values, keyframe: int, state: State) -> Array:
-        """15 x 15: a keyframe's error state by its variables, from the formulas of ``state``."""
+    def _held_jacobian(self, values: gtsam.Values, keyframe: int, state: State) -> Array:
+        """15 x 15, from the formulas of ``_held_state``."""
         J = self._steady_jacobian.copy()
         by_turn = rotations.right_jacobian(values.atVector(pose_key(keyframe))[POSE_TURN])
         J[BODY_ATTITUDE, POSE_TURN], J[BODY_ATTITUDE, ATTITUDE_COLUMNS] = by_turn, state.R_GS

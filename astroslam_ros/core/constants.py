@@ -37,6 +37,7 @@ PRIOR_DOUBT_SIGMAS = 8.0
 RANGE_DOUBT_SIGMAS = 0.5
 """Small, since images fix no scale: given room, the range would take up any misfit at all."""
 
+SLACK_SLOTS = 4
 MOUNT_TILT, MOUNT_ROLL = slice(0, 2), slice(2, 3)
 """The camera's axes that each of those blocks turns it about."""
 PRIOR_SLIPS = ("spin_slip", "velocity_slip", "position_slip", "range_slip")
@@ -152,6 +153,8 @@ CONSTANTS: dict[str, Constant] = {
         lambda m: (m.spacecraft.camera.clock_offset, m.spacecraft.camera.clock_offset_sigma),
         lambda m: CLOCK_DOUBT_RAD * m.time_scale_s,
     ),
+    # rad: for each of a few images, the turn of a camera whose attitude nothing has measured
+    "exposure_slack": Constant(3 * SLACK_SLOTS, lambda _: (0.0, 1e-3), False, is_linear=True),
     # What the first state is off by beyond its sigmas, in those sigmas.
     "spin_slip": _suspect(3, _fixed, lambda _: PRIOR_DOUBT_SIGMAS),
     "velocity_slip": _suspect(3, _fixed, lambda _: PRIOR_DOUBT_SIGMAS),

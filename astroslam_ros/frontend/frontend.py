@@ -57,9 +57,7 @@ class Frontend:
         self.screen = Screen(camera, settings.frontend)
         self._mission = mission
         self._settings = settings.frontend
-        self._told = self._optics = Optics.of(
-            camera, mission.spacecraft.camera_mount, self._settings
-        )
+        self._told = self._optics = Optics.of(camera, mission.spacecraft, self._settings)
         self._timeline = timeline or Timeline(mission)
         self._timeline.watch(self, uncopied=[self.screen])
         self._predictor = self._timeline.predictor
@@ -110,7 +108,7 @@ class Frontend:
         # 2. Predict the camera's pose, and paint out whatever does not move with the body.
         if ready := self._ready(time_s, picture):
             predicted = self._predictor.coast(self._estimate, time_s)
-            pose = CameraPose.of(predicted.state, self._optics.mount)
+            pose = self._optics.pose(predicted.state)
             ready = self._without_clutter(ready, predicted.state)
 
         if ready:
@@ -145,7 +143,7 @@ class Frontend:
         if self._fallback and self._fallback.mapped.any() and not len(guide.landmarks.ids):
             self._keyframe = self._fallback  # the back end refused this one
             return b""
-        pose = CameraPose.of(guide.estimate.state, self._optics.mount)
+        pose = self._optics.pose(guide.estimate.state)
         view.depths_m += _depth_m(pose) - _depth_m(view.pose)
         view.pose = pose
         view.learn_depths(guide.landmarks)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.calibration import corrected_camera, corrected_mount
 from astroslam_ros.core.camera import Camera
-from astroslam_ros.core.mission import Mount
+from astroslam_ros.core.estimates import State
+from astroslam_ros.core.mission import Mount, Spacecraft
+from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings
 from astroslam_ros.core.sharing import Shared
 from astroslam_ros.core.trackers import TRACKERS
@@ -18,25 +21,40 @@ from astroslam_ros.frontend.view import Matcher
 
 @dataclass(frozen=True)
 class Optics(Shared):
-    """The camera's clock offset is not here: the search for features bridges its effect."""
+    """It never changes: a new calibration makes a new one."""
 
     camera: Camera
     mount: Mount
     matcher: Matcher
+    clock_offset_s: float
     image_flip: tuple[float, ...] = ()
     """The constant of that name, if the images have been found to lie another way."""
 
     @staticmethod
-    def of(camera: Camera, mount: Mount, settings: FrontendSettings) -> Optics:
+    def of(camera: Camera, spacecraft: Spacecraft, settings: FrontendSettings) -> Optics:
         """As they are told."""
-        return Optics(camera, mount, _matcher(camera, settings))
+        matcher, late_s = _matcher(camera, settings), spacecraft.camera.clock_offset
+        return Optics(camera, spacecraft.camera_mount, matcher, late_s)
 
     def corrected(self, constants: Mapping[str, Array], settings: FrontendSettings) -> Optics:
         """The told optics, with those blocks of ``core.constants`` that have been estimated."""
         camera = corrected_camera(self.camera, constants)
         matcher = self.matcher if camera == self.camera else _matcher(camera, settings)
         flip = tuple(map(float, constants.get("image_flip", ())))
-        return Optics(camera, corrected_mount(self.mount, constants), matcher, flip)
+        (late_s,) = constants.get("clock_offset", (self.clock_offset_s,))
+        return Optics(camera, corrected_mount(self.mount, constants), matcher, float(late_s), flip)
+
+    def pose(self, state: State) -> CameraPose:
+        """About where the camera was for the image of a state's stamp.
+
+        Of the motion during the clock offset, only the body's spin is taken back. The rest shifts
+        the image by a little, which the search for features bridges.
+        """
+        if self.clock_offset_s:
+            state = replace(
+                state, R_IG=state.R_IG @ rotations.exp(-self.clock_offset_s * state.w_G)
+            )
+        return CameraPose.of(state, self.mount)
 
 
 def _matcher(camera: Camera, settings: FrontendSettings) -> Matcher:
