@@ -51,6 +51,8 @@ class Burn:
     dv_I: Array
     freedom_I: dict[int, Array]
     """For each suspect link, the covariance (3 x 3) of the velocity that it needs left free."""
+    spread: int
+    """How many of those it needs far from its own time, not counting any in the dark."""
 
     def accept(self, graph: KeyframeGraph) -> None:
         """Close the links but for those at the burn, so that the dynamics hold the map's scale."""
@@ -149,7 +151,8 @@ class BurnWatch:
                 freedom_I[keyframe] = dv_I @ dv_I * np.eye(3)
             elif share > KEPT_SHARE or self._blind >= {keyframe, nearest}:
                 freedom_I[keyframe] = np.outer(dv_I, dv_I)
-        return Burn(float(time_s), dv_I, freedom_I)
+        far = {k for k, P in freedom_I.items() if P.any() and abs(k - nearest) > 1}
+        return Burn(float(time_s), dv_I, freedom_I, len(far - self._blind))
 
     def _coast(self, graph: KeyframeGraph, estimate: Estimate) -> None:
         """Carry every forecast over the newest link, linearly about the estimates."""

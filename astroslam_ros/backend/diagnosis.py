@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 
-from astroslam_ros.backend.burns import BurnWatch
+from astroslam_ros.backend.burns import Burn, BurnWatch
 from astroslam_ros.backend.findings import Bulletin, Finding, strays
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.innovations import InnovationWatch
@@ -17,6 +17,8 @@ ALARM_CHI2 = 45.0
 """Of a forecast's miss. With six degrees of freedom, chance passes it once in twenty million."""
 BURN_NATS = 15.0
 """What a burn must explain beyond any other cause. Its free links take about 5 out of any data."""
+SPREAD_NATS = 3.0
+"""More for each further link that it needs: with enough of them, it could mimic any force."""
 
 
 class Diagnosis:
@@ -85,7 +87,7 @@ class Diagnosis:
         burn.dismiss(without)
         burn.accept(graph)
         (nats, review), (nats_without, review_without) = self._try(graph), self._try(without)
-        if nats > nats_without + BURN_NATS * self._innovations.level:
+        if nats > nats_without + self._needed_nats(burn):
             self._events.append(burn.event(graph))
         else:
             burn.dismiss(graph)
@@ -124,7 +126,10 @@ class Diagnosis:
         assert burn is not None
         burn.accept(trial)
         nats, _ = self._try(trial)
-        return nats > review.nats - graph.solver.cost() + BURN_NATS * self._innovations.level
+        return nats > review.nats - graph.solver.cost() + self._needed_nats(burn)
+
+    def _needed_nats(self, burn: Burn) -> float:
+        return (BURN_NATS + SPREAD_NATS * burn.spread) * self._innovations.level
 
     def _try(self, graph: KeyframeGraph) -> tuple[float, Review]:
         """log p of the data under a graph's links, with whatever constants they need freed."""

@@ -44,7 +44,7 @@ MAX_REACH_RADII = 4.0
 """No part of an elongated body lies farther out, even if its radius was given too low."""
 STUDENT_DEGREES = 3.0
 """A track weighs half when it misfits by this many times the median."""
-SHIFT_ALONG_AXIS = 5.0
+SHIFT_ALONG_AXIS = 20.0
 SHIFT_ACROSS_AXIS = 50.0
 """The drift's shift beside its swell. Across the axis it undoes itself every rotation."""
 TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.2, 2.0, 1.7
