@@ -25,8 +25,9 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import block_columns
 
-WIDTHS = (1 / 16, 1 / 4, 1.0, 4.0, 16.0)
-"""The sigmas that a block is tried with, as multiples of its doubt."""
+WIDTHS = (1 / 16, 1 / 4, 1.0, 4.0)
+"""The sigmas that a block is tried with, as multiples of its doubt. With more room, a block that
+the data hardly see could take up any passing misfit by an absurd value."""
 RARITY_NATS = 2.0
 """A mistake that is e times larger than the usual is taken to be e^2 times rarer."""
 RIVAL_NATS = 3.0

@@ -1,7 +1,7 @@
 """Where the camera was when it took each keyframe's image.
 
-A keyframe's variable x is the spacecraft's pose T_SG at the image's stamp. The image was taken
-a clock offset earlier, by a camera on a mount, and both may be unknowns c. So
+A keyframe's variable x gives the spacecraft's pose T_SG. Its image was taken a clock offset before
+its stamp, by a camera on a mount, and both may be unknowns c. So
 
     T_CG = T_CS(c) T_SG(at the stamp - clock_offset)
 
@@ -37,6 +37,8 @@ from astroslam_ros.dynamics.model import Dynamics
 
 BLOCKS = ("mount_tilt", "mount_roll", "mount_shift", "clock_offset")
 SLACK = "exposure_slack"
+NO_OFFSET_RAD = 1e-7
+"""A pinned clock offset is not quite zero, and is not worth coasting over."""
 GUESS_STEP_RAD = 0.05
 """An attitude that is guessed n times this far ahead errs by n (n + 1) sigmas of that block."""
 
@@ -152,6 +154,8 @@ class Exposures:
         constants = chart.constants(values, self.blocks)
         mount = corrected_mount(self._told, {**constants, "image_flip": self.image_flip})
         T_CS, (late_s,) = self._T_CS(mount), constants["clock_offset"]
+        if abs(late_s) < NO_OFFSET_RAD * chart.time_s:
+            late_s = 0.0
         f_by_turn = self._told.R_SC @ rotations.right_jacobian(mount_turn(constants)).T
         units = np.concatenate([chart.priors.unit(name) for name in self.blocks])
 

@@ -14,8 +14,9 @@ from astroslam_ros.core.arrays import Array
 MAX_SIGHTINGS = 24
 """A longer track goes on as a new one, which bounds the poses that one factor joins."""
 RAY_SIZE = 2
-NO_LOOP = -1
-"""The group of the tracks that did not come from a remembered view."""
+ENDED, GOING_ON = -1, -2
+"""The groups of the tracks that did not come from a remembered view. Those that reach the last
+keyframe may all misfit, if their poses are new, while the others have long been solved."""
 
 
 @dataclass
@@ -91,8 +92,11 @@ class Bundle:
 
     @property
     def groups(self) -> Array:
-        """(N,) int: for each track, the row of the view its loop came from, or NO_LOOP."""
-        return np.where(self.loops, self.rows[self.starts[:-1]], NO_LOOP)
+        """(N,) int: for each track, the row of the view its loop came from, or else as above."""
+        firsts, lasts = self.rows[self.starts[:-1]], self.rows[self.starts[1:] - 1]
+        return np.where(
+            self.loops, firsts, np.where(lasts == len(self.keyframes) - 1, GOING_ON, ENDED)
+        )
 
 
 def _joined(parts: list[array[Any]], kind: type) -> Array:

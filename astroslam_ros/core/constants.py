@@ -27,14 +27,14 @@ MAP_DEPTH_SIGMA_RADII = 0.005
 """How far landmarks lie above or below the true surface, all together. Tracks that drift move
 them along the line of sight, and corners are not a fair sample of the ground."""
 
-# The sizes of usual mistakes. A sixteenth to sixteen times as much is considered too.
+# The sizes of usual mistakes. A sixteenth to four times as much is considered too.
 MOUNT_DOUBT_RAD = math.radians(1)
 FOCAL_DOUBT = 0.1
 PRINCIPAL_POINT_DOUBT_PX = 50.0
 CLOCK_DOUBT_RAD = 0.05
 """In radians of motion: about the time from one keyframe to the next."""
 PRIOR_DOUBT_SIGMAS = 8.0
-RANGE_DOUBT_SIGMAS = 0.5
+RANGE_DOUBT_SIGMAS = 2.0
 """Small, since images fix no scale: given room, the range would take up any misfit at all."""
 
 SLACK_SLOTS = 4

@@ -133,6 +133,7 @@ def ranging():
     }
     for keyframe, view in views.items():
         problem.chart.insert(problem.values, keyframe, view)
+    problem.exposures.measured.add(state.time_s, state.R_IS)
     problem.exposures.linearise(problem.values, views, views)
     poses = [problem.exposures[keyframe].pose(problem.values) for keyframe in views]
     sights_C = rotations.unit([pose.to_camera(spot_G) for pose in poses])

@@ -58,6 +58,16 @@ def test_a_sample_crosses_its_topic_unchanged(sample):
     assert_equal(sample_messages.from_message(sent(sample_messages.to_message(sample))), sample)
 
 
+@pytest.mark.parametrize("further", [{}, {"clock_offset": [0.3], "mount_tilt": [0.1, 0.2]}])
+def test_further_constants_join_their_estimate_again(estimate, further):
+    constants = estimate.constants | {name: np.array(each) for name, each in further.items()}
+    size = 15 + sum(map(len, constants.values()))
+    whole = Estimate.of(estimate.state, constants, np.arange(size**2.0).reshape(size, size))
+    guide = sent(navigation_messages.to_guide(TIME_S, 1, Guide(whole, Landmarks())))
+    joined = navigation_messages.from_guide(guide, sent(navigation_messages.to_constants(whole)))
+    assert_equal(joined.estimate, whole)
+
+
 @pytest.mark.parametrize("count", [0, 3])
 def test_tracks_and_guides_cross_their_topics_unchanged(estimate, count):
     ids, values = 2**52 + np.arange(count), np.random.default_rng(0).normal(size=(count, 7))

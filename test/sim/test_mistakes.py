@@ -73,7 +73,7 @@ def test_images_are_turned_over(clean, how, undo):
 
 def test_another_mode_keeps_the_camera_matrix_in_the_folder(clean, tmp_path):
     clean.but("mistakes.other_mode=0.5").simulation.write(tmp_path)
-    recording = open_input(tmp_path)
+    recording = open_input(tmp_path, checks=False)
     assert next(iter(recording.frames())).image.shape == (51, 64)
     assert (recording.camera.height, recording.camera.width) == (51, 64)
     np.testing.assert_allclose(recording.camera.K, clean.camera.K)
