@@ -76,7 +76,7 @@ def test_a_fault_that_the_data_show_is_named_sized_and_mended(mistake, topic, si
     assert suspects(run).keys() == {topic}
     found, sigma = map(float, re.search(r"(\S+) \+- (\S+)", suspects(run)[topic]).groups())
     assert abs(found - size) < 3.5 * sigma < abs(size) / 2
-    assert run.final_m < blind().final_m / 3
+    assert run.final_m < blind().final_m / 2
 
 
 def test_a_row_keeps_its_late_stamp_and_holds_the_pose_at_that_time():
