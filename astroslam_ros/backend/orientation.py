@@ -33,6 +33,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import ATTITUDE, SPIN, VELOCITY, Estimate
 from astroslam_ros.core.measurements import Tracks
+from astroslam_ros.core.mission import MIRROR
 from astroslam_ros.dynamics.model import Dynamics
 from astroslam_ros.dynamics.predictor import Predictor
 
@@ -85,7 +86,7 @@ class Orientation:
     @property
     def R_told_true(self) -> Array:
         """3 x 3: takes a ray as ``Camera.rays`` gives it into the camera frame of the mission."""
-        flip = np.diag([-1.0 if self.mirrored else 1.0, 1.0, 1.0])
+        flip = MIRROR if self.mirrored else np.eye(3)
         R_told_true: Array = rotations.exp([0.0, 0.0, self.roll_rad]) @ flip
         return R_told_true
 

@@ -18,6 +18,11 @@ command = typer.Typer(
     no_args_is_help=True, help="Measure speed, latency, growth and accuracy against their targets."
 )
 
+ScenarioKeys = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A key of the scenario, as in frames=60."),
+]
+Jobs = Annotated[int, typer.Option(min=1, help="Seeds to run at once.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, in SI units.")]
 Work = Annotated[
     Path | None,
@@ -94,11 +99,8 @@ def long(
 def seeds(
     scenario: Annotated[str, typer.Argument(help="lab, vesta, bennu, or a scenario file.")] = "lab",
     count: Annotated[int, typer.Option("--seeds", min=1, help="How many seeds.")] = 20,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A key of the scenario, as in frames=60."),
-    ] = None,
-    jobs: Annotated[int, typer.Option(min=1, help="Seeds to run at once.")] = 1,
+    overrides: ScenarioKeys = None,
+    jobs: Jobs = 1,
     as_json: AsJson = False,
 ) -> None:
     """Measure the position error and its NEES over seeds of the simulator."""
@@ -121,11 +123,8 @@ def faults(
         ),
     ] = None,
     count: Annotated[int, typer.Option("--seeds", min=1, help="How many seeds.")] = 5,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A key of the scenario, as in frames=60."),
-    ] = None,
-    jobs: Annotated[int, typer.Option(min=1, help="Seeds to run at once.")] = 2,
+    overrides: ScenarioKeys = None,
+    jobs: Jobs = 2,
     as_json: AsJson = False,
 ) -> None:
     """Count how often a wrong set-up is noticed and named, and measure what it costs."""
