@@ -41,7 +41,11 @@ def test_the_verdict_follows_a_run_that_begins_once_the_calibration_is_mended(ri
     assert (level, "no landmark yet" in reasons) == (WARN, True)
     rig.play(rig.steps[3:16])
     assert wait_verdict(rig, "ok")[1] == ""
-    rig.play([[*step[:-1], replace(step[-1], image=None)] for step in rig.steps[16:]])
+    blind = [[*step[:-1], replace(step[-1], image=None)] for step in rig.steps[16:]]
+    rig.play(blind)
+    # /diagnostics goes by a timer, so it may still show the verdict of an earlier image.
+    last = f"The last {len(blind)} images"
+    rig.ros.wait(lambda: last in rig.value("backend", "reasons"), "the last image's verdict")
     _, reasons = wait_verdict(rig, "doubtful")
 
     result = rig.result()
