@@ -107,7 +107,9 @@ class Backend:
 
         if self._is_keyframe(tracks, prediction):
             # 2. Gate the star tracker and the other sensors against the prediction.
-            samples = smoother.observations.screen(prediction, smoother.mapper.mapped)
+            samples = smoother.observations.screen(
+                prediction, smoother.mapper.mapped, tracks.outline
+            )
 
             # 3. Add the new state, RelDyn from the one before, and a factor for each sample.
             self._add_state(prediction)

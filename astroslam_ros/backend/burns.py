@@ -87,7 +87,7 @@ class BurnWatch:
         self._forecasts: list[_Forecast] = []
         self._surprises: list[float] = []
         self._open_links = range(0)
-        self._seen = 0
+        self._seen = self._last_seen = 0
         self._blind: set[int] = set()
         self._previous: Estimate | None = None
 
@@ -105,7 +105,7 @@ class BurnWatch:
             covariance = estimate.joint_covariance
             self._forecasts.append(_Forecast(graph.newest, np.zeros(len(covariance)), covariance))
         if estimate.tracked:
-            self._seen += 1
+            self._seen, self._last_seen = self._seen + 1, graph.newest
         else:
             self._blind = {k for k in self._blind if k > graph.oldest} | {graph.newest}
         return max(self._surprises, default=0.0)
@@ -114,8 +114,11 @@ class BurnWatch:
         """Start afresh from the newest keyframe, solved again in a changed graph."""
         self._forecasts, self._previous = [], estimate
 
-    def open(self, graph: KeyframeGraph) -> None:
-        """Free the velocity in every link that may hold the last surprise."""
+    def open(self, graph: KeyframeGraph, stray_m: float = 0.0) -> None:
+        """Free the velocity in every link that may hold the last surprise.
+
+        ``stray_m`` is a miss that samples have shown, but were too weak to move the estimate by.
+        """
         start, miss_m_s = graph.newest - EARLIER_KEYFRAMES, 0.0
         if self._surprises:
             least = NEAR_WORST_SHARE * max(self._surprises)
@@ -124,6 +127,15 @@ class BurnWatch:
             # The forecasts may have begun afresh since the burn, if a constant was blamed first.
             start = first.keyframe + 1 - max(EARLIER_KEYFRAMES - latest, 0)
             miss_m_s = math.hypot(*first.offset[VELOCITY])
+        if stray_m:
+            # It has built up since the landmarks were last seen.
+            start = (
+                min(start, max(self._last_seen - 1, graph.oldest) + 1)
+                if self._surprises
+                else self._last_seen
+            )
+            since_s = graph.times_s[-1] - graph.times_s[min(self._last_seen, graph.newest - 1)]
+            miss_m_s = max(miss_m_s, stray_m / since_s)
         self._open_links = range(min([start, *self._open_links[:1]]), graph.newest + 1)
         self._seen = 0
         sigma_m_s = max(OPEN_MISSES * miss_m_s, OPEN_SPEEDS * _surface_m_s(graph))

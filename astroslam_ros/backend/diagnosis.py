@@ -41,7 +41,12 @@ class Diagnosis:
         return events
 
     def revise(
-        self, graph: KeyframeGraph, estimate: Estimate, samples_chi2: float, cut: int
+        self,
+        graph: KeyframeGraph,
+        estimate: Estimate,
+        samples_chi2: float,
+        cut: int,
+        stray_m: float = 0.0,
     ) -> bool:
         """Test the newest keyframe. True if the graph has changed: solve, then ``rebase``.
 
@@ -61,8 +66,8 @@ class Diagnosis:
 
         if suspects.would_blame(review.freed):
             is_burn_likely = self._would_burn_do_better(graph, review)
-        if burns and is_burn_likely:
-            burns.open(graph)
+        if burns and (is_burn_likely or stray_m):
+            burns.open(graph, stray_m)
             message = "the motion departs from the dynamics, so the latest links are freed"
             self._events.append(Event(graph.times_s[-1], "burn_suspected", message))
         elif review.freed != suspects.freed:

@@ -93,6 +93,10 @@ class Gate:
         """Whether the latest sample was an outlier that had to be believed."""
         return self.blame is not None
 
+    def vouch(self, size: int, motion_rad: float) -> None:
+        """Take the estimate as right at this time, as if a sample of this size had agreed."""
+        self._believed = _Miss(np.zeros(size), np.zeros((size, size)), motion_rad)
+
     def weigh(
         self,
         innovation: Array,

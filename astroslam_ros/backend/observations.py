@@ -20,11 +20,12 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import STATE, STATE_SIZE, Estimate
-from astroslam_ros.core.measurements import Attitude, Event, Sample
+from astroslam_ros.core.measurements import Attitude, Event, Outline, Sample
 from astroslam_ros.core.sharing import Shared
 from astroslam_ros.dynamics.inputs import Inputs, Turn
 from astroslam_ros.dynamics.predictor import Predictor
 from astroslam_ros.dynamics.sensors import Sensors
+from astroslam_ros.sensors import outline
 from astroslam_ros.sensors.sensor import Residual, Sensor, Unknowns
 from astroslam_ros.sensors.table import SENSORS
 
@@ -47,6 +48,8 @@ class Weighed(Shared):
     observation: Observation
     weight: float
     rows: int
+    share: float = 1.0
+    """Of a whole sample's weight, if it has much the same error as the one before."""
 
 
 class Observations:
@@ -59,6 +62,8 @@ class Observations:
     def __init__(self, graph: KeyframeGraph, predictor: Predictor) -> None:
         self.misfit_chi2 = 0.0
         """The mean over the newest keyframe's samples, at the solution."""
+        self.stray_m = 0.0
+        """How far off the prediction was, if the newest samples have shown that the orbit changed."""
         self._graph = graph
         self._predictor = predictor
         self._gates: dict[str, Gate] = {}
@@ -66,11 +71,17 @@ class Observations:
         self._revision: Array | None = None
         self._suspects: set[str] = set()
         self._against_prior: set[str] = set()
+        self._last_s: dict[str, float] = {}
         self._misses: Counter[str] = Counter()
         self._held: dict[Hashable, Weighed] = {}
         self._unsettled: list[Hashable] = []
 
-    def screen(self, prediction: Prediction, mapped: Callable[[], MappedPoints]) -> list[Weighed]:
+    def screen(
+        self,
+        prediction: Prediction,
+        mapped: Callable[[], MappedPoints],
+        seen: Outline | None = None,
+    ) -> list[Weighed]:
         """The star tracker's word and the waiting samples, as far as a prediction bears them out.
 
         They are for the keyframe that is about to be added, at the prediction's time.
@@ -81,7 +92,11 @@ class Observations:
         ]
         if prediction.pointing:
             waiting.insert(0, (SENSORS[Attitude], prediction.pointing))
-        passed = []
+        if seen:
+            waiting.append((outline.SENSOR, seen))
+        elif prediction.estimate.tracked:
+            self._vouch(outline.SENSOR, prediction.estimate.state.time_s)
+        passed, self.stray_m = [], 0.0
         for sensor, sample in waiting:
             then, ground = prediction.at(sample.time_s, self._predictor), None
             if sensor.beam:
@@ -90,9 +105,10 @@ class Observations:
                 with_views = self._graph.estimate(ground.keyframes)
                 then = prediction.at(sample.time_s, self._predictor, base=with_views)
             residual, covariance = self._innovation(sensor, sample, then, ground)
+            share = self._share(sensor, sample.time_s)
             weight = self._gate(sensor, sample, residual, covariance, prediction.base)
             observation = self._observation(sensor, sample, residual, ground, prediction)
-            passed += self._pass(Weighed(observation, weight, len(residual.value)))
+            passed += self._pass(Weighed(observation, weight, len(residual.value), share))
         return passed
 
     def add(self, passed: Iterable[Weighed]) -> None:
@@ -151,7 +167,9 @@ class Observations:
     def _hold(self, name: Hashable, held: Weighed) -> None:
         self._held[name] = held
         self._graph.hold(held.observation.blocks)
-        factor = self._graph.factors.observation(held.observation, held.weight, held.rows)
+        factor = self._graph.factors.observation(
+            held.observation, held.weight * held.share, held.rows
+        )
         self._graph.solver.put(name, factor)
 
     def _take_back(self, names: Iterable[Hashable]) -> None:
@@ -172,11 +190,29 @@ class Observations:
         weight = gate.weigh(residual.value, covariance, residual.covariance, motion_rad, is_watched)
         if gate.is_overruled:  # then the wild samples may be those that were believed before
             self._unsettled += [n for n, h in self._held.items() if h.observation.sensor is sensor]
+        if gate.blame is Blame.MOTION and sensor is outline.SENSOR:
+            self.stray_m = math.hypot(*residual.value)
         if gate.blame in (Blame.PRIOR, Blame.EARLIER_SAMPLES):
             self._revise(sensor, gate, residual)
             weight = 1.0
         self._tell(sensor, gate, sample.time_s, f"{math.hypot(*residual.value):.3g} {sensor.unit}")
         return weight
+
+    def _share(self, sensor: Sensor, time_s: float) -> float:
+        """The motion since the sensor's last sample, over that for which its error lasts."""
+        since_s, self._last_s[sensor.name] = (
+            time_s - self._last_s.get(sensor.name, -math.inf),
+            time_s,
+        )
+        lasts_s = sensor.lasts_rad * self._graph.dynamics.time_scale_s
+        return min(since_s / lasts_s, 1.0) if lasts_s else 1.0
+
+    def _vouch(self, sensor: Sensor, time_s: float) -> None:
+        """Landmarks hold the estimate, so a later miss of this sensor's has begun since."""
+        gate = self._gates[sensor.name] = Gate(sensor.overrules, sensor.continuous)
+        gate.vouch(len(sensor.columns), time_s / self._graph.dynamics.time_scale_s)
+        self._refused.pop(sensor.name, None)
+        self._tell(sensor, gate, time_s, "")
 
     def _revise(self, sensor: Sensor, gate: Gate, residual: Residual) -> None:
         """Take back what has misled the estimate: a sensor's earlier samples, or the prior."""

@@ -160,7 +160,9 @@ class Smoother:
 
         # 3. If the data misfit, free what explains them best, and solve again.
         samples_chi2, cut = self.observations.misfit_chi2, self._cut(graph.newest + 1)
-        if slack is not None or diagnosis.revise(graph, estimate, samples_chi2, cut):
+        if slack is not None or diagnosis.revise(
+            graph, estimate, samples_chi2, cut, self.observations.stray_m
+        ):
             refinement.polish()
             estimate = refinement.converge(sighted)
             diagnosis.rebase(estimate)

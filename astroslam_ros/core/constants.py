@@ -27,6 +27,9 @@ MAP_DEPTH_SIGMA_RADII = 0.005
 """How far landmarks lie above or below the true surface, all together. Tracks that drift move
 them along the line of sight, and corners are not a fair sample of the ground."""
 
+OUTLINE_BIAS_SIGMAS = (0.25, 0.15, 0.15)
+"""A mission's radius is rough, and a body's outline need not be centred on the origin of G."""
+
 # The sizes of usual mistakes. A sixteenth to four times as much is considered too.
 MOUNT_DOUBT_RAD = math.radians(1)
 FOCAL_DOUBT = 0.1
@@ -123,6 +126,8 @@ CONSTANTS: dict[str, Constant] = {
     "track_drift": Constant(7, lambda mission: (0.0, 1.0), reported=False, is_linear=True),
     # m: the measured range less the distance to the mapped surface
     "altimeter_bias": Constant(1, _altimeter_bias, is_linear=True),
+    # A share of the range, then radii toward the Sun and across: see sensors.outline.
+    "outline_bias": Constant(3, lambda _: (0.0, OUTLINE_BIAS_SIGMAS), False, is_linear=True),
     # rad, about the told camera's x and y, and about its z: see core.calibration. The data tell a
     # roll far better than a tilt, so each is freed without the other.
     "mount_tilt": _suspect(2, partial(_mount_turn, MOUNT_TILT), lambda _: MOUNT_DOUBT_RAD),

@@ -46,6 +46,14 @@ class Fix(Sample):
 
 
 @dataclass(frozen=True)
+class Outline(Sample):
+    """The body's lit part, as an image shows it."""
+
+    centre_S: Array
+    """From the camera to its centre, in units of the radius of a disc that would look as large."""
+
+
+@dataclass(frozen=True)
 class Frame:
     """An image. One that could not be decoded has no pixels and says why."""
 
@@ -83,3 +91,5 @@ class Tracks:
     view: bytes = b""
     """Set when the front end remembers a recent keyframe: its record, for the saved map."""
     events: tuple[Event, ...] = ()
+    outline: Outline | None = None
+    """Set when the features give no landmarks, and the whole body is in view."""

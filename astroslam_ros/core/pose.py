@@ -44,6 +44,12 @@ class CameraPose:
         """The unit vector from the body to the camera."""
         return rotations.unit(-self.R_CG.T @ self.r_GC_C)
 
+    @property
+    def depth_m(self) -> float:
+        """Of the origin of G, along the camera's axis."""
+        _, _, z = self.r_GC_C
+        return float(z)
+
     def to_camera(self, points_G: Array) -> Array:
         """Points (N x 3, metres) in C."""
         points_C: Array = points_G @ self.R_CG.T + self.r_GC_C

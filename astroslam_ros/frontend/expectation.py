@@ -41,8 +41,7 @@ def possible_ground(
 ) -> Array:
     """The part of ``picture.usable`` that can belong to the body, as a mask of the same size."""
     range_m, (_, _, depth_m) = math.hypot(*pose.r_GC_C), pose.r_GC_C
-    reach_m = SEARCH_RADII * radius_m + SEARCH_SIGMAS * sigma(predicted, POSITION)
-    reach_rad = reach_m / range_m + SEARCH_SIGMAS * sigma(predicted, ATTITUDE)
+    reach_rad = SEARCH_RADII * radius_m / range_m + doubt_rad(pose, predicted)
     if reach_rad > WHOLE_IMAGE_RAD:
         return picture.usable
     disc = np.zeros_like(picture.usable)
@@ -52,6 +51,12 @@ def possible_ground(
         cv2.circle(disc, (int(x), int(y)), int(reach_rad * camera.focal_px / 2), (1,), -1)
     possible: Array = disc & picture.usable
     return possible
+
+
+def doubt_rad(pose: CameraPose, predicted: Estimate) -> float:
+    """How far the body may lie, in the image, from where a predicted pose has it."""
+    position_rad = sigma(predicted, POSITION) / math.hypot(*pose.r_GC_C)
+    return SEARCH_SIGMAS * (position_rad + sigma(predicted, ATTITUDE))
 
 
 def sigma(estimate: Estimate, part: slice) -> float:

@@ -20,23 +20,20 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.clutter import ClutterFinder
-from astroslam_ros.frontend.expectation import possible_ground, sigma, sphere_depths_m
+from astroslam_ros.frontend.expectation import doubt_rad, possible_ground, sigma, sphere_depths_m
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.frontend.screen import Screen
+from astroslam_ros.frontend.search import FEW_SHARE, MIN_TRACKS, find
 from astroslam_ros.frontend.view import Features, View
 
-MIN_TRACKS = 10
-"""PnP needs this many."""
-FEW_SHARE = 1 / 3
-"""With less of the keyframe's features found, the search is aimed anew, and a keyframe is due."""
-LOST_SHARE = 0.1
-"""Less than this could be found by chance, on the wrong ground."""
 BRIDGE_RAD = math.radians(20)
 """Across unusable frames, the last keyframe is tried until the view has turned this far."""
 SURPRISE_PX, SURPRISE_SIGMAS = 5.0, 6.0
 """Tracks this far from the prediction, beyond the star tracker's noise, call for a keyframe."""
+START_KEYFRAMES = 3
+"""The first keyframes have no landmarks yet, which is no sign of trouble."""
 ID_GAP = 1_000_000
 """A saved map's views hold features that never became landmarks, with ids above the last one's."""
 
@@ -73,7 +70,9 @@ class Frontend:
         self._fallback: View | None = None
         self._proven = False
         self._frames = 0
+        self._unmapped_keyframes = 0
         self._travelled_rad = 0.0
+        self._keyframes = 0
         if saved_map:
             self._load(SavedMap.from_arrays(saved_map, describe_front_end(camera, self._settings)))
 
@@ -113,7 +112,7 @@ class Frontend:
 
         if ready:
             # 3. Find the keyframe's features from that pose.
-            found = self._match(ready, pose)
+            found = self._match(ready, pose, predicted)
             if found:
                 tracks = Tracks(time_s, found.ids, found.pixels)
 
@@ -128,6 +127,10 @@ class Frontend:
                 features = self._replenish(time_s, now, predicted, found)
                 self._start_keyframe(time_s, now, features)
                 tracks = replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
+
+                # 7. While there are no landmarks, the body's outline must hold the estimate.
+                if ready.disc and self._unmapped_keyframes > START_KEYFRAMES:
+                    tracks = replace(tracks, outline=self._optics.outline(time_s, ready.disc))
 
         return replace(tracks, view=record, events=self._events.take())
 
@@ -144,7 +147,7 @@ class Frontend:
             self._keyframe = self._fallback  # the back end refused this one
             return b""
         pose = self._optics.pose(guide.estimate.state)
-        view.depths_m += _depth_m(pose) - _depth_m(view.pose)
+        view.depths_m += pose.depth_m - view.pose.depth_m
         view.pose = pose
         view.learn_depths(guide.landmarks)
         self._keyframe = view.select(~np.isin(view.features.ids, guide.rejected_ids))
@@ -181,25 +184,12 @@ class Frontend:
             self._events.fault(state.time_s, "frame_rejected", "it shows clutter, and no body")
         return cleared
 
-    def _match(self, picture: Picture, pose: CameraPose) -> Features | None:
+    def _match(self, picture: Picture, pose: CameraPose, predicted: Estimate) -> Features | None:
         """The keyframe's features in a picture, or None if too few are there."""
-        if (view := self._keyframe) is None:
+        if self._keyframe is None:
             return None
-        found = self._optics.matcher.match(view, picture, pose, True)
-        if len(found) < FEW_SHARE * len(view.features):
-            # The pointing may be off: aim so that the lit ground is where the picture has it.
-            then_C, now_C = self._optics.camera.rays(np.array([view.centre_px, picture.centre_px]))
-            moved_C = (now_C - then_C) * _depth_m(pose)
-            aimed_C = view.pose.r_GC_C * _depth_m(pose) / _depth_m(view.pose) + moved_C
-            again = self._optics.matcher.match(view, picture, replace(pose, r_GC_C=aimed_C), True)
-            found = max(found, again, key=len)
-            if len(found) < FEW_SHARE * len(view.features):
-                # The turn may be off too, as in an image that is upside down: expect none.
-                unturned = replace(view.pose, r_GC_C=aimed_C)
-                found = max(
-                    found, self._optics.matcher.match(view, picture, unturned, True), key=len
-                )
-        return found if len(found) >= max(MIN_TRACKS, LOST_SHARE * len(view.features)) else None
+        reach_px = doubt_rad(pose, predicted) * self._optics.camera.focal_px
+        return find(self._keyframe, picture, pose, reach_px, self._optics)
 
     def _needs_keyframe(self, time_s: float, found: Features | None, pose: CameraPose) -> bool:
         """After enough parallax, or when tracks fade, stray from the prediction, or are gone."""
@@ -230,6 +220,9 @@ class Frontend:
         left = self._fallback = self._keyframe if found else None
         # A break in the tracks counts as a long way round, so that any place may mend it.
         self._travelled_rad += left.pose.parallax_rad(pose) if left else math.pi
+        is_mapped = left and found and left.mapped[left.rows_of(found.ids)].sum() >= MIN_TRACKS
+        self._keyframes += 1
+        self._unmapped_keyframes = 0 if is_mapped else self._keyframes
         sun_I = self._mission.body.sun_I
         return Sighting(
             picture,
@@ -285,9 +278,3 @@ class Frontend:
             place.view.time_s, place.view.pose = time_s, pose
             self._loops.places.append(place)
         self._next_id = max(self._next_id, int(saved.landmark_ids.max(initial=0)) + ID_GAP)
-
-
-def _depth_m(pose: CameraPose) -> float:
-    """Of the body's origin, along the camera's axis."""
-    _, _, z = pose.r_GC_C
-    return float(z)

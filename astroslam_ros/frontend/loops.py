@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.orb_matcher import match_descriptors
 from astroslam_ros.frontend.picture import Picture
+from astroslam_ros.frontend.placing import place_by_looks, rolled
 from astroslam_ros.frontend.view import Features, View
 from astroslam_ros.frontend.words import Signature
 
@@ -40,8 +42,6 @@ BY_APPEARANCE = 2
 """The places tried for their bag-of-words score. Each costs about as much as an image."""
 ORB_RATIO, ORB_MATCHES, ORB_INLIER_PX = 0.85, 8, 10.0
 """Loose, since ORB gives only a first guess: the tracker's own matches decide."""
-LEAST_SCALE = 0.1
-"""Guards against a degenerate fit of the ORB features."""
 
 
 @dataclass(frozen=True)
@@ -68,33 +68,33 @@ class LoopFinder:
         self.places: list[Place] = []
         self.optics = optics
         self._settings = settings
-        self._draft: Place | None = None
-        self._draft_guides = 0
+        self._drafts: dict[Place, int] = {}
+        """The places to be, each with the guides that it has had."""
 
     def consider(self, view: View, now: Sighting) -> None:
-        """Take a keyframe as the next place, unless one much like it is kept already."""
+        """Take a keyframe as a place to be, unless one much like it is kept already."""
         spacing_rad = math.radians(self._settings.view_spacing_deg)
-        if self._draft is None and np.all(self._distances_rad(now) >= spacing_rad):
+        if np.all(_distances_rad([*self.places, *self._drafts], now) >= spacing_rad):
             signature = now.signature
-            self._draft = Place(view, signature, signature.bag(), now.sun_G, now.attitude_sigma_rad)
-            self._draft.frame, self._draft.travelled_rad = now.frame, now.travelled_rad
-            self._draft_guides = 0
+            draft = Place(view, signature, signature.bag(), now.sun_G, now.attitude_sigma_rad)
+            draft.frame, draft.travelled_rad = now.frame, now.travelled_rad
+            self._drafts = dict([*self._drafts.items(), (draft, 0)][-RIPE_KEYFRAMES:])
 
     def forget_this_run(self) -> None:
         """Keep only a saved map's places, whose names are times that no image can have."""
-        self._draft = None
+        self._drafts = {}
         self.places = [place for place in self.places if place.view.time_s <= FIRST_SAVED_TIME_S]
 
     def ripen(self, landmarks: Landmarks) -> bytes:
-        """Give the next place the landmarks of a later keyframe. Once it is kept, its record."""
-        place = self._draft
-        if place is None:
+        """Give the places to be the landmarks of a later keyframe. If one is kept, its record."""
+        for draft in self._drafts:
+            draft.view.learn_depths(landmarks)
+            self._drafts[draft] += 1
+        place = next(iter(self._drafts), None)
+        if place is None or self._drafts[place] < RIPE_KEYFRAMES:
             return b""
-        place.view.learn_depths(landmarks)
-        self._draft_guides += 1
-        if self._draft_guides < RIPE_KEYFRAMES:
-            return b""
-        self._draft, place.view = None, place.view.select(place.view.mapped)
+        del self._drafts[place]
+        place.view = place.view.select(place.view.mapped)
         if len(place.view.features) < self._settings.min_landmarks:
             return b""
         self.places = [*self.places, place][-self._settings.max_views :]
@@ -103,9 +103,12 @@ class LoopFinder:
 
     def find(self, now: Sighting, live_ids: Array) -> tuple[View, Features] | None:
         """A remembered view that this picture shows again, and landmarks to follow from it."""
-        for place, guess in self._candidates(now):
+        candidates = self._candidates(now)
+        if not len(live_ids):
+            candidates = itertools.chain(candidates, self._candidates_by_looks(now))
+        for place, guess in candidates:
             if found := self._verify(place, guess, now):
-                distance_rad = float(self._distances_rad(now)[self.places.index(place)])
+                distance_rad = _distances_rad([place], now).item()
                 is_retry = now.travelled_rad - place.travelled_rad <= AWAY_RAD
                 if not is_retry:
                     found = found[~np.isin(found.ids, live_ids)]
@@ -117,18 +120,10 @@ class LoopFinder:
                 return (place.view, found) if found else None
         return None
 
-    def _distances_rad(self, now: Sighting) -> Array:
-        """How far the viewpoint and the light have moved from each place's."""
-        outlooks = np.array([place.outlook for place in self.places]).reshape(-1, 2, 3)
-        cosines = np.sum(outlooks * [now.pose.toward_camera_G, now.sun_G], axis=2)
-        cosines[cosines == 0] = 1.0  # the light's direction is not known
-        distances_rad: Array = np.linalg.norm(np.arccos(np.clip(cosines, -1, 1)), axis=1)
-        return distances_rad
-
     def _candidates(self, now: Sighting) -> Iterator[tuple[Place, CameraPose]]:
         """Places with a guess at the pose: first by the predicted pose, then by appearance."""
         reach_rad = math.radians(self._settings.reach_deg)
-        distances_rad = dict(zip(self.places, self._distances_rad(now), strict=True))
+        distances_rad = dict(zip(self.places, _distances_rad(self.places, now), strict=True))
         in_reach = [
             place
             for place in sorted(self.places, key=distances_rad.__getitem__)
@@ -149,6 +144,18 @@ class LoopFinder:
             ):
                 yield place, guess
 
+    def _candidates_by_looks(self, now: Sighting) -> Iterator[tuple[Place, CameraPose]]:
+        """With no track left: the nearest places and the most alike, however far or recent."""
+        if not self.places:
+            return
+        bag = now.signature.bag()
+        nearest = _distances_rad(self.places, now).argsort()[:BY_APPEARANCE]
+        alike = np.argsort([-place.bag.score(bag) for place in self.places])[:BY_APPEARANCE]
+        for place in [self.places[row] for row in dict.fromkeys([*nearest, *alike])]:
+            if placed := place_by_looks(place.view, now.picture, self.optics.camera, now.pose):
+                _, guess = placed
+                yield place, guess
+
     def _place_by_orb(self, place: Place, now: Sighting) -> CameraPose | None:
         """The place's pose, rolled, scaled and shifted as its ORB features are in the picture."""
         then = place.signature
@@ -161,14 +168,10 @@ class LoopFinder:
         if similarity is None or inliers.sum() < ORB_MATCHES:
             return None
         view = place.view
-        x_axis, y_axis, shift_px = similarity.T
-        pixels = view.features.pixels @ np.array([x_axis, y_axis]) + shift_px
-        cosine, sine = x_axis
-        roll = rotations.exp([0.0, 0.0, math.atan2(sine, cosine)])
-        scale = max(math.hypot(cosine, sine), LEAST_SCALE)
-        rolled = CameraPose(roll @ view.pose.R_CG, roll @ view.pose.r_GC_C / scale)
+        pixels = cv2.transform(view.features.pixels[None], similarity)[0]
+        camera = self.optics.camera
         solved = solve_pnp(
-            view.points_G(self.optics.camera), self.optics.camera.rays(pixels), rolled
+            view.points_G(camera), camera.rays(pixels), rolled(view.pose, similarity)
         )
         pose, _ = solved or (None, None)
         return pose
@@ -189,6 +192,15 @@ class LoopFinder:
         surprise_rad = rotations.angle_between(pose.R_CG, now.pose.R_CG)
         believable = surprise_rad < ATTITUDE_GATE_RAD + _doubt_rad(place, now)
         return found if len(found) >= enough and believable else None
+
+
+def _distances_rad(places: list[Place], now: Sighting) -> Array:
+    """How far the viewpoint and the light have moved from each place's."""
+    outlooks = np.array([place.outlook for place in places]).reshape(-1, 2, 3)
+    cosines = np.sum(outlooks * [now.pose.toward_camera_G, now.sun_G], axis=2)
+    cosines[cosines == 0] = 1.0  # the light's direction is not known
+    distances_rad: Array = np.linalg.norm(np.arccos(np.clip(cosines, -1, 1)), axis=1)
+    return distances_rad
 
 
 def _is_due(place: Place, now: Sighting, distance_rad: float) -> bool:

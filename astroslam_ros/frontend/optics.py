@@ -6,16 +6,20 @@ import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.calibration import corrected_camera, corrected_mount
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import State
+from astroslam_ros.core.measurements import Outline
 from astroslam_ros.core.mission import Mount, Spacecraft
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings
 from astroslam_ros.core.sharing import Shared
 from astroslam_ros.core.trackers import TRACKERS
+from astroslam_ros.frontend.picture import Disc
 from astroslam_ros.frontend.view import Matcher
 
 
@@ -55,6 +59,15 @@ class Optics(Shared):
                 state, R_IG=state.R_IG @ rotations.exp(-self.clock_offset_s * state.w_G)
             )
         return CameraPose.of(state, self.mount)
+
+    def outline(self, time_s: float, disc: Disc) -> Outline:
+        """What a disc in the image says of where the body is."""
+        rim_px = disc.centre_px + disc.radius_px * np.vstack([np.eye(2), -np.eye(2)])
+        toward_C, *rim_C = map(
+            rotations.unit, self.camera.rays(np.vstack([disc.centre_px, rim_px]))
+        )
+        radius_rad = np.arccos(np.clip(rim_C @ toward_C, -1, 1)).mean()
+        return Outline(time_s, self.mount.image_axes_S @ toward_C / np.tan(radius_rad))
 
 
 def _matcher(camera: Camera, settings: FrontendSettings) -> Matcher:

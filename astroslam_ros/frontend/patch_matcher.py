@@ -7,6 +7,8 @@ Ryugu, so beside each stands what it trades off.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import cache
 
 import cv2
 import numpy as np
@@ -17,6 +19,8 @@ from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings, PatchSettings
 from astroslam_ros.frontend.patches import BORDER_PX, align_patches, cut_patches
 from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, from_coarse, halve, to_coarse
+from astroslam_ros.frontend.placing import place
+from astroslam_ros.frontend.sweep import sweep
 from astroslam_ros.frontend.view import Features, View
 
 MAX_SLOPE = 2.5
@@ -45,6 +49,11 @@ SEARCH_LEVELS = 2
 SEARCH_ITERATIONS, SEARCH_CONVERGED_PX = 12, 0.03
 """The search need only come near enough for the alignment to take over."""
 
+SWEEP_RAD = math.radians(10)
+"""Over a smaller turn, relief moves few features beyond the search's reach."""
+SWEEP_RELIEF = 0.6
+"""Of the view's size: how far a feature's depth may be from that of the seeds near it."""
+
 _IMAGE_AXES, _DEPTH = slice(0, 2), 2
 """The parts of (u, v, depth), and of a point in C."""
 
@@ -60,17 +69,14 @@ class PatchMatcher:
     def __init__(self, camera: Camera, settings: PatchSettings) -> None:
         self._camera = camera
         self._settings = settings
-        # A Gaussian that falls to 1 / e at the edge, where the ground is least like the plane.
-        offsets = np.linspace(-1, 1, 2 * settings.radius_px + 1)
-        weights = np.exp(-(offsets**2))
-        self._window = np.outer(weights, weights) / weights.sum() ** 2
 
     def detect(self, picture: Picture, allowed: Array, taken: Features | None) -> Features:
         """Shi-Tomasi corners, spread evenly over the ground that has no feature yet."""
         wanted = self._settings.features - len(taken or ())
         # The mask, the spacing and the corners are at half size.
         grid_spacing = math.sqrt(cv2.countNonZero(allowed) / self._settings.features)
-        spacing = round(max(self._settings.spacing_px / 2, SPACING_SHARE * grid_spacing))
+        least_spacing = picture.scale * self._settings.spacing_px / 2
+        spacing = round(max(least_spacing, SPACING_SHARE * grid_spacing))
         free = allowed.copy()
         for x, y in to_coarse(taken.pixels, picture.corner_px).astype(int) if taken else ():
             cv2.circle(free, (int(x), int(y)), spacing, (0,), cv2.FILLED)
@@ -95,23 +101,26 @@ class PatchMatcher:
         guesses_px = self._camera.project(points_C)
         if search:
             guesses_px = _search(view, picture, guesses_px)
+        found = self._align(view, picture, pose, guesses_px)
+
+        # After a large turn, what is found shows where to sweep for the rest.
+        is_wide = search and view.pose.parallax_rad(pose) > SWEEP_RAD
+        if is_wide and not view.mapped.all():
+            found += self._sweep(view, picture, pose, found)
+        return found
+
+    def _align(self, view: View, picture: Picture, pose: CameraPose, guesses_px: Array) -> Features:
+        """The features that are found within a pixel or so of their guesses (N, 2)."""
         rows = np.flatnonzero(picture.is_usable(guesses_px))
-        old, guesses_px = view.features[rows], guesses_px[rows]
-
-        # Predict how it looks. A patch's pixel is a grain wide, and grows as the ground nears.
-        R_new_old = pose.R_CG @ view.pose.R_CG.T
-        transfers = _transfers(self._camera, R_new_old, old.pixels, guesses_px)
-        scales = view.grain_px * view.depths_m[rows] / points_C[rows, _DEPTH]
-        warps = transfers[:, _IMAGE_AXES] * scales[:, None, None]
-
-        # Align.
+        view, guesses_px = view.select(rows), guesses_px[rows]
+        old, (transfers, warps) = view.features, self._warps(view, pose, guesses_px)
         pixels, slopes = guesses_px - picture.corner_px, old.slopes.copy()
         correlations = align_patches(
             picture.detail,
-            old.looks.astype(np.float32) / np.float32(LOOK_SCALE),
-            self._window,
+            _patches(old),
+            _window(self._settings.radius_px, picture.scale),
             pixels,
-            np.ascontiguousarray(warps),
+            warps,
             slopes,
             SLOPE_STIFFNESS,
         )
@@ -128,6 +137,40 @@ class PatchMatcher:
         slopes = -across[good] / along[good, None]
         return self._features(old.ids[good], pixels[good], slopes, picture)
 
+    def _sweep(self, view: View, picture: Picture, pose: CameraPose, seeds: Features) -> Features:
+        """More features, each sought along its epipolar line, which the seeds put in place."""
+        camera = self._camera
+        old_px = view.features.pixels[view.rows_of(seeds.ids)]
+        view, pose = place(view, old_px, seeds.pixels, camera, [pose]) or (view, pose)
+        relief_m = SWEEP_RELIEF * view.size_m(camera)
+        view = view.select(~np.isin(view.features.ids, seeds.ids))
+        nears_px, guesses_px, fars_px = (
+            camera.project(pose.to_camera(view.points_G(camera, deeper_m)))
+            for deeper_m in (-relief_m, 0.0, relief_m)
+        )
+        _, warps = self._warps(view, pose, guesses_px)
+        corner_px = picture.corner_px
+        pixels, slopes = sweep(
+            picture.detail,
+            _patches(view.features),
+            warps,
+            nears_px - corner_px,
+            fars_px - corner_px,
+        )
+        view = replace(view, features=replace(view.features, slopes=slopes))
+        return self._align(view, picture, pose, pixels + corner_px)
+
+    def _warps(self, view: View, pose: CameraPose, pixels: Array) -> tuple[Array, Array]:
+        """How each feature looks at a pixel (N, 2): its transfer (N, 3, 3) and warp (N, 2, 3).
+
+        A patch's pixel is a grain wide, and grows as the ground nears.
+        """
+        R_new_old = pose.R_CG @ view.pose.R_CG.T
+        transfers = _transfers(self._camera, R_new_old, view.features.pixels, pixels)
+        depths_m = pose.to_camera(view.points_G(self._camera))[:, _DEPTH]
+        scales = view.grain_px * view.depths_m / depths_m
+        return transfers, np.ascontiguousarray(transfers[:, _IMAGE_AXES] * scales[:, None, None])
+
     def _features(self, ids: Array, pixels: Array, slopes: Array, picture: Picture) -> Features:
         """Features at pixels (N, 2), each with its patch cut from this picture."""
         radius_px = self._settings.radius_px + BORDER_PX
@@ -136,6 +179,19 @@ class PatchMatcher:
         )
         looks = np.clip(np.rint(patches * LOOK_SCALE), -MAX_LOOK, MAX_LOOK).astype(np.int8)
         return Features(ids, pixels, looks, slopes)
+
+
+def _patches(features: Features) -> Array:
+    patches: Array = features.looks.astype(np.float32) / np.float32(LOOK_SCALE)
+    return patches
+
+
+@cache
+def _window(radius_px: int, scale: float) -> Array:
+    """A Gaussian that falls to 1 / e at scale x the radius. Farther out, ground is less flat."""
+    weights = np.exp(-((np.linspace(-1, 1, 2 * radius_px + 1) / scale) ** 2))
+    window: Array = np.outer(weights, weights) / weights.sum() ** 2
+    return window
 
 
 def _transfers(camera: Camera, R_new_old: Array, old_px: Array, new_px: Array) -> Array:

@@ -36,6 +36,8 @@ MAX_BACKDROP_SHARE = 0.75
 """Of the contrast. What is brighter along every edge is the body itself, filling the image."""
 BACKDROP_CLEARANCE = 1.1
 """Ground must be this much brighter than the backdrop, which is not evenly lit."""
+OUTLINE_SHARE = 0.15
+"""Of bright ground: the outline's level. Less would take in a comet's coma, or stray light."""
 MARGIN_PX = 16
 """Kept round the lit ground, so that blurs and patches near the limb have pixels to read."""
 WHITE = 180.0
@@ -49,6 +51,10 @@ SHADING_SIGMA_PX = 2.5
 """At half size. Broader than this is shading. More lets the search reach farther, less exactly."""
 LIMB_CLEARANCE_PX = 5
 """At half size, so about the radius of a patch: one that holds the limb does not move as ground."""
+ROOMY_AREA_PX2 = 40_000
+"""Usable ground that holds the default 220 features at their spacing, with gaps where it is bland."""
+MIN_SCALE, SCALE_STEP = 0.5, 0.125
+"""A patch of under half the size has too few pixels to be told from its neighbours."""
 COARSE_FLOOR = 1.0
 """Added to the broad texture's strength, so that the noise on blank ground is not blown up."""
 COARSE_MEAN, COARSE_GAIN = 128, 40
@@ -86,6 +92,13 @@ SAME_DTYPE = -1
 """Asks an OpenCV filter for a result of its input's type."""
 
 
+class Disc(NamedTuple):
+    """One with the centroid and the area of some part of an image."""
+
+    centre_px: Array
+    radius_px: float
+
+
 @dataclass(frozen=True)
 class Picture:
     """The part of an image that holds the body."""
@@ -104,6 +117,10 @@ class Picture:
     """uint8, half size: 1 on lit ground that is clear of the limb and of large shadows."""
     image: Image
     """The whole image that it was cut from."""
+    scale: float = 1.0
+    """Below 1 if there is little ground. It shrinks the features' spacing and their patches."""
+    disc: Disc | None = None
+    """All that is lit. None if it reaches the image's edge, so that there may be more."""
 
     def is_usable(self, pixels: Array) -> Array:
         """Which pixels (N, 2) of the image lie on usable ground: (N,) bool."""
@@ -154,12 +171,16 @@ def prepare(image: Image, lit_fraction: float, seek_backdrop: bool = True) -> Pi
     corner_px, grey = _cut_out(image, thumbnail, levels)
     half = halve(grey)
     shading = blur(half, SHADING_SIGMA_PX)
-    usable = _usable(shading, levels)
+    usable = _usable(shading, levels, scale=1.0)
+    if (scale := _scale(usable)) < 1:
+        usable = _usable(blur(half, scale * SHADING_SIGMA_PX), levels, scale)
     if not usable.any():
         return None
     coarse = _coarse(half - shading)
     grain_px = _grain_px(grey, usable)
-    return Picture(corner_px, grey, _detail(grey, grain_px), grain_px, coarse, usable, image)
+    detail = _detail(grey, grain_px)
+    disc = _disc(thumbnail, levels)
+    return Picture(corner_px, grey, detail, grain_px, coarse, usable, image, scale, disc)
 
 
 class _Levels(NamedTuple):
@@ -170,6 +191,8 @@ class _Levels(NamedTuple):
     """Above black: the dimmest ground that counts as lit."""
     white: float
     """Above black: bright ground."""
+    backdrop: float
+    """Above black: nothing dimmer can be ground."""
 
 
 def _thumbnail(image: Image) -> Array:
@@ -192,7 +215,7 @@ def _levels(
     is_ground = thumbnail > black + max(MIN_GROUND_SHARE * contrast, above_backdrop)
     ground = thumbnail[is_ground][::GROUND_STRIDE] - black
     typical, white = np.percentile(ground, [TYPICAL_PERCENTILE, WHITE_PERCENTILE]).tolist()
-    return _Levels(black, max(lit_fraction * typical, above_backdrop), white)
+    return _Levels(black, max(lit_fraction * typical, above_backdrop), white, above_backdrop)
 
 
 def _noise(image: Image) -> float:
@@ -214,6 +237,17 @@ def _backdrop(thumbnail: Array, black: float, contrast: float) -> float:
     return 0.0 if backdrop > MAX_BACKDROP_SHARE * contrast else backdrop
 
 
+def _disc(thumbnail: Array, levels: _Levels) -> Disc | None:
+    dimmest = max(OUTLINE_SHARE * levels.white, levels.backdrop)
+    lit = (thumbnail > levels.black + dimmest).view(np.uint8)
+    moments = cv2.moments(lit, True)
+    if not moments["m00"] or cv2.countNonZero(lit[1:-1, 1:-1]) < moments["m00"]:
+        return None
+    centre = np.array([moments["m10"], moments["m01"]]) / moments["m00"]
+    radius = math.sqrt(moments["m00"] / math.pi)
+    return Disc(THUMBNAIL_STEP_PX * (centre + 0.5), THUMBNAIL_STEP_PX * radius)
+
+
 def _cut_out(image: Image, thumbnail: Array, levels: _Levels) -> tuple[Array, Array]:
     """The top left pixel of the box round the lit ground, and (box - black) WHITE / white."""
     box = cv2.boundingRect((thumbnail > levels.black + levels.lit).view(np.uint8))
@@ -227,11 +261,18 @@ def _cut_out(image: Image, thumbnail: Array, levels: _Levels) -> tuple[Array, Ar
     return np.array([left, top], float), grey
 
 
-def _usable(shading: Array, levels: _Levels) -> Array:
-    """The lit ground, less a strip along its every border."""
-    lit = (shading > levels.lit * WHITE / levels.white).view(np.uint8)
-    side = 2 * LIMB_CLEARANCE_PX - 1
+def _usable(shading: Array, levels: _Levels, scale: float) -> Array:
+    """The lit ground, less a strip along its every border. A smaller scale is less choosy."""
+    dimmest = max(scale * levels.lit, levels.backdrop)
+    lit = (shading > dimmest * WHITE / levels.white).view(np.uint8)
+    side = 2 * round(scale * LIMB_CLEARANCE_PX) - 1
     return cv2.erode(lit, cv2.getStructuringElement(cv2.MORPH_RECT, (side, side)), borderValue=(0,))
+
+
+def _scale(usable: Array) -> float:
+    """sqrt(the usable area / ROOMY_AREA_PX2), in steps, and at most 1."""
+    scale = math.sqrt(2**2 * cv2.countNonZero(usable) / ROOMY_AREA_PX2)
+    return float(np.clip(round(scale / SCALE_STEP) * SCALE_STEP, MIN_SCALE, 1.0))
 
 
 def _coarse(broad: Array) -> Array:

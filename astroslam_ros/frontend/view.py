@@ -13,6 +13,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.picture import Picture
+from astroslam_ros.frontend.wide import Portrait
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class View:
     depths_m: Array
     mapped: Array
     """Which depths come from a landmark, and not from the neighbours."""
+    portrait: Portrait | None = None
+    """For matching by looks alone. The views of an older map have none."""
 
     @staticmethod
     def of(
@@ -68,11 +71,17 @@ class View:
             pose,
             depths_m,
             mapped,
+            Portrait.of(picture),
         )
 
-    def points_G(self, camera: Camera) -> Array:
-        """Where the features are on the body."""
-        return self.pose.to_body(camera.rays(self.features.pixels) * self.depths_m[:, None])
+    def points_G(self, camera: Camera, deeper_m: float = 0.0) -> Array:
+        """Where the features are on the body, or would be if they lay deeper."""
+        depths_m = self.depths_m + deeper_m
+        return self.pose.to_body(camera.rays(self.features.pixels) * depths_m[:, None])
+
+    def size_m(self, camera: Camera) -> float:
+        """About the radius of the ground that it shows: a third of the picture's longer side."""
+        return 2 * max(self.coarse.shape) / 3 / camera.focal_px * float(np.median(self.depths_m))
 
     def rows_of(self, ids: Array) -> Array:
         """The rows that hold these ids."""
@@ -102,7 +111,12 @@ class View:
     def to_bytes(self, **extras: Array) -> bytes:
         """The view and any further arrays, as an .npz file."""
         arrays = vars(self.features) | vars(self.pose) | vars(self) | extras
-        del arrays["features"], arrays["pose"]
+        del arrays["features"], arrays["pose"], arrays["portrait"]
+        if self.portrait:
+            arrays |= {
+                "portrait_grey": self.portrait.grey,
+                "portrait_step_px": self.portrait.step_px,
+            }
         stream = io.BytesIO()
         np.savez(stream, **arrays)
         return stream.getvalue()
@@ -113,6 +127,10 @@ class View:
         arrays = dict(np.load(io.BytesIO(data), allow_pickle=False))
         for name, kind in (("features", Features), ("pose", CameraPose)):
             arrays[name] = kind(*(arrays.pop(field.name) for field in fields(kind)))
+        arrays["portrait"] = None
+        if "portrait_grey" in arrays:
+            grey, step_px = arrays.pop("portrait_grey"), float(arrays.pop("portrait_step_px"))
+            arrays["portrait"] = Portrait(grey, arrays["corner_px"], step_px)
         return View(*(arrays.pop(field.name) for field in fields(View))), arrays
 
 

@@ -118,6 +118,8 @@ class Sensor(Shared):
     """Whether its outliers, if they agree, can show the mission to be wrong: see backend.gate."""
     continuous: bool = False
     """Whether the estimate of what it measures cannot jump, so that a sudden miss is its own."""
+    lasts_rad: float = 0.0
+    """Samples within this much motion have much the same error, so they share one's weight."""
     advice: str = "its frame, its units and its sigma"
     """What to check if it disagrees with the estimate for long, in the event NOUN_suspect."""
 
