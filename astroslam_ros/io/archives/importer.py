@@ -17,7 +17,15 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Frame
 from astroslam_ros.core.result import Trajectory
-from astroslam_ros.io.archives import bodies, clock, dawn, kernels, label_geometry, products
+from astroslam_ros.io.archives import (
+    bodies,
+    cameras,
+    clock,
+    dawn,
+    kernels,
+    label_geometry,
+    products,
+)
 from astroslam_ros.io.archives.bodies import Target
 from astroslam_ros.io.archives.first_guess import make_mission
 from astroslam_ros.io.archives.geometry import Geometry, from_kernels
@@ -29,6 +37,7 @@ from astroslam_ros.io.archives.instrument import (
     stored_camera,
 )
 from astroslam_ros.io.archives.label import Label
+from astroslam_ros.io.archives.one_camera import common_instrument
 from astroslam_ros.io.archives.orientation import Orientation, better_axes, find_orientation
 from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.sequence import SequenceWriter
@@ -78,9 +87,12 @@ def import_archive(paths: Iterable[Path], output: Path, options: Options) -> int
                 cause = "only Dawn's labels carry their geometry: pass SPICE kernels with --kernels"
                 raise InputError(cause, labels[0].path)
             dawn.load_constants()
-        instrument = find_instrument(options.instrument, labels[0], bool(options.kernels))
+        taken = _identify(labels, options)
+        instrument = common_instrument(taken, is_calibrated=options.camera is not None)
+        labels = [label for label, _ in taken]
         target = bodies.find_target(options.target, labels[0])
         exposures = _survey(labels, instrument, target, options)
+        _warn_of_coarse_times(exposures, instrument)
         flight = [exposure.geometry for exposure in exposures]
         if not options.kernels:
             flight = label_geometry.carried_to([e.et for e in exposures], flight, target.gm or 1e-9)
@@ -103,11 +115,33 @@ def _select(paths: Sequence[Path], options: Options) -> list[Label]:
             raise InputError(f"the images' filters are {', '.join(filters)}", place="--filter")
     elif len(filters) > 1:
         raise InputError(f"the images have filters {', '.join(filters)}: pick one with --filter")
-    if len(cameras := _values(labels, lambda label: label.text(*NAME_KEYS))) > 1:
-        raise InputError(f"the images are from {', '.join(cameras)}: import one camera at a time")
+    if len(names := _values(labels, lambda label: label.text(*NAME_KEYS))) > 1:
+        raise InputError(f"the images are from {', '.join(names)}: import one camera at a time")
     if len(targets := _values(labels, bodies.target_name)) > 1 and options.target is None:
         raise InputError(f"the images are of {', '.join(targets)}: name the body with --target")
     return labels
+
+
+def _identify(labels: Sequence[Label], options: Options) -> list[tuple[Label, Instrument]]:
+    """Each label with the camera, filter and focus position that took its image."""
+
+    def identify(label: Label) -> tuple[Label, Instrument]:
+        return label, find_instrument(options.instrument, label, bool(options.kernels))
+
+    return _each(identify, labels, options.skip_bad)
+
+
+def _warn_of_coarse_times(exposures: Sequence[Exposure], instrument: Instrument) -> None:
+    if not cameras.timing(instrument.spacecraft).needs_count:
+        return
+    labels = [exposure.label for exposure in exposures]
+    coarse = [one for one in labels if clock.clock_correction_s(one, instrument.spacecraft) is None]
+    if coarse:
+        logger.warning(
+            "%d of the images, such as %s, have no clock count that fits their UTC: "
+            "their times may be a second off",
+            *(len(coarse), coarse[0].path),
+        )
 
 
 def _survey(

@@ -14,7 +14,7 @@ from spiceypy.utils.exceptions import SpiceyError
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io.archives import dawn, kernels
+from astroslam_ros.io.archives import cameras, dawn, kernels
 from astroslam_ros.io.archives.label import Label
 from astroslam_ros.io.files.text import quoted
 
@@ -37,7 +37,18 @@ class Instrument:
     @property
     def shutter_delay_s(self) -> float:
         """The time from a label's start time to the start of the exposure."""
-        return dawn.SHUTTER_DELAY_S if self.spacecraft == dawn.SPACECRAFT else 0.0
+        return cameras.timing(self.spacecraft).shutter_delay_s
+
+    @property
+    def known(self) -> cameras.KnownCamera | None:
+        """Its built-in entry."""
+        return cameras.known_camera(self.id)
+
+    @property
+    def lacks_focus(self) -> bool:
+        """Whether its focal length depends on a focus position that is not known."""
+        known = self.known
+        return known is not None and known.focus_id is not None and self.id == known.id
 
     def numbers(self, keyword: str) -> Array | None:
         """A value from the instrument kernel."""
@@ -45,10 +56,11 @@ class Instrument:
 
 
 def find_instrument(name: str | None, label: Label, with_kernels: bool) -> Instrument:
-    """The instrument of a name or id, or else the one that a label names."""
+    """The instrument of a name or id, or else the one that a label names, at the label's focus."""
     code = _labelled_id(label) if name is None else kernels.naif_id(name)
     if code is None:
         raise kernels.missing("FK", f"an instrument named {quoted(name)}")
+    code = _focused_id(code, label)
     frame = next(iter(kernels.words(f"INS{code}_FOV_FRAME")), "") or spice.frmnam(code)
     if not with_kernels:
         return Instrument(code, frame, dawn.SPACECRAFT)
@@ -59,27 +71,47 @@ def find_instrument(name: str | None, label: Label, with_kernels: bool) -> Instr
 
 def stored_camera(instrument: Instrument, label: Label, size: tuple[int, int]) -> Camera:
     """The calibration of images of a width and height, in the order they are stored."""
-    focal_mm, pixel = instrument.numbers("FOCAL_LENGTH"), instrument.numbers("PIXEL_SIZE")
-    if focal_mm is None or pixel is None:
-        wanted = f"INS{instrument.id}_FOCAL_LENGTH and _PIXEL_SIZE: add it, or pass --camera"
-        raise kernels.missing("IK", wanted)
-    binning = _binning(label)
+    focal_mm, pixel_mm = _optics_mm(instrument, size)
+    binning = _binning(instrument, label)
     detector = np.array(size) * binning
     stated = [instrument.numbers(keyword) for keyword in ("PIXEL_SAMPLES", "PIXEL_LINES")]
     if any(n is not None and n[0] != side for n, side in zip(stated, detector, strict=True)):
         cause = f"{size[0]} x {size[1]} pixels are not the whole of {instrument.frame}'s detector"
         raise InputError(f"{cause}: give their calibration with --camera", label.path)
 
-    pixel_mm = np.resize(pixel if pixel[0] < LARGEST_PIXEL_MM else pixel / 1000, 2)
-    focal_px = focal_mm[0] / pixel_mm
+    focal_px = focal_mm / pixel_mm
     _check_field_of_view(instrument, math.atan(np.linalg.norm(detector / focal_px) / 2))
     centre = instrument.numbers("CCD_CENTER")
     # Some kernels count pixels from 1, which shows when they name the detector's middle.
     if centre is None or np.allclose(centre, (detector + 1) / 2):
         centre = (detector - 1) / 2
     fx, fy, cx, cy = np.r_[focal_px / binning, (centre + 0.5) / binning - 0.5].tolist()
-    k1 = _radial_distortion_per_mm2(instrument) * float(focal_mm[0]) ** 2
+    k1 = _k1(instrument, focal_mm)
     return Camera(*size, fx, fy, cx, cy, (k1, 0.0, 0.0, 0.0, 0.0), instrument.frame)
+
+
+def _optics_mm(instrument: Instrument, size: tuple[int, int]) -> tuple[float, Array]:
+    """The focal length, and a pixel's width and height (2,). AMICA's kernel has both in metres."""
+    focal, pixel = instrument.numbers("FOCAL_LENGTH"), instrument.numbers("PIXEL_SIZE")
+    known = instrument.known
+    if focal is None and known is not None and known.focal_mm is not None:
+        focal = np.array([known.focal_mm])
+    if pixel is None and known is not None and size in known.pixel_mm:
+        pixel = np.array(known.pixel_mm[size])
+    if focal is None or pixel is None:
+        wanted = f"INS{instrument.id}_FOCAL_LENGTH and _PIXEL_SIZE: add it, or pass --camera"
+        raise kernels.missing("IK", wanted)
+    return float(focal[0]), np.resize(pixel if pixel[0] < LARGEST_PIXEL_MM else pixel / 1000, 2)
+
+
+def _focused_id(code: int, label: Label) -> int:
+    """The id of the image's focus position, if the camera has them and the kernels this one."""
+    known = cameras.known_camera(code)
+    if known is None or known.focus_id is None or code != known.id:
+        return code
+    focused = known.focus_id(label)
+    is_described = focused in known.ids and spice.expool(f"INS{focused}_FOCAL_LENGTH")
+    return focused if focused is not None and is_described else code
 
 
 def _labelled_id(label: Label) -> int:
@@ -91,6 +123,8 @@ def _labelled_id(label: Label) -> int:
         int(key[3:].partition("_")[0]) for key in kernels.names_like("INS*_FOV_FRAME")
     )
     known = {code: spice.frmnam(code) or str(spice.bodc2s(code)) for code in described}
+    if marked := [code for code in cameras.marked_ids(label) if code in known]:
+        return marked[0]
     for name in names:
         fitting = [code for code in known if _plain(known[code]).endswith(_plain(name))]
         if len(fitting) == 1:
@@ -111,8 +145,9 @@ def _plain(name: str) -> str:
     return re.sub("[^A-Z0-9]", "", name.upper())
 
 
-def _binning(label: Label) -> Array:
-    both = label.number("NPIXBIN", "") or 1.0
+def _binning(instrument: Instrument, label: Label) -> Array:
+    key = instrument.known.binning_key if instrument.known else cameras.BINNING_KEY
+    both = label.number(key, "") or 1.0
     keys = ("PIXEL_AVERAGING_WIDTH", "PIXEL_AVERAGING_HEIGHT")
     return np.array([label.number(key, "") or both for key in keys])
 
@@ -129,10 +164,12 @@ def _check_field_of_view(instrument: Instrument, half_diagonal_rad: float) -> No
         raise InputError(f"{cause}: give the calibration with --camera", place="--kernels")
 
 
-def _radial_distortion_per_mm2(instrument: Instrument) -> float:
-    coefficient = instrument.numbers("RAD_DIST_COEFF")
-    if coefficient is not None:
-        return float(coefficient[0])
+def _k1(instrument: Instrument, focal_mm: float) -> float:
+    per_mm2 = instrument.numbers("RAD_DIST_COEFF")
+    if per_mm2 is not None:
+        return float(per_mm2[0]) * focal_mm**2
+    if instrument.known is not None and instrument.known.k1 is not None:
+        return instrument.known.k1
     logger.warning(
         "The kernels give %s no distortion in a form we read: pass --camera if it matters",
         instrument.frame,

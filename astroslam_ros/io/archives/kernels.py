@@ -94,11 +94,16 @@ def _kernel_files(path: Path) -> list[Path]:
         ]
         if not files:
             raise InputError(f"holds no SPICE kernel ({', '.join(SUFFIXES)})", path)
-        # Later kernels win, and the generic constants predate the missions' own.
-        return sorted(files, key=lambda file: (not file.name.lower().startswith("pck0"), file.name))
+        return sorted(files, key=_loading_order)
     if not path.is_file():
         raise InputError("no such kernel or folder", path)
     return _listed_files(path) if path.suffix.lower() in META_SUFFIXES else [path]
+
+
+def _loading_order(file: Path) -> tuple[bool, bool, str]:
+    """Later kernels win. Generic constants predate a mission's, and ISIS's addenda correct it."""
+    name = file.name.lower()
+    return not name.startswith("pck0"), "addendum" in name, file.name
 
 
 def _listed_files(meta_kernel: Path) -> list[Path]:

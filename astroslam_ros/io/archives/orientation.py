@@ -1,7 +1,7 @@
 """Which way an archive's images lie in the instrument's frame, F.
 
-A sequence's images are never mirrored: x is right, y is down and z is forward. Most archives store
-the bottom line first, and their lines are reversed on the way in.
+A sequence's images are never mirrored: x is right, y is down and z is forward. Where an archive
+stores a mirror image, its lines are reversed on the way in.
 """
 
 from __future__ import annotations
@@ -13,12 +13,15 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+import spiceypy as spice
+from spiceypy.utils.exceptions import SpiceyError
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io.archives import dawn
+from astroslam_ros.io.archives import kernels
+from astroslam_ros.io.archives.cameras import KnownCamera
 from astroslam_ros.io.archives.geometry import Geometry
 from astroslam_ros.io.archives.instrument import Instrument
 from astroslam_ros.io.archives.label import Label
@@ -66,22 +69,22 @@ class Orientation:
 
 
 def find_orientation(axes: str | None, instrument: Instrument, label: Label) -> Orientation:
-    """From the user, from the instrument kernel, or from how the label says to show the image."""
-    boresight = instrument.numbers("BORESIGHT")
+    """From the user, the instrument kernel, the camera's entry, or how the label shows it."""
+    built_in = instrument.known and _built_in(instrument.known, instrument.frame, label)
+    boresight = built_in.boresight_F if built_in else instrument.numbers("BORESIGHT")
     boresight_F = AXES["+z"] if boresight is None else rotations.unit(boresight)
     if axes is not None:
         return _parse_axes(axes, boresight_F)
     sample_F, line_F = (instrument.numbers(f"SPOC_FITS_NAXIS{k}") for k in (1, 2))
     if sample_F is not None and line_F is not None:
         return Orientation(sample_F, line_F, boresight_F)
+    if built_in:
+        return built_in
     if boresight_F[2] < 0.9:
         cause = f"{instrument.frame} does not look along +z, so say how its images lie in its frame"
         raise InputError(cause, place="--axes")
 
-    bottom_up = stored_bottom_up(label)
-    if instrument.spacecraft == dawn.SPACECRAFT:
-        return _parse_axes("+x,+y" if bottom_up is False else "+x,-y", boresight_F)
-    axes = "+x,-y" if bottom_up else "+x,+y"
+    axes = "+x,-y" if stored_bottom_up(label) else "+x,+y"
     logger.warning(
         "Nothing says how the images of %s lie: taking --axes=%s", instrument.frame, axes
     )
@@ -111,6 +114,19 @@ def better_axes(
     scores = {axes: likeness(_parse_axes(axes, chosen.boresight_F)) for axes in options}
     best = max(options, key=scores.__getitem__)
     return best if scores[best] > max(likeness(chosen) + CLEAR_MARGIN, 0.5) else None
+
+
+def _built_in(known: KnownCamera, frame: str, label: Label) -> Orientation:
+    top_down_axes = known.axes_if_top_down if stored_bottom_up(label) is False else None
+    stated = _parse_axes(top_down_axes or known.axes, AXES[known.boresight])
+    if known.axes_frame is None:
+        return stated
+    try:
+        # Rounding leaves the quarter turns, since the small misalignment is already in F.
+        R_FA = np.rint(spice.pxform(known.axes_frame, frame, 0.0))
+    except SpiceyError:
+        raise kernels.missing("FK", f"how {frame} is fixed in {known.axes_frame}") from None
+    return Orientation(R_FA @ stated.sample_F, R_FA @ stated.line_F, R_FA @ stated.boresight_F)
 
 
 def _sunlit_ball(rays_F: Array, radius_m: float, geometry: Geometry) -> Array:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pdr
+from astropy.io import fits
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.io.archives.cameras import HEADER_KEYS
 from astroslam_ros.io.archives.label import Label
 from astroslam_ros.io.files import limits
 
-SUFFIXES = (".xml", ".lblx", ".lbl", ".img", ".fits", ".fit", ".fts")
+FITS_SUFFIXES = (".fits", ".fit", ".fts")
+SUFFIXES = (".xml", ".lblx", ".lbl", ".img", *FITS_SUFFIXES)
 """Of the files of one product, the first in this order is the one to open."""
 
 
@@ -39,11 +43,13 @@ def find_products(paths: Iterable[Path]) -> list[Path]:
 
 
 def read_label(path: Path) -> Label:
-    """The keywords of a product."""
+    """The keywords of a product, with those that its label leaves to a FITS header."""
     with _opened(path) as product:
         if product.standard == "PDS4":
-            return Label.from_xml(Path(product.labelname))
-        return Label.from_blocks(path, product.metadata)
+            label = Label.from_xml(Path(product.labelname))
+        else:
+            label = Label.from_blocks(path, product.metadata)
+        return Label(label.path, {**_header_fields(path), **label.fields})
 
 
 def describes_image(label: Label) -> bool:
@@ -70,6 +76,22 @@ def stored_bottom_up(label: Label) -> bool | None:
     if direction is not None:
         return direction.upper() in ("UP", "BOTTOM TO TOP")
     return True if "NAXIS2" in label.fields else None
+
+
+def _header_fields(label_path: Path) -> dict[str, Any]:
+    """HEADER_KEYS from the FITS file that has a label's name. A bad file fails with its pixels."""
+    if label_path.suffix.lower() in FITS_SUFFIXES:
+        return {}
+    stems = (label_path.stem, label_path.stem.lower(), label_path.stem.upper())
+    suffixes = (*FITS_SUFFIXES, *map(str.upper, FITS_SUFFIXES))
+    for stem, suffix in itertools.product(stems, suffixes):
+        with (
+            suppress(OSError, fits.VerifyError),
+            fits.open(label_path.with_name(stem + suffix)) as units,
+        ):
+            headers = [unit.header for unit in reversed(units)]
+            return {key: header[key] for header in headers for key in HEADER_KEYS if key in header}
+    return {}
 
 
 def _is_product_file(file: Path, folder: Path) -> bool:
