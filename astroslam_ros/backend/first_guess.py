@@ -20,7 +20,8 @@ PNP_MISS_PX = 3.0
 """A pose that leaves half the landmarks farther off than this is a false minimum."""
 TURN_GATE_SIGMAS = 6.0
 TURN_GATE_RAD = math.radians(1.5)
-"""Allowed beyond those sigmas between the turn an image shows and the predicted one."""
+"""Allowed beyond those sigmas between the turn an image shows and the predicted one. On a small
+body it is more: the turn that moves the ground by PNP_MISS_PX."""
 MAX_REFUSALS = 2
 """After this many in a row, it is the prediction that is wrong."""
 
@@ -52,7 +53,9 @@ class FirstGuess:
         )
         sigma_rad = math.sqrt(base.covariance[SPIN, SPIN].trace() * span_s**2 + pointing_rad2)
         surprise_rad = rotations.angle_between(pose.R_CG, expected.R_CG)
-        is_odd = self._has_dynamics and surprise_rad > TURN_GATE_RAD + TURN_GATE_SIGMAS * sigma_rad
+        radius_px = self._camera.focal_px * smoother.graph.chart.length_m / pose.depth_m
+        allowed_rad = max(TURN_GATE_RAD, PNP_MISS_PX / radius_px) + TURN_GATE_SIGMAS * sigma_rad
+        is_odd = self._has_dynamics and surprise_rad > allowed_rad
         self._refusals = self._refusals + 1 if is_odd else 0
         if 0 < self._refusals <= MAX_REFUSALS:
             message = f"it shows the body {math.degrees(surprise_rad):.1f} degrees out of turn"

@@ -78,7 +78,7 @@ class Smoother:
         """Add the newest keyframe's sightings, as seen from about this pose."""
         graph, keyframe = self.graph, self.graph.newest
         last = max(self._sighted.values(), default=keyframe)
-        step_rad = graph.camera_pose(last).parallax_rad(pose)
+        step_rad = self._change_rad(last, pose)
         self._sighted = dict(list(self._sighted.items())[-RECENT_KEYFRAMES:])
         self._sighted[tracks.time_s] = keyframe
         self._first_sighted = min(self._first_sighted, keyframe)
@@ -184,9 +184,21 @@ class Smoother:
             self.mapper.forget(used)
             self.observations.forget(used)
 
+    def _change_rad(self, keyframe: int, pose: CameraPose) -> float:
+        """How far the view has turned from a keyframe's to the newest, or the light if that is more.
+
+        Seen from over the pole the view hardly turns, but the shadows move, and tracks with them.
+        """
+        graph, sun_I = self.graph, self.graph.dynamics.mission.body.sun_I
+        view_rad = graph.camera_pose(keyframe).parallax_rad(pose)
+        if sun_I is None or keyframe < graph.oldest:
+            return view_rad
+        then_G, now_G = (graph.state(k).R_IG.T @ sun_I for k in (keyframe, graph.newest))
+        return max(view_rad, math.acos(np.clip(then_G @ now_G, -1, 1)))
+
     def _close_loop(self, tracks: Tracks, anchor: int) -> None:
-        old, new = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
-        step_rad = LOOP_STEP_RAD + LOOP_VIEW_WEIGHT * min(old.parallax_rad(new), self._reach_rad)
+        change_rad = self._change_rad(anchor, self.graph.camera_pose(self.graph.newest))
+        step_rad = LOOP_STEP_RAD + LOOP_VIEW_WEIGHT * min(change_rad, self._reach_rad)
         rays_C = self._camera.rays(tracks.revisit_pixels)
         self.mapper.revisit(anchor, tracks.revisit_ids, rays_C, step_rad)
         self.loop_closures += 1
