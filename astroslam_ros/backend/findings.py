@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.constants import CONSTANTS, Priors, table_name
+from astroslam_ros.core.constants import CONSTANTS, DISTORTION_AT_PX, Priors, table_name
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
 
@@ -74,6 +74,14 @@ _WORDINGS = {
         1.0,
         "the principal point lies {parts} +- {sigma} pixels from the calibration's: check for a "
         "cropped image, or give spacecraft.camera.principal_point_sigma",
+    ),
+    "distortion_error": _Wording(
+        "calibration",
+        "the lens's distortion",
+        100.0,
+        "the lens stretches the image by {parts} +- {sigma} % more than the calibration says, "
+        f"{DISTORTION_AT_PX:.0f} pixels from its middle: give the lens's distortion, or "
+        "spacecraft.camera.distortion_sigma",
     ),
     "clock_offset": _Wording(
         "clock",

@@ -57,6 +57,9 @@ def _calibration(estimate: Estimate, sigmas: Array, mount: Mount, camera: Camera
     if "principal_point_error" in held:
         found["principal_point"] = [lens.cx, lens.cy]
         found["principal_point_sigma"] = sigma("principal_point_error", zoom)
+    if "distortion_error" in held:
+        found["distortion"] = list(lens.distortion)
+        found["distortion_sigma"] = sigma("distortion_error")
     if "clock_offset" in held:
         found["clock_offset"] = held["clock_offset"].item()
         found["clock_offset_sigma"] = sigma("clock_offset")

@@ -52,8 +52,6 @@ TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.2, 2.0, 1.7
 that in the image, and about the boresight. Less leaves the estimate too sure of the pole."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
-CURVED_RADIUS_PX = 125.0
-"""On a body that looks smaller, a patch holds ground that is far from flat, and drifts more."""
 OPTICAL_AXIS_C = np.array([0.0, 0.0, 1.0])
 STILL_RAD = 1e-6
 """A smaller turn between keyframes has no axis."""
@@ -209,10 +207,7 @@ class Projection(Shared):
             + TURN_ABOUT_SIGHT * sight
         )
         shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
-        range_radii = fit.ranges[-1]
-        smallness = max(CURVED_RADIUS_PX * range_radii / self._focal_px, 1.0)
-        drift_radii = self._drift_rad * range_radii * smallness**2
-        sigmas: Array = np.hypot(drift_radii, self._drift_radii) * shape
+        sigmas: Array = np.hypot(self._drift_rad * fit.ranges[-1], self._drift_radii) * shape
         return sigmas
 
     def _by_camera(self, fit: Fit) -> Array:

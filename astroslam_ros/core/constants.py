@@ -34,6 +34,8 @@ OUTLINE_BIAS_SIGMAS = (0.25, 0.15, 0.15)
 MOUNT_DOUBT_RAD = math.radians(1)
 FOCAL_DOUBT = 0.1
 PRINCIPAL_POINT_DOUBT_PX = 50.0
+DISTORTION_DOUBT, DISTORTION_AT_PX = 0.02, 500.0
+"""A distortion is told as the share by which it stretches the image this far from its middle."""
 CLOCK_DOUBT_RAD = 0.05
 """In radians of motion: about the time from one keyframe to the next."""
 PRIOR_DOUBT_SIGMAS = 8.0
@@ -99,6 +101,12 @@ def _by_principal_point(rays: Array, focal_px: float) -> Array:
     return np.broadcast_to(np.eye(2) / focal_px, (len(rays), 2, 2))
 
 
+def _by_distortion(rays: Array, focal_px: float) -> Array:
+    stretches = np.sum(rays**2, axis=1, keepdims=True) * (focal_px / DISTORTION_AT_PX) ** 2
+    bends: Array = (rays * stretches)[:, :, None]
+    return bends
+
+
 def _inertia_ratios(mission: Mission) -> tuple[ArrayLike, ArrayLike]:
     Ixx, Iyy, _ = mission.body.inertia_G.diagonal()
     return (Ixx, Iyy), mission.body.inertia_sigma
@@ -151,6 +159,13 @@ CONSTANTS: dict[str, Constant] = {
         lambda m: (0.0, m.spacecraft.camera.principal_point_sigma),
         lambda _: PRINCIPAL_POINT_DOUBT_PX,
         _by_principal_point,
+    ),
+    # The radial distortion that the calibration lacks, as a share: see DISTORTION_AT_PX
+    "distortion_error": _suspect(
+        1,
+        lambda m: (0.0, m.spacecraft.camera.distortion_sigma),
+        lambda _: DISTORTION_DOUBT,
+        _by_distortion,
     ),
     # s: an image's stamp less the time of its exposure
     "clock_offset": _suspect(

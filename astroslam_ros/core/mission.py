@@ -130,6 +130,8 @@ class CameraErrors(Section):
     """As a share of the focal length."""
     principal_point_sigma: NonNegative = 0.0
     """In pixels."""
+    distortion_sigma: NonNegative = 0.0
+    """As the share by which the image may be stretched, 500 pixels from its middle."""
     clock_offset: float = 0.0
     """In seconds: an image's stamp, less the time of its exposure on the other sensors' clock."""
     clock_offset_sigma: NonNegative = 0.0

@@ -262,10 +262,10 @@ def _cut_out(image: Image, thumbnail: Array, levels: _Levels) -> tuple[Array, Ar
 
 
 def _usable(shading: Array, levels: _Levels, scale: float) -> Array:
-    """The lit ground, less a strip along its every border. A smaller scale is less choosy."""
+    """The lit ground, less a strip along its every border. A smaller scale takes dimmer ground."""
     dimmest = max(scale * levels.lit, levels.backdrop)
     lit = (shading > dimmest * WHITE / levels.white).view(np.uint8)
-    side = 2 * round(scale * LIMB_CLEARANCE_PX) - 1
+    side = 2 * LIMB_CLEARANCE_PX - 1
     return cv2.erode(lit, cv2.getStructuringElement(cv2.MORPH_RECT, (side, side)), borderValue=(0,))
 
 

@@ -15,7 +15,7 @@ from astroslam_ros.io.calibration import save_camera
 from astroslam_ros.io.mission import save_mission
 
 MISSION_FILE, CAMERA_FILE = "calibrated_mission.yaml", "calibrated_camera.yaml"
-_KEYS = {"camera_mount", "focal_length", "principal_point", "clock_offset"}
+_KEYS = {"camera_mount", "focal_length", "principal_point", "distortion", "clock_offset"}
 """Those of summary.json that the files take."""
 
 
@@ -33,7 +33,8 @@ def write_calibrated(
         return
     fx, fy = learned.get("focal_length", (camera.fx, camera.fy))
     cx, cy = learned.get("principal_point", (camera.cx, camera.cy))
-    camera = replace(camera, fx=fx, fy=fy, cx=cx, cy=cy)
+    distortion = tuple(learned.get("distortion", camera.distortion))
+    camera = replace(camera, fx=fx, fy=fy, cx=cx, cy=cy, distortion=distortion)
     save_camera(folder / CAMERA_FILE, camera)
 
     values = mission.model_dump()
@@ -42,6 +43,7 @@ def write_calibrated(
     spacecraft["camera"] = {
         "focal_length_sigma": learned.get("focal_length_sigma", 0.0) / camera.focal_px,
         "principal_point_sigma": float(np.max(learned.get("principal_point_sigma", 0.0))),
+        "distortion_sigma": learned.get("distortion_sigma", 0.0),
         "clock_offset": learned.get("clock_offset", mission.spacecraft.camera.clock_offset),
         "clock_offset_sigma": learned.get("clock_offset_sigma", 0.0),
     }

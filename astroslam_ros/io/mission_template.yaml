@@ -47,6 +47,7 @@ spacecraft:
   # camera:                           # a sigma above zero has the quantity estimated
     # focal_length_sigma: 0.0         # a share of the calibration's focal length
     # principal_point_sigma: 0.0      # pixels
+    # distortion_sigma: 0.0           # share of stretch, 500 pixels from the middle
     # clock_offset: 0.0               # s, an image's stamp less the time of its exposure
     # clock_offset_sigma: 0.0         # s
 
