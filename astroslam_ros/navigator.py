@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -30,10 +31,16 @@ from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.sensors.altimeter import Range
+from astroslam_ros.startup.found import Found
+from astroslam_ros.startup.startup import StartUp
 
 
 class Navigator:
-    """Give it every sample stamped up to an image, then the image."""
+    """Give it every sample stamped up to an image, then the image.
+
+    If the mission leaves something unknown, all that is given is held back until the start-up has
+    found it. The estimator then runs from the first image on.
+    """
 
     def __init__(
         self,
@@ -42,12 +49,13 @@ class Navigator:
         settings: Settings | None = None,
         saved_map: Mapping[str, Array] | None = None,
     ) -> None:
-        settings = settings or Settings()
-        self._timeline = Timeline(mission)
-        self._timeline.watch(self)
-        self._frontend = Frontend(mission, camera, settings, saved_map, timeline=self._timeline)
-        self._backend = Backend(mission, camera, settings, saved_map, timeline=self._timeline)
+        self.found: Found | None = None
+        """What the start-up has found, if one was needed and has succeeded."""
+        self._camera, self._settings, self._saved_map = camera, settings or Settings(), saved_map
         self._guide: Guide | None = None
+        self._startup = StartUp(mission, camera, self._settings) if mission.unknown else None
+        if self._startup is None:
+            self._begin(mission)
 
     def add_attitude(self, time_s: float, q_IS: ArrayLike) -> None:
         """A star-tracker sample, as the quaternion x, y, z, w."""
@@ -71,27 +79,70 @@ class Navigator:
 
     def add(self, sample: Sample) -> None:
         """A sample of any kind."""
-        self._timeline.add(sample)
+        (self._startup or self._timeline).add(sample)
 
     def add_image(self, time_s: float, image: Image | None, problem: str = "") -> Estimate | None:
-        """The estimate at a grey image. None if its stamp is refused, which an event explains."""
-        return self._step(*self._prepare(Frame(time_s, image, problem)))
+        """The estimate at a grey image.
+
+        None if its stamp is refused, which an event explains, or if the start-up holds it back.
+        """
+        frame = Frame(time_s, image, problem)
+        if self._startup is None:
+            return self._step(*self._prepare(frame))
+        return self._catch_up() if self._startup.add(frame) else None
 
     def run(self, measurements: Iterable[Measurement]) -> Iterator[Estimate]:
-        """The estimate at each image, while another thread reads and prepares the next few."""
-        for samples, prepared in read_ahead(self._batches(measurements)):
+        """The estimate at each image, while another thread reads and prepares the next few.
+
+        Raises an InputError if the measurements end and the start-up cannot succeed.
+        """
+        items: Iterator[Measurement | Event] = iter(measurements)
+        if self._startup is not None:
+            for item in items:
+                if self._startup.add(item):
+                    break
+            items = itertools.chain(self._end_startup(), items)
+        for samples, prepared in read_ahead(self._batches(items)):
             for sample in samples:
-                self.add(sample)
+                self._timeline.add(sample)
             if prepared and (estimate := self._step(*prepared)):
                 yield estimate
 
     def note(self, event: Event) -> None:
         """Put an event from elsewhere on the record."""
-        self._timeline.add(event)
+        (self._startup or self._timeline).add(event)
 
     def result(self) -> Result:
-        """The run so far, smoothed."""
-        return self._backend.result()
+        """The run so far, smoothed. Raises an InputError if the start-up cannot succeed yet."""
+        if self._startup is not None:
+            self._catch_up()
+        result = self._backend.result()
+        return self.found.completed(result) if self.found else result
+
+    def _begin(self, mission: Mission) -> None:
+        camera, settings, saved_map = self._camera, self._settings, self._saved_map
+        self._timeline = Timeline(mission)
+        self._timeline.watch(self, uncopied=(camera, settings, saved_map, self.found))
+        self._frontend = Frontend(mission, camera, settings, saved_map, timeline=self._timeline)
+        self._backend = Backend(mission, camera, settings, saved_map, timeline=self._timeline)
+
+    def _end_startup(self) -> Iterator[Measurement | Event]:
+        """Begin with the mission that is found. Returns all that was held back."""
+        assert self._startup is not None
+        self.found = self._startup.finish()
+        held, self._startup = self._startup.release(), None
+        self._begin(self.found.mission)
+        return held
+
+    def _catch_up(self) -> Estimate | None:
+        """End the start-up, and go through what it held. Returns the estimate at the last image."""
+        estimate = None
+        for item in self._end_startup():
+            if isinstance(item, Frame):
+                estimate = self._step(*self._prepare(item))
+            else:
+                self._timeline.add(item)
+        return estimate
 
     def _step(self, time_s: float, picture: Picture | str, spent_s: float) -> Estimate | None:
         started = time.perf_counter()
@@ -107,9 +158,9 @@ class Navigator:
         return float(frame.time_s), picture, time.perf_counter() - started
 
     def _batches(
-        self, measurements: Iterable[Measurement]
-    ) -> Iterator[tuple[list[Sample], tuple[float, Picture | str, float] | None]]:
-        samples: list[Sample] = []
+        self, measurements: Iterable[Measurement | Event]
+    ) -> Iterator[tuple[list[Sample | Event], tuple[float, Picture | str, float] | None]]:
+        samples: list[Sample | Event] = []
         for measurement in measurements:
             if isinstance(measurement, Frame):
                 yield samples, self._prepare(measurement)

@@ -1,15 +1,26 @@
-"""What is known before the run: the content of mission.yaml, in SI units."""
+"""What is known before the run: the content of mission.yaml, in SI units.
+
+A mission may leave out the spin, the radius, GM and the first state. ``Mission.unknown`` names what
+is left out, and the package ``startup`` finds it. The estimator takes only a complete mission.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.schema import (
     NonNegative,
     NonZeroVector3,
@@ -25,6 +36,24 @@ MIRROR = np.diag([-1.0, 1.0, 1.0])
 """Swaps an image's left and right."""
 SLOWEST_RAD_S = 1e-6
 """Gives a time scale even to a still body with no gravity."""
+UNKNOWN = math.nan
+"""Stands for a key that is left out. No file can hold it, and no sum can use it unnoticed."""
+UNKNOWN_VECTOR = (UNKNOWN, UNKNOWN, UNKNOWN)
+
+
+def is_known(value: object) -> bool:
+    """Whether a value of the mission is given."""
+    parts = value if isinstance(value, tuple | list) else (value,)
+    return value is not None and not any(isinstance(x, float) and math.isnan(x) for x in parts)
+
+
+class _Partial(Section):
+    """A section with keys that may be unknown, and are then left out of its dump too."""
+
+    @model_serializer(mode="wrap")
+    def _without_unknown(self, dump: SerializerFunctionWrapHandler) -> Any:
+        unknown = [key for key, value in self if value is not None and not is_known(value)]
+        return {key: value for key, value in dump(self).items() if key not in unknown}
 
 
 class Pole(Section):
@@ -41,13 +70,13 @@ class Pole(Section):
         return np.array([math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)])
 
 
-class Body(Section):
+class Body(_Partial):
     """The asteroid. A sigma above zero asks for the quantity to be estimated."""
 
     name: str = "asteroid"
-    gm: NonNegative
+    gm: NonNegative = UNKNOWN
     gm_sigma: NonNegative = 0.0
-    radius: Positive
+    radius: Positive = UNKNOWN
     attitude: Quaternion | None = None
     spin: Vector3 | None = None
     spin_sigma: Sigma3 | None = None
@@ -71,13 +100,15 @@ class Body(Section):
             raise ValueError("the principal moments must be above zero")
         return inertia
 
-    @model_validator(mode="after")
-    def _frame_and_spin_are_defined(self) -> Body:
-        if self.attitude is None and self.pole is None:
-            raise ValueError("give attitude or pole, to define the body's frame")
-        if self.spin is None and (self.pole is None or self.period is None):
-            raise ValueError("give spin, or pole and period")
-        return self
+    @property
+    def has_frame(self) -> bool:
+        """Whether G is defined."""
+        return self.attitude is not None or self.pole is not None
+
+    @property
+    def has_spin(self) -> bool:
+        """Whether the angular velocity in G is given."""
+        return self.spin is not None or (self.pole is not None and self.period is not None)
 
     @property
     def inertia_G(self) -> Array:
@@ -154,6 +185,8 @@ class Spacecraft(Section):
     camera_mount: Mount = Mount()
     camera: CameraErrors = CameraErrors()
     altimeter: Altimeter | None = None
+    steady_camera: bool = False
+    """With no attitude sensor: the camera keeps the axes of I, to within ``noise.attitude``."""
 
     @property
     def altimeter_beam_S(self) -> tuple[Array, Array]:
@@ -177,24 +210,59 @@ class Noise(Section):
     """The error of a reported burn, as a share of its size."""
 
 
-class InitialState(Section):
+class InitialState(_Partial):
     """The first position and velocity, from the centre of mass, in I."""
 
     time: float | None = None
-    position: NonZeroVector3
-    position_sigma: Sigma3
-    velocity: Vector3
-    velocity_sigma: Sigma3
+    position: NonZeroVector3 = UNKNOWN_VECTOR
+    position_sigma: Sigma3 = UNKNOWN
+    velocity: Vector3 = UNKNOWN_VECTOR
+    velocity_sigma: Sigma3 = UNKNOWN
+    range: Positive | None = None
+    """In place of the position: only its length. The images then give its direction."""
+    range_sigma: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _values_have_sigmas(self) -> InitialState:
+        for key in ("position", "velocity"):
+            if is_known(getattr(self, key)) and not is_known(getattr(self, f"{key}_sigma")):
+                raise ValueError(f"{key}_sigma is required with {key}")
+        if self.range is not None and is_known(self.position):
+            raise ValueError("give position or range, not both")
+        return self
+
+    @property
+    def range_m(self) -> float:
+        """The distance from the centre of mass, which may be unknown."""
+        return math.hypot(*self.position) if self.range is None else self.range
 
 
 class Mission(Section):
     """Everything the estimator may know in advance."""
 
     format: Literal[1] = 1
-    body: Body
+    length_unit: Literal["metre", "body_radius"] = "metre"
+    """The unit of every length, here and in the result. Images alone give no metres."""
+    body: Body = Body()
     spacecraft: Spacecraft = Spacecraft()
     noise: Noise = Noise()
-    initial_state: InitialState
+    initial_state: InitialState = InitialState()
+
+    @classmethod
+    def from_pictures(cls, range_m: float | None = None) -> Mission:
+        """The mission of someone who has only images, and perhaps their distance from the body."""
+        unit = "body_radius" if range_m is None else "metre"
+        return cls.model_validate({"length_unit": unit, "initial_state": {"range": range_m}})
+
+    @model_validator(mode="after")
+    def _lengths_have_a_scale(self) -> Mission:
+        has_scale = is_known(self.body.radius) or is_known(self.initial_state.range_m)
+        if self.length_unit == "metre" and not has_scale:
+            raise ValueError(
+                "images give no scale: give initial_state.position, initial_state.range or "
+                "body.radius, or else set length_unit to body_radius"
+            )
+        return self
 
     @model_validator(mode="after")
     def _first_position_is_off_the_pole(self) -> Mission:
@@ -210,8 +278,28 @@ class Mission(Section):
         return self
 
     @property
+    def unknown(self) -> tuple[str, ...]:
+        """The keys that the start-up must find. None, for a complete mission."""
+        body, start = self.body, self.initial_state
+        known = {
+            "body.gm": is_known(body.gm),
+            "body.radius": is_known(body.radius),
+            "body.pole": body.has_frame,
+            "body.spin": body.has_spin,
+            "initial_state.position": is_known(start.position),
+            "initial_state.velocity": is_known(start.velocity),
+        }
+        return tuple(key for key, is_given in known.items() if not is_given)
+
+    def require(self, *keys: str) -> None:
+        """Raise an InputError if any of these keys is unknown; with none named, if any at all."""
+        if missing := [key for key in self.unknown if key in keys or not keys]:
+            raise InputError(f"the mission must give {', '.join(missing)} for this")
+
+    @property
     def time_scale_s(self) -> float:
         """About how long the view of the body takes to turn by a radian."""
+        self.require()
         range_m = math.hypot(*self.initial_state.position)
         rates = (
             math.hypot(*self.initial_w_G),
@@ -225,6 +313,7 @@ class Mission(Section):
         """G at the start: as given, or with z on the pole and x under the spacecraft."""
         if self.body.attitude is not None:
             return rotations.from_quaternion(self.body.attitude)
+        self.require("body.pole", "initial_state.position")
         assert self.body.pole is not None
         z_I = self.body.pole.direction_I
         y_I = rotations.unit(np.cross(z_I, self.initial_state.position))
@@ -235,6 +324,7 @@ class Mission(Section):
         """The body's angular velocity at the start."""
         if self.body.spin is not None:
             return np.array(self.body.spin)
+        self.require("body.spin")
         assert self.body.pole is not None
         assert self.body.period is not None
         return self.initial_R_IG.T @ self.body.pole.direction_I * (2 * math.pi / self.body.period)

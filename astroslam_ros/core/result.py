@@ -7,6 +7,7 @@ from typing import Any
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.measurements import Event
+from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.verdict import UNKNOWN
 
 
@@ -48,3 +49,7 @@ class Result:
     """ok, doubtful or failed; unknown for a result that was stored without one."""
     reasons: tuple[str, ...] = ()
     """A sentence for each thing that keeps the verdict from being ok."""
+    mission: Mission | None = None
+    """After a start-up: the complete mission, refined by the run. It is not stored."""
+    assumptions: tuple[str, ...] = ()
+    """After a start-up: a sentence for each thing that it assumed or found."""

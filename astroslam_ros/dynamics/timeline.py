@@ -7,8 +7,9 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.events import EventQueue
-from astroslam_ros.core.measurements import Event, Sample
+from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.dynamics.predictor import Predictor
 from astroslam_ros.dynamics.stamps import FIRST_LEAP_RAD, Cadence, StampGate
@@ -69,6 +70,10 @@ class Timeline:
         self.events.clear(time_s, "frame_refused")
         if leap := self._cadence.accept(time_s):
             leap.saved = self._checkpoint()
+        if (spacecraft := self.predictor.dynamics.mission.spacecraft).steady_camera:
+            # The assumption stands in for a star tracker: R_IC is the identity at every image.
+            q_IS = rotations.to_quaternion(spacecraft.camera_mount.R_SC.T)
+            self.predictor.add(Attitude(time_s, q_IS))
         self.predictor.sensors.advance(time_s)
         return True
 

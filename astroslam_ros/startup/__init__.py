@@ -1,0 +1,1 @@
+"""Finds what a mission leaves unknown, from its first images."""
