@@ -1,4 +1,4 @@
-"""Navigate a sequence folder or a bag. The launch ends when the player does.
+"""Navigate a folder, a video or a bag. The launch ends when the player does.
 
     player --images, attitude, gyro--> frontend --tracks--> backend --> display --> rviz2
                                            ^------- guide -----'
@@ -17,8 +17,11 @@ LOCAL = True  # DDS stays on this machine, unless ROS_AUTOMATIC_DISCOVERY_RANGE 
 SENSORS = ("attitude", "gyro", "thrust", "fixes", "altimeter")
 BAG_TOPICS = ("image", "camera_info", *SENSORS, "truth")
 ARGUMENTS = (
-    Argument("input", None, "The sequence folder or the bag."),
+    Argument("input", None, "The folder, the GIF, the video or the bag."),
     Argument("camera", "", "A calibration file, in place of the input's."),
+    Argument("focal_px", "0", "The focal length, in place of a calibration; 0 is none."),
+    Argument("interval", "0", "Seconds between images with no images.csv; 0 is their own times."),
+    Argument("range", "0", "Metres to the body's centre at the first image; 0 is unknown."),
     *(
         Argument(f"{kind}_topic", "", f"The bag's {kind} topic, where several fit; or none.")
         for kind in BAG_TOPICS
@@ -33,7 +36,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
     player = {
         **given.pick("input", "mission", "camera", "output"),
         **given.pick(*(f"{kind}_topic" for kind in BAG_TOPICS)),
-        "rate": given.number("rate"),
+        **{name: given.number(name) for name in ("rate", "focal_px", "interval", "range")},
         "checks": given.flag("checks"),
         "wait_for_recorder": bool(bag),
     }

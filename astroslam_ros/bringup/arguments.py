@@ -25,6 +25,7 @@ COMMON = (
     Argument("namespace", "", "Put the nodes, their topics, TF and the clock in a namespace."),
     Argument("parameters", "", "A ROS parameter file, laid over the nodes' parameters."),
 )
+_FOUND_FILES = ("found_mission.yaml", "found_camera.yaml")
 
 
 def estimator_parameters(given: Arguments) -> dict[str, object]:
@@ -33,6 +34,9 @@ def estimator_parameters(given: Arguments) -> dict[str, object]:
         Path(given["output"]).resolve()
     ):
         raise InputError("the map lies in the output folder: choose another output", given["map"])
+    for file in (Path(given.get(name, "")) for name in ("mission", "camera")):
+        if file.name in _FOUND_FILES and file.resolve().parent == Path(given["output"]).resolve():
+            raise InputError("it would go with the earlier result: choose another output", file)
     typed = {"set": given.entries("set"), "checks": given.flag("checks")}
     return given.pick("preset", "config", "map") | typed
 

@@ -1,4 +1,4 @@
-"""Options of the commands that read a sequence folder or a bag."""
+"""Options of the commands that read a folder, a film or a bag."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -11,7 +11,12 @@ import typer
 if TYPE_CHECKING:
     from astroslam_ros.io.bags.topics import TopicChoice
 
-Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A sequence folder or a bag.")]
+Input = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT", help="A sequence, a folder of images, a GIF, a video or a bag."
+    ),
+]
 MissionFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A mission file, in place of the input's.")
 ]
@@ -20,6 +25,22 @@ CameraFile = Annotated[
 ]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace earlier output, and do not move it aside.")
+]
+
+
+def _stand_in(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="With only pictures")
+
+
+FocalLength = Annotated[
+    float | None, _stand_in("--focal-px", "PIXELS", "The focal length, in place of a calibration.")
+]
+Interval = Annotated[
+    float | None, _stand_in("--interval", "SECONDS", "Between images, if there is no images.csv.")
+]
+Range = Annotated[
+    float | None,
+    _stand_in("--range", "METRES", "To the body's centre at first. Else lengths are body radii."),
 ]
 
 _TOPIC_SUFFIX = "_topic"

@@ -11,7 +11,7 @@ import typer
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.core.settings import Settings
-from astroslam_ros.evaluation.loading import load_truth, run_names
+from astroslam_ros.evaluation.loading import NOT_SCORED, load_truth, run_names
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.scores import score
 from astroslam_ros.evaluation.surface import Surface
@@ -35,6 +35,8 @@ def open_cases(sources: Sequence[Path], tolerance_s: float) -> list[Case]:
     cases = []
     for source, name in zip(sources, run_names(sources), strict=True):
         recording = open_input(source)
+        if recording.mission.length_unit != "metre":
+            raise InputError(NOT_SCORED, source)
         truth, surface = load_truth(source / "truth")
         try:
             match_times(recording.frame_times_s, truth.times_s, tolerance_s)

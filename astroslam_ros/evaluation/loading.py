@@ -21,6 +21,8 @@ from astroslam_ros.io.results import read_result
 from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.io.truth import read_shape, read_truth
 
+NOT_SCORED = "a run in body radii cannot be scored against metres: run it with --range"
+
 
 def load_run(
     folder: Path,
@@ -33,7 +35,10 @@ def load_run(
     if not np.isfinite(result.landmarks_G).all():
         raise InputError("a landmark is not a finite point", folder / "landmarks.ply")
     (name,), tracking = run_names([folder]), _read_tracking(folder / "tracking.csv")
-    truth_folder = truth_folder or _find_truth(folder, summary.input)
+    if summary.length_unit == "metre":
+        truth_folder = truth_folder or _find_truth(folder, summary.input)
+    elif truth_folder is not None:
+        raise InputError(NOT_SCORED, folder)
     if truth_folder is None:
         return Run(name, result, scores=Scores(tracking=tracking), summary=summary)
     truth, surface = load_truth(truth_folder)

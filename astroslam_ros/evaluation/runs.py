@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.evaluation.scores import Scores
 from astroslam_ros.evaluation.surface import Surface
+from astroslam_ros.evaluation.units import LENGTH, LENGTH_IN_RADII, SPEED, SPEED_IN_RADII, Quantity
 from astroslam_ros.io.formats.summary import Summary
+from astroslam_ros.io.found import IN_BODY_RADII
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,25 @@ class Run:
         return float(self.result.final.times_s[0])
 
     @property
+    def in_metres(self) -> bool:
+        """False for a run in body radii."""
+        return self.summary.length_unit == "metre"
+
+    @property
+    def length(self) -> Quantity:
+        """The units of the result's lengths."""
+        return LENGTH if self.in_metres else LENGTH_IN_RADII
+
+    @property
+    def speed(self) -> Quantity:
+        """The units of its speeds."""
+        return SPEED if self.in_metres else SPEED_IN_RADII
+
+    @property
     def warnings(self) -> list[str]:
-        """What a reader must know before trusting the figures: that the run was cut short."""
-        return [event.message for event in self.result.events if event.kind == "incomplete"]
+        """What a reader must know first: that the run was cut short, or is not in metres."""
+        cut_short = [event.message for event in self.result.events if event.kind == "incomplete"]
+        return cut_short if self.in_metres else [*cut_short, IN_BODY_RADII]
 
     def as_dict(self) -> dict[str, Any]:
         """The scores and the verdict, for JSON."""
@@ -44,6 +63,16 @@ class Run:
     def elapsed_s(self, times_s: Array) -> Array:
         """Stamps as times from the first image."""
         return times_s - self.start_s
+
+
+def in_one_unit(runs: Sequence[Run]) -> Run:
+    """A run whose units stand for those of all. Runs in different units are refused."""
+    first, *others = runs
+    for other in others:
+        if other.in_metres != first.in_metres:
+            cause = "one is in metres and one in body radii, so they cannot share a figure"
+            raise InputError(cause, f"{first.name} and {other.name}")
+    return first
 
 
 def truths(runs: Sequence[Run]) -> list[tuple[Run, Trajectory]]:

@@ -91,7 +91,7 @@ def _headline(run: Run) -> dict[str, str]:
         "Radial worst": LENGTH.text(radial.worst) if radial else ABSENT,
         "Final NEES": _nees(final),
         "Online NEES": _nees(online),
-        "Last sigma": ABSENT if final else _last_sigma(run.result.online),
+        "Last sigma": ABSENT if final else _last_sigma(run.result.online, run.length),
         "Landmarks": str(len(run.result.landmarks_G)),
         "Map error": _median_share(landmarks.shifted_distances_m, landmarks)
         if landmarks
@@ -171,10 +171,10 @@ def _nees(errors: TrajectoryErrors | None) -> str:
     return number(float(np.nanmean(errors.position_nees)))
 
 
-def _last_sigma(online: Trajectory) -> str:
+def _last_sigma(online: Trajectory, length: Quantity) -> str:
     covariances = online.pose_covariance_G
     variance_m2 = 0.0 if covariances is None else float(np.trace(covariances[-1, :3, :3]))
-    return LENGTH.text(variance_m2**0.5) if variance_m2 > 0 else ABSENT
+    return length.text(variance_m2**0.5) if variance_m2 > 0 else ABSENT
 
 
 def _median_share(distances_m: Array, errors: LandmarkErrors) -> str:

@@ -57,6 +57,8 @@ def _metric(per: str) -> Quantity:
 
 LENGTH = _metric("")
 SPEED = _metric("/s")
+LENGTH_IN_RADII = Quantity((Unit("body radii", 1.0),))
+SPEED_IN_RADII = Quantity((Unit("body radii/h", 1 / 3600), Unit("body radii/s", 1.0, 0.01)))
 ANGLE = Quantity((Unit("arcsec", _DEGREE / 3600), Unit("deg", _DEGREE, 0.05)))
 RATE = Quantity(
     (

@@ -5,7 +5,12 @@
 # Quaternions are [x, y, z, w]. R_AB takes coordinates in frame B to frame A.
 # Frames: I is inertial (the star tracker's), G is fixed in the body, S is the spacecraft,
 # and C is the camera (x right, y down, z forward).
+#
+# Leave out what you do not know: the radius, GM, the pole, the period, the position or the
+# velocity. A start-up then finds it from the first images, or assumes it and says so. Keep one
+# of the position, the range and the radius, since images alone give no scale.
 format: 1
+# length_unit: metre            # or body_radius, for a mission and a result with no scale
 
 body:
   name: asteroid
@@ -37,6 +42,7 @@ body:
 spacecraft:
   srp_acceleration: 0.0         # m/s^2, radiation pressure over mass at 1 au
   # srp_acceleration_sigma: 0.0 # above zero, it is estimated
+  # steady_camera: false        # true: there is no star tracker, and I is the camera's frame
   camera_mount:
     rotation: [0.0, 0.0, 0.0, 1.0]    # R_SC
     translation: [0.0, 0.0, 0.0]      # m, the camera's position in S
@@ -69,5 +75,7 @@ initial_state:
   # time: 2019-03-03T10:00:00Z  # or seconds; by default, the first image's
   position: [-3000.0, 0.0, 0.0] # m
   position_sigma: 10.0
+  # range: 3000.0               # m, in place of the position, whose direction is then found
+  # range_sigma: 10.0
   velocity: [0.0, 0.04, 0.0]    # m/s
   velocity_sigma: 0.002

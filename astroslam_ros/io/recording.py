@@ -1,4 +1,4 @@
-"""An input that has been opened, whether a sequence folder or a bag."""
+"""An input that has been opened, whether a folder, a film or a bag."""
 
 from __future__ import annotations
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.core.verdict import UNKNOWN, Verdict
+from astroslam_ros.io import found
 from astroslam_ros.io.calibrated import CAMERA_FILE, MISSION_FILE, write_calibrated
 from astroslam_ros.io.files.destinations import Layout, check_destination, make_room
 from astroslam_ros.io.formats import ply
@@ -27,6 +30,7 @@ _TIMING = ("frontend_s", "backend_s")
 _WRITTEN = (
     *("trajectory.tum", "trajectory.csv", "online.tum", "online.csv", "landmarks.ply"),
     *("timing.csv", "tracks.npz", "map.npz", "summary.json", MISSION_FILE, CAMERA_FILE),
+    *(found.MISSION_FILE, found.CAMERA_FILE),
 )
 _ADDED_BY_OTHERS = ("tracking.csv", "report.html")
 
@@ -42,15 +46,23 @@ def is_result(folder: Path) -> bool:
 
 
 def prepare_output(
-    folder: Path | str, overwrite: bool = False, with_truth: bool = False
+    folder: Path | str,
+    overwrite: bool = False,
+    with_truth: bool = False,
+    inputs: Iterable[Path | str] = (),
 ) -> Path | None:
     """Make a folder ready for a run.
 
     An earlier result moves to a numbered sibling, which is logged and returned; ``overwrite``
     deletes it instead. Files that are no part of a result stay. ``with_truth`` says that the
-    run will write truth/.
+    run will write truth/. A found mission or camera among the run's ``inputs`` stays too, since
+    the user may have refined it.
     """
-    return make_room(Path(folder), _layout(Path(folder), with_truth), overwrite)
+    folder, read = Path(folder), {Path(path).resolve() for path in inputs}
+    kept = [n for n in (found.MISSION_FILE, found.CAMERA_FILE) if (folder / n).resolve() in read]
+    layout = _layout(folder, with_truth)
+    entries = [entry for entry in layout.entries if entry not in kept]
+    return make_room(folder, replace(layout, entries=entries), overwrite)
 
 
 def check_output(folder: Path | str, overwrite: bool = False) -> None:
@@ -102,9 +114,14 @@ class OnlineLog:
 def write_result(folder: Path | str, result: Result, provenance: Provenance | None = None) -> None:
     """Write every file whole, and the summary last: its presence marks a finished result."""
     folder = Path(folder)
+    if provenance and result.mission:
+        provenance = replace(provenance, mission=result.mission, told_mission=None)
+    in_radii = provenance is not None and provenance.mission.length_unit != "metre"
     trajectories.write_trajectory(*_paths(folder, "trajectory"), result.final)
     trajectories.write_trajectory(*_paths(folder, "online"), result.online)
-    ply.write_points(folder / "landmarks.ply", result.landmarks_G)
+    ply.write_points(
+        folder / "landmarks.ply", result.landmarks_G, found.IN_BODY_RADII if in_radii else ""
+    )
     tables.write_table(folder / "timing.csv", _TIMING, result.online.times_s, result.timing_s)
     if result.track_samples:
         samples = {format_time(time_s): rows for time_s, rows in result.track_samples.items()}
@@ -114,6 +131,7 @@ def write_result(folder: Path | str, result: Result, provenance: Provenance | No
     if provenance and provenance.camera:
         mission = provenance.told_mission or provenance.mission
         write_calibrated(folder, result.learned, mission, provenance.camera)
+    found.write_found(folder, result, provenance.camera if provenance else None)
     write_summary(folder / "summary.json", result, provenance)
 
 
@@ -124,26 +142,26 @@ def read_result(folder: Path | str) -> Result:
     and an event of the kind "incomplete" says so.
     """
     folder = Path(folder)
-    found = {
+    stored = {
         name: trajectories.read_trajectory(*_paths(folder, name))
         for name in ("trajectory", "online")
         if (folder / f"{name}.tum").exists()
     }
-    if not found:
+    if not stored:
         cause = "not a result: it has no trajectory.tum" if folder.is_dir() else "no such folder"
         raise InputError(cause, folder)
-    present, stand_in = next(iter(found.items()))
+    present, stand_in = next(iter(stored.items()))
     summary = read_summary(folder)
     events = [Event(event.time, event.kind, event.message) for event in summary.events]
-    for missing in {"trajectory", "online"} - set(found):
+    for missing in {"trajectory", "online"} - set(stored):
         message = f"the run left no {missing}.tum, so {present}.tum stands in for it"
         events.append(Event(float(stand_in.times_s[-1]), "incomplete", message))
-    online = found.get("online", stand_in)
+    online = stored.get("online", stand_in)
     landmarks, tracks = folder / "landmarks.ply", folder / "tracks.npz"
     samples = read_arrays(tracks, "tracks") if tracks.exists() else {}
     verdict = _stored_verdict(summary, len(online.times_s))
     return Result(
-        final=found.get("trajectory", stand_in),
+        final=stored.get("trajectory", stand_in),
         online=online,
         landmarks_G=ply.read_ply(landmarks).vertices if landmarks.exists() else np.empty((0, 3)),
         timing_s=_read_timing(folder / "timing.csv", len(online.times_s)),
@@ -156,6 +174,7 @@ def read_result(folder: Path | str) -> Result:
         saved_map=load_map(folder) if (folder / "map.npz").exists() else {},
         verdict=verdict.level,
         reasons=verdict.reasons,
+        assumptions=tuple(summary.assumptions),
     )
 
 
@@ -182,6 +201,8 @@ def _holds_a_runs_truth(folder: Path) -> bool:
         summary = read_summary(folder)
     except InputError:
         return False
+    if summary.input and Path(summary.input).resolve() == folder.resolve():
+        return False  # a folder of images that is its own output
     return not (summary.input and Path(summary.input, "images.csv").exists())
 
 

@@ -1,7 +1,8 @@
-"""The sequence folder."""
+"""The sequence folder, of which all but the images may be lacking."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -23,10 +24,13 @@ from astroslam_ros.io.files import limits
 from astroslam_ros.io.files.destinations import Layout, StagedFolder
 from astroslam_ros.io.files.file_names import find_file
 from astroslam_ros.io.files.text import quoted
+from astroslam_ros.io.footage import image_folder
 from astroslam_ros.io.imagery import image_files
 from astroslam_ros.io.imagery.mask_files import load_mask
 from astroslam_ros.io.mission import load_mission, save_mission
+from astroslam_ros.io.notes import Notes
 from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.stand_ins import WITHOUT_ATTITUDE, WITHOUT_CAMERA, StandIns, needs_attitude
 from astroslam_ros.io.streams import Stream
 from astroslam_ros.io.tabular import tables
 from astroslam_ros.io.tabular.times import format_time
@@ -48,30 +52,50 @@ LAYOUT = layout()
 
 
 def open_sequence(
-    folder: Path, mission: Path | None = None, camera: Path | None = None
+    folder: Path,
+    mission: Path | None = None,
+    camera: Path | None = None,
+    stand_ins: StandIns | None = None,
 ) -> Recording:
     """Read the tables of a sequence, and see that its images exist. The truth is left unread."""
     events: list[Event] = []
-    mission = mission or _member(folder, "mission.yaml")
-    camera = camera or _member(folder, *_CALIBRATION_NAMES)
-    times_s, files = read_image_list(folder, events)
+    stand_ins, notes = stand_ins or StandIns(), Notes(folder)
+    times_s, files = timed_images(folder, stand_ins.interval_s, events, notes)
+    images = partial(stored_images, times_s, files)
     found = {}
     for sensor in SENSORS.values():
         path = _member(folder, f"{sensor.name}.csv")
-        if sensor is streams.ATTITUDE or path.exists():
+        if os.path.lexists(path):
             found[sensor] = _read_stream(sensor, path, events)
+
+    own_mission, own_camera = _member(folder, "mission.yaml"), _member(folder, *_CALIBRATION_NAMES)
+    if mission or os.path.lexists(own_mission):
+        mission = mission or own_mission
+        the_mission, mission_source = load_mission(mission, stand_ins.range_m), str(mission)
+    else:
+        lack = InputError("no such file", own_mission)
+        the_mission, mission_source = stand_ins.mission(found.values(), lack)
+    if streams.ATTITUDE not in found and needs_attitude(the_mission):
+        raise InputError(f"no such file; {WITHOUT_ATTITUDE}", folder / "attitude.csv")
+    if stand_ins.focal_px:
+        the_camera, camera_source = stand_ins.camera(images(), notes)
+    elif camera or os.path.lexists(own_camera):
+        the_camera, camera_source = load_camera(camera or own_camera), str(camera or own_camera)
+    else:
+        raise InputError(f"no such file: {WITHOUT_CAMERA}", own_camera)
+
     has_truth = (folder / "truth" / "trajectory.tum").exists
     mask = find_file(folder, "mask.png")
     return Recording(
         path=folder,
-        mission=load_mission(mission),
-        mission_source=str(mission),
-        camera=load_camera(camera),
-        camera_source=str(camera),
+        mission=the_mission,
+        mission_source=mission_source,
+        camera=the_camera,
+        camera_source=camera_source,
         streams=found,
         frame_times_s=times_s,
-        images=partial(stored_images, times_s, files),
-        events=tuple(events),
+        images=images,
+        events=(*notes.events(times_s[0]), *events),
         truth=lambda: truth.read_truth(folder) if has_truth() else None,
         shape=lambda: truth.read_shape(folder),
         mask=load_mask(mask) if mask else None,
@@ -146,6 +170,22 @@ def stored_images(times_s: Array, files: list[Path]) -> Iterator[StoredImage]:
     """Image files, each to be read when it is asked for."""
     for time_s, file in zip(times_s.tolist(), files, strict=True):
         yield StoredImage(time_s, str(file), partial(_read_image, file))
+
+
+def has_image_list(folder: Path) -> bool:
+    """Whether a folder has an images.csv."""
+    return os.path.lexists(_member(folder, "images.csv"))
+
+
+def timed_images(
+    folder: Path, interval_s: float | None, events: list[Event], notes: Notes
+) -> tuple[Array, list[Path]]:
+    """The times and files of images.csv, or else of the images that the folder holds."""
+    if not has_image_list(folder) and image_folder.image_files(folder):
+        return image_folder.list_images(folder, interval_s, notes)
+    if interval_s is not None:
+        notes.warn("--interval is not used, as images.csv gives the times")
+    return read_image_list(folder, events)
 
 
 def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path]]:

@@ -5,12 +5,9 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 
 from astroslam_msgs import msg
-from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -20,8 +17,10 @@ from astroslam_ros.core.estimates import LINEAR, Estimate
 from astroslam_ros.core.measurements import Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.formats.yaml_files import dump_model
+from astroslam_ros.io.found import IN_BODY_RADII
 from astroslam_ros.io.imagery.camera_info import camera_from_info
 from astroslam_ros.io.results import check_output, prepare_output
+from astroslam_ros.nodes.estimation.handover import MissionReceiver
 from astroslam_ros.nodes.estimation.inbox import Job
 from astroslam_ros.nodes.estimation.navigation import (
     IMAGES_REFUSED,
@@ -35,7 +34,9 @@ from astroslam_ros.nodes.messages import navigation_messages as messages
 from astroslam_ros.nodes.messages.conversions import from_stamp
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, LATCHED_QUEUE, OK, WARN, Status, run
+from astroslam_ros.nodes.runtime.requests import Requests
 from astroslam_ros.nodes.visuals.map_output import MapOutput
+from astroslam_ros.startup.found import Found
 from astroslam_ros.warm_up import warm_up_predictor
 
 RESTART_FRAMES = 1
@@ -72,7 +73,9 @@ class BackendNode(NavigationNode):
         self._refusal: verdict.Verdict | None = None
         self._tracks_at_s = -math.inf
         self._notes: deque[Event] = deque(maxlen=1000)
-        self._requests: deque[tuple[Callable[[], Trigger.Response], Future]] = deque()
+        self._requests = Requests(self)
+        self._receiver = MissionReceiver(self)
+        self._found: Found | None = None
 
         self._guides = self.create_publisher(msg.Guide, topics.GUIDE, 20)
         self._states = self.create_publisher(msg.Estimate, topics.STATE, 100)
@@ -80,8 +83,8 @@ class BackendNode(NavigationNode):
         self._missions = self.create_publisher(String, topics.MISSION, LATCHED)
         self._tracks = self.listen(msg.Tracks, topics.TRACKS, self._on_tracks, 20)
         self.create_subscription(msg.Event, topics.NOTES, self._on_note, 100)
-        self._offer("astroslam/save", self._save)
-        self._offer("astroslam/reset", self._reset)
+        self._requests.offer("astroslam/save", self._save)
+        self._requests.offer("astroslam/reset", self._reset)
         self.start_worker(self.work)
 
     def warm_up(self) -> None:
@@ -96,13 +99,22 @@ class BackendNode(NavigationNode):
     def expect(self, flight: Flight) -> None:
         self._make_room(with_truth=flight.playback is not None and flight.playback.writes_truth)
 
+    def flight_of(self, flight: Flight, job: Job) -> Flight | None:
+        if not flight.mission.unknown:
+            return flight
+        found = self._receiver.found_for(flight, job, from_stamp(job.message.run_start))
+        if found is not self._found:
+            self._found = found
+            self.end_run()  # a frontend that was restarted has chosen another G
+        return replace(flight, mission=found.mission, found=found) if found else None
+
     def begin(self, flight: Flight, job: Job) -> None:
         mission = _starting_at(flight.mission, from_stamp(job.message.run_start))
         camera = camera_from_info(job.message.camera, self._tracks.topic)
         self._make_room()
         played = flight.playback
         source = (played.input, played.image_topic) if played else self._source
-        self._solver.begin(mission, camera, source, flight.mission)
+        self._solver.begin(mission, camera, source, flight.mission, flight.found)
         self._poses.begin(mission)
         self._map.begin(camera)
         self._missions.publish(String(data=dump_model(mission)))
@@ -146,12 +158,7 @@ class BackendNode(NavigationNode):
     def between_frames(self) -> None:
         self._process.check()
         self._map.publish()
-        while self._requests:
-            action, future = self._requests.popleft()
-            try:
-                future.set_result(action())
-            except OSError as error:
-                future.set_result(Trigger.Response(success=False, message=str(error)))
+        self._requests.serve()
 
     def status(self) -> Status:
         problems = []
@@ -163,11 +170,15 @@ class BackendNode(NavigationNode):
         }
         if judged.level in LEVELS:
             problems.append(f"verdict: {judged.level}")
-        if self.flight is not None and time.monotonic() > self._tracks_at_s + RECENT_S:
+        if self.flight is not None and self.flight.mission.unknown and self._found is None:
+            problems.append(f"waiting for the frontend to find the mission, on {topics.STARTUP}")
+        elif self.flight is not None and time.monotonic() > self._tracks_at_s + RECENT_S:
             problems.append(self._tracks.waiting())
         if estimate is not None:
             sigma_m = math.sqrt(estimate.pose_covariance_G[LINEAR, LINEAR].trace())
-            values |= {"landmarks in use": estimate.tracked, "position sigma m": f"{sigma_m:.3g}"}
+            in_metres = self.flight is None or self.flight.mission.length_unit == "metre"
+            key = "position sigma m" if in_metres else "position sigma body radii"
+            values |= {"landmarks in use": estimate.tracked, key: f"{sigma_m:.3g}"}
             if not estimate.tracked:
                 problems.append("no landmark in use: coasting on the dynamics")
         status = self.summarise(problems, "navigating", values)
@@ -180,6 +191,8 @@ class BackendNode(NavigationNode):
             self._map.publish(now=True)
             if (saved := self._save()).success:
                 self.get_logger().info(saved.message)
+                if self.flight and self.flight.mission.length_unit != "metre":
+                    self.get_logger().info(IN_BODY_RADII)
             self._close_with(self._refusal or self._solver.verdict())
         finally:
             self._process.close()
@@ -212,17 +225,6 @@ class BackendNode(NavigationNode):
     def _pass_notes(self) -> None:
         while self._run_id and self._notes:
             self._solver.note(self._notes.popleft())
-
-    def _offer(self, service: str, action: Callable[[], Trigger.Response]) -> None:
-        """The worker does the work, and poses go on while the caller waits."""
-
-        async def serve(_: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
-            future = Future()
-            self._requests.append((action, future))
-            return await future
-
-        group = MutuallyExclusiveCallbackGroup()
-        self.create_service(Trigger, service, serve, callback_group=group)
 
     def _on_tracks(self, message: msg.Tracks) -> None:
         self._tracks_at_s, self._refusal = time.monotonic(), None

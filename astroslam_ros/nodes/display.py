@@ -60,7 +60,8 @@ class Display(Node):
         """The unit of the scene."""
         if not self._is_watched():
             return Status(message="no viewer")
-        return Status(message=f"drawing in units of {drawing.length_text(self._unit_m)}")
+        unit = drawing.length_text(self._unit_m, self._mission)
+        return Status(message=f"drawing in units of {unit}")
 
     def _is_watched(self) -> bool:
         return any(output.get_subscription_count() for output in self._outputs.values())
@@ -121,7 +122,10 @@ class Display(Node):
             drawings["frustum"] = partial(
                 drawing.frustum, latest["frustum"], latest["pose"], mount, unit_m
             )
-        return drawings | {"axes": drawing.axes, "unit": partial(drawing.label, unit_m)}
+        return drawings | {
+            "axes": drawing.axes,
+            "unit": partial(drawing.label, unit_m, self._mission),
+        }
 
 
 def main() -> None:

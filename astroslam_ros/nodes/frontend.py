@@ -8,11 +8,13 @@ from dataclasses import replace
 
 from astroslam_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from std_srvs.srv import Trigger
 
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.estimates import Guide
-from astroslam_ros.core.measurements import Event, Sample
+from astroslam_ros.core.measurements import Event, Frame, Sample
+from astroslam_ros.core.mission import Mission
 from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.checks.camera_mode import check_camera_mode
@@ -20,6 +22,7 @@ from astroslam_ros.io.imagery import image_codec
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.nodes.estimation.answers import Answers
 from astroslam_ros.nodes.estimation.guide_input import GuideInput
+from astroslam_ros.nodes.estimation.handover import MissionFinder
 from astroslam_ros.nodes.estimation.inbox import Job
 from astroslam_ros.nodes.estimation.navigation import (
     IMAGES_REFUSED,
@@ -32,11 +35,14 @@ from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, from_stamp, t
 from astroslam_ros.nodes.messages.images import to_camera_info
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import ERROR, Status, run
+from astroslam_ros.nodes.runtime.requests import Requests
 from astroslam_ros.nodes.visuals.tracks_view import TracksView
 from astroslam_ros.warm_up import warm_up_frontend
 
 RESTART_FRAMES = 3
 """So many frames from the past begin a new run. Fewer are stale, or swapped."""
+BACKLOG_FRAMES, BACKLOG_BYTES = 1000, 2**29
+"""What may queue up while the start-up solves, and while the images that it held are tracked."""
 
 
 class FrontendNode(NavigationNode):
@@ -50,13 +56,19 @@ class FrontendNode(NavigationNode):
         self._guide: Guide | None = None
         self._tracked = 0
         self._frontend: Frontend
+        self._run_camera: Camera
         self._camera_info: CameraInfo
+        self._run_start_s = 0.0
+        self._backlog_frames = 0
+        self._finder = MissionFinder(self, self.settings)
+        self._requests = Requests(self)
 
         self._tracks = self.create_publisher(msg.Tracks, topics.TRACKS, 20)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
         self._view = TracksView(self)
         self._guide_input = GuideInput(self, self._on_guide)
         self._listen_to_camera()
+        self._requests.offer(topics.FINISH_STARTUP, self._finish_startup)
         self.start_worker(self.work)
 
     def warm_up(self) -> None:
@@ -78,31 +90,29 @@ class FrontendNode(NavigationNode):
 
     def begin(self, flight: Flight, job: Job) -> None:
         assert self._camera is not None
-        # Ids are used up far slower than microseconds, so no earlier run or process had these.
-        first_id = time.time_ns() // 1000
-        self._frontend = Frontend(
-            flight.mission, self._camera, self.settings, self.saved_map, first_id
-        )
+        self._run_camera, self._run_start_s = self._camera, job.run_start_s
+        self._camera_info = to_camera_info(to_header(job.time_s, CAMERA_FRAME), self._camera)
         self._answers.forget()
         self._guide = self._backend_run = None
-        self._camera_info = to_camera_info(to_header(job.time_s, CAMERA_FRAME), self._camera)
+        if mission := self._finder.begin(flight, job, self._camera):
+            self._begin_tracking(mission)
 
     def process(self, job: Job, samples: list[Sample]) -> None:
         started_s = time.perf_counter()
+        frame = image_codec.to_frame(job.message)
+        if self._finder.is_seeking:
+            self._backlog_frames = min(BACKLOG_FRAMES, BACKLOG_BYTES // (len(job.message.data) + 1))
+            self.inbox.allow_backlog(self._backlog_frames)
+            if self._finder.add(samples, frame):
+                self._catch_up()
+            return
         for sample in samples:
             self._frontend.add(sample)
-        frame = image_codec.to_frame(job.message)
-        picture = self._frontend.screen.prepare(frame)  # while the backend still solves
-        started_s += self._answers.wait()
-        tracks = self._frontend.track_picture(job.time_s, picture, self._guide)
-        message = messages.to_tracks(tracks)
-        message.camera, message.run_start = self._camera_info, to_stamp(job.run_start_s)
-        message.frontend_s = time.perf_counter() - started_s
-        self._answers.expect(job.time_s)
-        self._tracks.publish(message)
-        self._tracked = len(tracks.ids)
-        self.tell(tracks.events)
-        self._view.show(frame, tracks, self._guide)
+        self._track(frame, started_s)
+
+    def between_frames(self) -> None:
+        if self.inbox.empty or not self.may_take():
+            self._requests.serve()
 
     def note(self, event: Event) -> None:
         self._notes.publish(messages.to_event(event))
@@ -117,8 +127,55 @@ class FrontendNode(NavigationNode):
             problems.append(f"no answer from the backend on {topics.GUIDE}")
         if self._refusal:
             problems.insert(0, self._refusal)
-        status = self.summarise(problems, "tracking", {"tracks": self._tracked})
+        values: dict[str, object] = {"tracks": self._tracked}
+        if progress := self._finder.progress:
+            problems.append(f"finding the mission: {progress}")
+            values["images held"] = self._finder.held_frames
+        status = self.summarise(problems, "tracking", values)
         return replace(status, level=ERROR) if self._refusal else status
+
+    def _begin_tracking(self, mission: Mission) -> None:
+        # Ids are used up far slower than microseconds, so no earlier run or process had these.
+        first_id = time.time_ns() // 1000
+        self._frontend = Frontend(
+            mission, self._run_camera, self.settings, self.saved_map, first_id
+        )
+
+    def _track(self, frame: Frame, started_s: float) -> None:
+        picture = self._frontend.screen.prepare(frame)  # while the backend still solves
+        started_s += self._answers.wait()
+        tracks = self._frontend.track_picture(frame.time_s, picture, self._guide)
+        message = messages.to_tracks(tracks)
+        message.camera, message.run_start = self._camera_info, to_stamp(self._run_start_s)
+        message.frontend_s = time.perf_counter() - started_s
+        self._answers.expect(frame.time_s)
+        self._tracks.publish(message)
+        self._tracked = len(tracks.ids)
+        self.tell(tracks.events)
+        self._view.show(frame, tracks, self._guide)
+
+    def _catch_up(self) -> None:
+        """End the start-up, and track the images that it held, from the first."""
+        mission, held = self._finder.finish()
+        self._begin_tracking(mission)
+        for item in held:
+            if self.stopping.is_set():
+                return
+            if isinstance(item, Frame):
+                self._track(item, time.perf_counter())
+            elif isinstance(item, Sample):
+                self._frontend.add(item)
+
+    def _finish_startup(self) -> Trigger.Response:
+        if not self._finder.is_seeking:
+            return Trigger.Response(success=True, message="no start-up is under way")
+        self.inbox.allow_backlog(self._backlog_frames)
+        try:
+            self._catch_up()
+        except InputError as error:
+            return Trigger.Response(success=False, message=str(error))
+        self._answers.wait()
+        return Trigger.Response(success=True, message="the mission is found")
 
     def _listen_to_camera(self) -> None:
         path = self.parameter("camera", "", "A calibration file, in place of CameraInfo.")

@@ -1,4 +1,4 @@
-"""The player node: a sequence folder or a bag, as the topics that the devices would give."""
+"""The player node: a folder, a video or a bag, as the topics that the devices would give."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ from pathlib import Path
 from astroslam_msgs import msg
 from pydantic import PositiveInt
 from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
 
 from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.io.bags.topics import TopicChoice, standard_topics
 from astroslam_ros.io.inputs import open_input
+from astroslam_ros.io.notes import ASSUMED
 from astroslam_ros.io.recording import Recording
+from astroslam_ros.io.stand_ins import StandIns
 from astroslam_ros.io.truth import write_truth
 from astroslam_ros.nodes.messages import sample_messages
 from astroslam_ros.nodes.messages.conversions import to_stamp
@@ -51,6 +54,7 @@ class PlayerNode(Node):
         self._output = self.parameter("output", "", "The result folder, for a bag's truth/.")
         self._truth = self._recording.truth_to_copy() if self._output else None
         self._pacer = Pacer(self)
+        self._finish = self.create_client(Trigger, topics.FINISH_STARTUP)
         self._frames = self._unconfirmed = 0
         self._started = False
 
@@ -71,7 +75,7 @@ class PlayerNode(Node):
         return Status(OK, f"playing: {10 * self._frames // total * 10} %", values)
 
     def _open(self) -> Recording:
-        path = self.parameter("input", "", "The sequence folder or the bag.")
+        path = self.parameter("input", "", "The folder, the GIF, the video or the bag.")
         mission = self.parameter("mission", "", "The mission file, if the input has none.")
         camera = self.parameter("camera", "", "A calibration file, in place of the input's.")
         chosen = {
@@ -79,9 +83,17 @@ class PlayerNode(Node):
             for kind in standard_topics()
         }
         checks = self.parameter("checks", True, "Refuse likely slips, as astroslam run does.")
+        numbers = {
+            "focal_px": "The focal length, in place of a calibration; 0: none.",
+            "interval": "Seconds between images that have no images.csv; 0: their own times.",
+            "range": "Metres to the body's centre at the first image; 0: unknown.",
+        }
+        stand_ins = StandIns(
+            *(checked_parameter(self, n, 0.0, NonNegative, t) or None for n, t in numbers.items())
+        )
         if not path:
             raise InputError("give a sequence folder or a bag", place="parameter input")
-        return open_input(path, mission, camera, TopicChoice(**chosen), checks)
+        return open_input(path, mission, camera, TopicChoice(**chosen), checks, stand_ins)
 
     def _playback(self) -> msg.Playback:
         return msg.Playback(
@@ -100,8 +112,11 @@ class PlayerNode(Node):
             write_truth(Path(self._output, "truth"), self._truth, self._recording.shape())
         for event in self._recording.events:
             self._notes.publish(to_event(event))
+            if event.kind == ASSUMED:
+                self.get_logger().info(f"Assumed: {event.message}")
         for _ in range(self._loops):
             self._play()
+            self._end_startup()
         self._catch_up()
         if not self._paced:
             self._source.flush()
@@ -111,7 +126,21 @@ class PlayerNode(Node):
 
     def _subscribers_ready(self) -> bool:
         heard = self._source.heard_by(self._needs_nodes, self._needs_recorder)
-        return heard and (self._pacer.ready or not self._needs_nodes)
+        can_finish = not self._recording.mission.unknown or self._finish.service_is_ready()
+        return heard and ((self._pacer.ready and can_finish) or not self._needs_nodes)
+
+    def _end_startup(self) -> None:
+        """Only the player knows that no more images come, so that the best answer must do."""
+        if not (self._recording.mission.unknown and self._finish.service_is_ready()):
+            return
+        self._catch_up()
+        self._source.flush()
+        answer = self._finish.call_async(Trigger.Request())
+        while not answer.done():
+            if self.stopping.wait(0.05) or not self._finish.service_is_ready():
+                return
+        if not answer.result().success:
+            raise InputError(answer.result().message, self._recording.path)
 
     def _play(self) -> None:
         origin: tuple[float, float] | None = None

@@ -132,6 +132,10 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _can_be_flown(self) -> Scenario:
         body = self.mission.body
+        if self.mission.unknown:
+            raise ValueError(
+                f"the mission is the truth, and needs {', '.join(self.mission.unknown)}"
+            )
         if body.sun_I is None:
             raise ValueError("mission.body needs sun_direction or heliocentric_position")
         if self.range_m <= body.radius:

@@ -25,23 +25,31 @@ def command(
     mission: options.MissionFile = None,
     camera: options.CameraFile = None,
     overwrite: options.Overwrite = False,
+    focal_px: options.FocalLength = None,
+    interval_s: options.Interval = None,
+    range_m: options.Range = None,
     **topics: str | None,
 ) -> None:
-    """Turn a sequence folder into a bag, or a bag into a sequence folder."""
+    """Turn a sequence folder into a bag; or a bag, a video or images into a sequence folder."""
+    from astroslam_ros.cli.telling import tell_of_input
     from astroslam_ros.io.bags import export
-    from astroslam_ros.io.inputs import is_bag, open_input
+    from astroslam_ros.io.inputs import open_input
+    from astroslam_ros.io.sequence import has_image_list
+    from astroslam_ros.io.stand_ins import StandIns, needs_attitude
     from astroslam_ros.io.streams import ATTITUDE
 
     if output.resolve() == source.resolve():
         raise InputError("the output must not be the input", output)
     if output.suffix == ".db3":
         raise InputError("bags are written as MCAP: name a folder or an .mcap file", output)
-    recording = open_input(source, mission, camera, options.topic_choice(topics), checks=False)
-    warnings = [event.message for event in recording.events]
-    if ATTITUDE not in recording.streams:
+    choice, stand_ins = options.topic_choice(topics), StandIns(focal_px, interval_s, range_m)
+    recording = open_input(source, mission, camera, choice, checks=False, stand_ins=stand_ins)
+    tell_of_input(recording)
+    warnings = []
+    if ATTITUDE not in recording.streams and needs_attitude(recording.mission):
         warnings.append("the bag has no attitude topic, and a run will need attitude.csv")
 
-    to_bag = not is_bag(source) or output.suffix in export.FILE_SUFFIXES
+    to_bag = (source.is_dir() and has_image_list(source)) or output.suffix in export.FILE_SUFFIXES
     write = export.write_bag if to_bag else _write_sequence
     # Unwinding, as on Ctrl-C, removes the unfinished output.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -30,10 +30,12 @@ def command(
     strict: Strict = False,
 ) -> None:
     """Print the errors of a result against the truth, and its verdict."""
-    from astroslam_ros.evaluation.loading import load_run
+    from astroslam_ros.evaluation.loading import NOT_SCORED, load_run
     from astroslam_ros.evaluation.tables import error_tables, print_tables
 
     run = load_run(result, truth, tolerance_s, align)
+    if not run.in_metres:
+        raise InputError(NOT_SCORED, result)
     if run.truth is None and run.scores.tracking is None:
         raise InputError("no such folder: name the truth with --truth", result / "truth")
     for warning in run.warnings:

@@ -55,6 +55,9 @@ def command(
         settings = planning.with_duration(settings, duration_s)
     if orbit is not None:
         real = load_mission(orbit)
+        if real.unknown or real.length_unit != "metre":
+            lack = ", ".join(real.unknown) or "lengths in metres"
+            raise InputError(f"an orbit to fly needs {lack}", orbit)
         scale = planning.choose_scale(settings, real, range_m, speed_up)
         settings = planning.scaled_testbed(settings, real, scale)
         lines.append(

@@ -38,28 +38,39 @@ def command(
         bool, typer.Option(help="Refuse likely slips of units, clocks or the camera's mode.")
     ] = True,
     strict: Strict = False,
+    focal_px: options.FocalLength = None,
+    interval_s: options.Interval = None,
+    range_m: options.Range = None,
     **topics: str | None,
 ) -> None:
-    """Estimate the trajectory and the map from a sequence folder or a bag."""
+    """Estimate the trajectory and the map from a sequence, a bag, or only pictures."""
+    from astroslam_ros.cli import telling
     from astroslam_ros.cli.interrupts import StopRequest
+    from astroslam_ros.io.checks.plausibility import check_map_fits
     from astroslam_ros.io.inputs import open_input
     from astroslam_ros.io.results import load_map
     from astroslam_ros.io.settings import load_settings, with_mask
+    from astroslam_ros.io.stand_ins import StandIns
 
     settings = load_settings(preset, config, overrides or ())
     settings = with_mask(settings, mask) if mask else settings
     saved_map = load_map(map_path) if map_path else None
-    recording = open_input(source, mission, camera, options.topic_choice(topics), checks)
-    for event in recording.events:
-        typer.echo(f"Warning: {event.message}", err=True)
+    stand_ins = StandIns(focal_px, interval_s, range_m)
+    recording = open_input(source, mission, camera, options.topic_choice(topics), checks, stand_ins)
+    if saved_map:
+        check_map_fits(recording.mission)
+    telling.tell_of_input(recording)
 
     # Bad input has been refused by now, without the wait for the solver's libraries.
     from astroslam_ros.cli.offline_run import describe, navigate
 
     with StopRequest() as stop:
-        result = navigate(recording, settings, output, saved_map, overwrite, stop)
+        result = navigate(recording, settings, output, saved_map, overwrite, stop, interval_s)
     typer.echo(describe(result))
+    telling.tell_of_body(result, recording.mission)
     early = f"Stopped by {stop.received.name}. " if stop.received else ""
     typer.echo(f"{early}Wrote {typer.format_filename(output)}")
+    if result.mission is not None:
+        telling.tell_how_to_refine(source, output, interval_s)
     print_verdict(result)
     raise typer.Exit(stop.exit_status or exit_status(result, strict))

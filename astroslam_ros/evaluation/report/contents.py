@@ -40,7 +40,7 @@ def sections(runs: Sequence[Run], images: Sequence[Mapping[float, Image]]) -> li
     if len(maps) == 1:
         overview.append(maps.pop())
     everything = [
-        Section("Overview", [comparison(runs)], overview),
+        Section("Overview", [comparison(runs), *map(details.assumptions_table, runs)], overview),
         Section(
             "Errors",
             errors if len(runs) == 1 else [],

@@ -12,9 +12,14 @@ import numpy as np
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.tables import ABSENT, Table
 from astroslam_ros.evaluation.units import RATE, TIME, Unit
+from astroslam_ros.io.notes import ASSUMED
 
 _MOST_EVENTS = 2000
 _UNITS = {"gm": Unit("m³/s²", 1.0), "srp_acceleration": Unit("m/s²", 1.0), "period": Unit("s", 1.0)}
+_UNITS_IN_RADII = _UNITS | {
+    "gm": Unit("body radii³/s²", 1.0),
+    "srp_acceleration": Unit("body radii/s²", 1.0),
+}
 _RATES = ("spin", "gyro_bias")
 
 
@@ -34,9 +39,18 @@ def cost_table(runs: Sequence[Run]) -> Table:
 
 def constants_table(runs: Sequence[Run]) -> Table:
     """What each run takes the constants of the dynamics to be, at its end."""
-    columns = [_constants(run.result.learned) for run in runs]
+    columns = [
+        _constants(run.result.learned, _UNITS if run.in_metres else _UNITS_IN_RADII) for run in runs
+    ]
     note = "As at the end of the run. After ± comes one sigma."
     return Table("Constants of the dynamics", *_side_by_side(runs, columns), [note], len(runs) + 1)
+
+
+def assumptions_table(run: Run) -> Table:
+    """What stood in for the files that the input lacked, and what the start-up took for granted."""
+    of_input = [event.message for event in run.result.events if event.kind == ASSUMED]
+    rows = [[sentence] for sentence in (*of_input, *run.result.assumptions)]
+    return Table(f"What {run.name} assumed", [""], rows)
 
 
 def settings_tables(runs: Sequence[Run]) -> list[Table]:
@@ -87,23 +101,23 @@ def _flattened(settings: dict[str, Any], prefix: str = "") -> dict[str, str]:
     return flat
 
 
-def _constants(learned: dict[str, Any]) -> dict[str, str]:
+def _constants(learned: dict[str, Any], units: dict[str, Unit]) -> dict[str, str]:
     return {
-        key: _constant(key, value, learned.get(f"{key}_sigma"))
+        key: _constant(key, value, learned.get(f"{key}_sigma"), units)
         for key, value in learned.items()
         if value is not None and not (key.endswith("_sigma") and key[:-6] in learned)
     }
 
 
-def _constant(key: str, value: Any, sigma: Any) -> str:
+def _constant(key: str, value: Any, sigma: Any, units: dict[str, Unit]) -> str:
     if isinstance(value, dict):
-        return "\n".join(f"{name}: {text}" for name, text in _constants(value).items())
+        return "\n".join(f"{name}: {text}" for name, text in _constants(value, units).items())
     try:
         values, sigmas = np.broadcast_arrays(np.array(value, float), np.array(sigma or 0, float))
     except (TypeError, ValueError):
         return str(value)
     size = float(np.abs(values).max(initial=0.0))
-    unit = RATE.unit(size) if key in _RATES else _UNITS.get(key, Unit("", 1.0))
+    unit = RATE.unit(size) if key in _RATES else units.get(key, Unit("", 1.0))
     pairs = zip(values.ravel() / unit.size, sigmas.ravel() / unit.size, strict=True)
     return "\n".join(f"{_plus_minus(*pair)} {unit.symbol}".rstrip() for pair in pairs)
 

@@ -15,7 +15,7 @@ from astroslam_ros.evaluation.report.chart import (
     Style,
     run_colour,
 )
-from astroslam_ros.evaluation.runs import Run
+from astroslam_ros.evaluation.runs import Run, in_one_unit
 from astroslam_ros.evaluation.trajectory import TrajectoryErrors, trajectory_errors
 from astroslam_ros.evaluation.units import ANGLE, LENGTH, RATE, SPEED
 
@@ -128,6 +128,8 @@ def _error_panels(
     runs: Sequence[Run], errors: Sequence[TrajectoryErrors | None], kind: str
 ) -> list[Panel]:
     error_field, sigma_field, axes, quantity = _KINDS[kind]
+    if quantity is LENGTH:
+        quantity = in_one_unit(runs).length
     panels = [Panel(axis, [], quantity) for axis in axes]
     for k, (run, found) in enumerate(zip(runs, errors, strict=True)):
         if found is None or getattr(found, error_field) is None:

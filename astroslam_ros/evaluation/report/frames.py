@@ -52,9 +52,9 @@ def find_images(run: Run, folder: Path, source: Path | None) -> dict[float, Imag
     times_s = _picture_times_s(run)
     recorded, topic = run.summary.input or folder / "bag", run.summary.image_topic
     if source is not None:
-        return frames_at(source, times_s, topic)
+        return frames_at(source, times_s, topic, run.summary.interval)
     try:
-        return frames_at(recorded, times_s, topic) if times_s else {}
+        return frames_at(recorded, times_s, topic, run.summary.interval) if times_s else {}
     except (InputError, OSError):
         return {}  # Results travel without their inputs. The gallery's caption says what to do.
 

@@ -17,15 +17,15 @@ from astroslam_ros.evaluation.report.chart import (
     Style,
     run_colour,
 )
-from astroslam_ros.evaluation.runs import Run, truths
-from astroslam_ros.evaluation.units import ANGLE, LENGTH, RATE, SPEED, TIME, Quantity
+from astroslam_ros.evaluation.runs import Run, in_one_unit, truths
+from astroslam_ros.evaluation.units import ANGLE, RATE, TIME, Quantity
 
 _STYLES = "Final is solid and online dotted."
 
 
 def pose_chart(runs: Sequence[Run]) -> Chart:
     """The spacecraft's position and attitude in G."""
-    position = _state_panels(runs, lambda path: path.r_SG_G, "xyz", LENGTH)
+    position = _state_panels(runs, lambda path: path.r_SG_G, "xyz", in_one_unit(runs).length)
     attitude = _state_panels(runs, _yaw_pitch_roll, ("Yaw", "Pitch", "Roll"), ANGLE)
     caption = f"In the body's frame; the angles turn about z, the new y, then x. {_STYLES}"
     return Chart("pose", "Pose", caption, {"Position": position, "Attitude": attitude})
@@ -33,7 +33,7 @@ def pose_chart(runs: Sequence[Run]) -> Chart:
 
 def rate_chart(runs: Sequence[Run]) -> Chart:
     """The spacecraft's velocity and the body's spin."""
-    velocity = _state_panels(runs, lambda path: path.v_G, "xyz", SPEED)
+    velocity = _state_panels(runs, lambda path: path.v_G, "xyz", in_one_unit(runs).speed)
     spin = _state_panels(runs, lambda path: path.w_G, "xyz", RATE)
     caption = f"Along the body's axes. {_STYLES}"
     columns = {"Inertial velocity": velocity, "Spin": spin}

@@ -9,9 +9,9 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.evaluation.report.chart import TRUTH_COLOUR, run_colour
-from astroslam_ros.evaluation.runs import Run, truths
+from astroslam_ros.evaluation.runs import Run, in_one_unit, truths
 from astroslam_ros.evaluation.surface import Surface
-from astroslam_ros.evaluation.units import LENGTH, Unit
+from astroslam_ros.evaluation.units import LENGTH, Quantity, Unit
 
 _MOST_POINTS = 20_000
 
@@ -34,11 +34,12 @@ class Cloud:
     values_m: Array
     label: str
     limits_m: tuple[float, float]
+    length: Quantity = LENGTH
 
     @property
     def unit(self) -> Unit:
         """The unit of the colour bar."""
-        return LENGTH.unit(self.limits_m[1])
+        return self.length.unit(self.limits_m[1])
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Scene:
     cloud: Cloud | None = None
     mesh: tuple[Array, Array] | None = None
     """Vertices and faces."""
+    length: Quantity = LENGTH
 
     @property
     def box_G(self) -> Array:
@@ -69,7 +71,7 @@ class Scene:
     @property
     def unit(self) -> Unit:
         """The unit of the axes."""
-        return LENGTH.unit(float(np.abs(self.box_G).max()))
+        return self.length.unit(float(np.abs(self.box_G).max()))
 
 
 def trajectory_scene(runs: Sequence[Run]) -> Scene:
@@ -79,9 +81,10 @@ def trajectory_scene(runs: Sequence[Run]) -> Scene:
         for k, run in enumerate(runs)
     ]
     paths += [Path("truth", TRUTH_COLOUR, _thinned(path.r_SG_G), True) for _, path in truths(runs)]
-    first = runs[0]
+    first = in_one_unit(runs)
     mesh = _simplified(first.surface, cells=20)
-    return Scene("trajectory", "Trajectory in the body's frame", paths, _cloud(first, False), mesh)
+    title = "Trajectory in the body's frame"
+    return Scene("trajectory", title, paths, _cloud(first, False), mesh, first.length)
 
 
 def map_scenes(runs: Sequence[Run]) -> list[Scene]:
@@ -97,6 +100,7 @@ def map_scenes(runs: Sequence[Run]) -> list[Scene]:
             f"Map of {run.name}" + (", common shift removed" if run.scores.landmarks else ""),
             cloud=cloud,
             mesh=_simplified(run.surface, cells=70),
+            length=run.length,
         )
         for k, (run, cloud) in enumerate(zip(runs, clouds, strict=True))
         if cloud
@@ -110,7 +114,7 @@ def _cloud(run: Run, shifted: bool) -> Cloud | None:
     if errors is None:
         radii_m = np.linalg.norm(points_G, axis=1)
         low, high = np.percentile(radii_m, [2, 98])
-        return Cloud(_thinned(points_G), _thinned(radii_m), "Radius", (low, high))
+        return Cloud(_thinned(points_G), _thinned(radii_m), "Radius", (low, high), run.length)
     points_G = errors.points_G - errors.shift_G if shifted else errors.points_G
     values_m = errors.shifted_distances_m if shifted else errors.distances_m
     limits_m = (0.0, float(np.percentile(values_m, 95)))

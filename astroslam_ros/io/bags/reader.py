@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -23,23 +23,34 @@ from astroslam_ros.io.bags.truth import shape_of, truth_at
 from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.io.mission import load_mission, parse_mission
+from astroslam_ros.io.notes import Notes
 from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.stand_ins import WITHOUT_CAMERA, StandIns
 from astroslam_ros.io.streams import Stream
 from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
 
 
 def open_bag(
-    path: Path, mission: Path | None, camera: Path | None, choice: TopicChoice
+    path: Path,
+    mission: Path | None,
+    camera: Path | None,
+    choice: TopicChoice,
+    stand_ins: StandIns | None = None,
 ) -> Recording:
     """Read a bag once through, for all but the pixels. Files take the place of its own topics."""
-    given_mission = (load_mission(mission), str(mission)) if mission else None
+    stand_ins, notes = stand_ins or StandIns(), Notes(path)
+    given_mission = (load_mission(mission, stand_ins.range_m), str(mission)) if mission else None
     given_camera = (load_camera(camera), str(camera)) if camera else None
     reader = BagReader(path, choice)
     found = {sensor: stream for sensor in SENSORS.values() if (stream := reader.stream(sensor))}
     poses = reader.truth_topic()
     rates = reader.named(topics.TRUTH_RATES, messages.TWIST)
-    the_mission, mission_source = given_mission or reader.mission()
+    the_mission, mission_source = given_mission or reader.mission(stand_ins, found.values())
+    if stand_ins.focal_px:
+        given_camera = stand_ins.camera(reader.images(), notes)
+    if stand_ins.interval_s:
+        notes.warn("--interval is not used, as the images have stamps")
     the_camera, camera_source = given_camera or reader.camera()
     return Recording(
         path=path,
@@ -50,7 +61,7 @@ def open_bag(
         streams=found,
         frame_times_s=reader.frame_times_s,
         images=reader.images,
-        events=tuple(reader.events),
+        events=(*notes.events(reader.frame_times_s[0]), *reader.events),
         truth=lambda: truth_at(reader.frame_times_s, poses, rates),
         shape=lambda: shape_of(reader.named(topics.TRUTH_SHAPE, messages.MESH)),
         image_topic=reader.image_topic.name,
@@ -108,20 +119,26 @@ class BagReader:
             self._warn(f"no truth is taken, as {error.cause}")
             return None
 
-    def mission(self) -> tuple[Mission, str]:
-        """The mission that the bag carries, and where."""
+    def mission(
+        self, stand_ins: StandIns | None = None, found: Iterable[Stream] = ()
+    ) -> tuple[Mission, str]:
+        """The mission that the bag carries, and where. Else that of the stand-ins, if given."""
         topic = self.named(topics.MISSION, messages.STRING)
         if topic is None or topic.last is None:
-            cause = "carries no mission: give one with --mission (`astroslam init` writes a start)"
-            raise InputError(cause, self._bag.path)
-        source = self._source(topic)
-        return parse_mission(messages.deserialize(topic.last).data, source), source
+            lack = InputError(
+                "carries no mission (`astroslam init` writes a start)", self._bag.path
+            )
+            if stand_ins is None:
+                raise lack
+            return stand_ins.mission(found, lack)
+        source, text = self._source(topic), messages.deserialize(topic.last).data
+        return parse_mission(text, source, stand_ins.range_m if stand_ins else None), source
 
     def camera(self) -> tuple[Camera, str]:
         """The first usable calibration, and where it is."""
         topic = self._selection.find("camera_info", beside=self.image_topic)
         if topic is None:
-            raise self._lacks("camera_info", ": give a calibration file with --camera")
+            raise self._lacks("camera_info", f": {WITHOUT_CAMERA}")
         source = self._source(topic)
         rectified = is_rectified(self.image_topic.name)
         cameras, failures = [], []

@@ -1,7 +1,8 @@
 """Checks for input that is well formed but cannot be right: mostly slips of units and clocks.
 
 A slip is a factor of 57 or of 1000, so each bound lies far from anything legitimate. What is
-merely odd becomes a warning.
+merely odd becomes a warning. A number that the mission leaves unknown is NaN, which is on neither
+side of any bound, so it passes.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from astroslam_ros.io.checks import pointing
 from astroslam_ros.io.checks.camera_mode import check_camera_mode
 from astroslam_ros.io.mission import load_mission
 from astroslam_ros.io.recording import Recording
+from astroslam_ros.io.stand_ins import WITHOUT_ATTITUDE, first_in_metres, needs_attitude
 from astroslam_ros.io.streams import Stream
 from astroslam_ros.io.tabular.times import format_time
 
@@ -44,7 +46,8 @@ def check(recording: Recording) -> list[Event]:
         check_camera_mode(recording.camera, recording.camera_source)
         _check_view_of_body(recording)
         _check_units_of_samples(recording)
-        pointing.check_gyro_units(attitude, recording.streams.get(streams.GYRO))
+        if streams.ATTITUDE in recording.streams:
+            pointing.check_gyro_units(attitude, recording.streams.get(streams.GYRO))
         pointing.check_body_in_view(recording, attitude)
     except InputError as error:
         cause = f"{error.cause} [--no-checks runs it as it is]"
@@ -66,16 +69,30 @@ def load_checked_mission(path: str) -> Mission:
     return mission
 
 
+def check_map_fits(mission: Mission) -> None:
+    """Refuse to start in a saved map with a mission whose G the start-up has yet to choose."""
+    if not mission.body.has_frame:
+        cause = "a map is fixed in the body, and this mission gives no body.attitude or body.pole"
+        raise InputError(f"{cause}: give the mission that the map was made with")
+
+
+def _spin_rad_s(mission: Mission) -> float:
+    """Also of a mission that gives a period and no pole."""
+    body = mission.body
+    return math.hypot(*body.spin) if body.spin else 2 * math.pi / (body.period or math.nan)
+
+
 def _mission_slips(mission: Mission) -> Iterator[tuple[str, str]]:
-    body, range_m = mission.body, math.hypot(*mission.initial_state.position)
+    body, range_m = mission.body, mission.initial_state.range_m
     if range_m < body.radius / 2:
         cause = f"{range_m:.4g} m is inside a body of radius {body.radius:g} m"
-        yield "initial_state.position", f"{cause}: is it in kilometres?"
+        key = "position" if mission.initial_state.range is None else "range"
+        yield f"initial_state.{key}", f"{cause}: is it in kilometres?"
     speed_m_s = math.hypot(*mission.initial_state.velocity)
     if speed_m_s > _FASTEST_M_S:
         yield "initial_state.velocity", f"{speed_m_s:.4g} m/s is faster than any flyby"
     sun_m = math.hypot(*body.heliocentric_position or [math.inf])
-    if sun_m < _NEAREST_TO_THE_SUN_M:
+    if sun_m < _NEAREST_TO_THE_SUN_M and mission.length_unit == "metre":
         cause = f"{sun_m:.4g} m is at the Sun: is it in kilometres or au?"
         yield "body.heliocentric_position", cause
     if mission.noise.attitude > _LARGEST_ATTITUDE_NOISE_RAD:
@@ -102,7 +119,7 @@ def _gravity_slips(mission: Mission) -> Iterator[tuple[str, str]]:
         yield "body.gm", f"{cause}: is GM in kilometres (km^3/s^2) and not m^3/s^2?"
     if density > _DENSITIES_KG_M3[1]:
         yield "body.gm", f"{cause}: is body.radius in kilometres, or is GM a mass?"
-    spin_rad_s = math.hypot(*mission.initial_w_G)
+    spin_rad_s = _spin_rad_s(mission)
     if body.radius > _LARGEST_FAST_ROTATOR_M and spin_rad_s > 15 * breakup_rad_s:
         yield _spin_slip(mission, f"{spin_rad_s:.3g} rad/s would tear this body apart")
 
@@ -115,20 +132,24 @@ def _spin_slip(mission: Mission, cause: str) -> tuple[str, str]:
 
 def _check_view_of_body(recording: Recording) -> None:
     mission, source = recording.mission, recording.mission_source
-    range_m = math.hypot(*mission.initial_state.position)
+    range_m = mission.initial_state.range_m
     radius_px = recording.camera.focal_px * mission.body.radius / range_m
     if radius_px < _SMALLEST_RADIUS_PX:
         cause = f"from {range_m:.4g} m the body's radius is {radius_px:.2g} pixels"
         raise InputError(f"{cause}: is it in kilometres?", source, "body.radius")
     steps_s = np.diff(np.unique(recording.frame_times_s))
     step_s = float(np.median(steps_s)) if len(steps_s) else 0.0
-    turn_deg = math.degrees(math.hypot(*mission.initial_w_G) * step_s)
+    turn_deg = math.degrees(_spin_rad_s(mission) * step_s)
     if turn_deg > 90:
         key, cause = _spin_slip(mission, f"the body turns {turn_deg:.0f} degrees between images")
         raise InputError(cause, source, key)
 
 
 def _check_units_of_samples(recording: Recording) -> None:
+    in_metres = first_in_metres(recording.streams.values())
+    if in_metres and recording.mission.length_unit != "metre":
+        cause = f"these are metres, but the lengths of {recording.mission_source} are body radii"
+        raise InputError(cause, in_metres.source)
     for sensor, stream in recording.streams.items():
         if len(stream.times_s) and (slip := sensor.slip(stream.values, recording.mission)):
             columns, cause = slip
@@ -136,11 +157,17 @@ def _check_units_of_samples(recording: Recording) -> None:
 
 
 def _sound_attitude(recording: Recording) -> Stream:
-    """The star tracker's samples without those that are no rotation."""
-    stream = recording.streams.get(streams.ATTITUDE)
+    """The star tracker's samples without those that are no rotation, or a steady camera's."""
+    stream, mission = recording.streams.get(streams.ATTITUDE), recording.mission
+    if stream is None and not needs_attitude(mission):
+        q_IS = rotations.to_quaternion(mission.spacecraft.camera_mount.R_SC.T)
+        rows = np.tile(q_IS, (recording.frame_count, 1))
+        return Stream(streams.ATTITUDE, recording.mission_source, recording.frame_times_s, rows)
     if stream is None:
         cause = "no attitude topic (QuaternionStamped, or Imu with an orientation)"
-        raise InputError(f"{cause}: a run needs the star tracker", recording.path)
+        raise InputError(
+            f"{cause}: a run needs the star tracker; {WITHOUT_ATTITUDE}", recording.path
+        )
     sound = np.abs(np.linalg.norm(stream.values, axis=1) - 1) < 0.1
     if not sound.any():
         cause = "no quaternion has length 1" if len(sound) else "there is no sample"
@@ -179,7 +206,9 @@ def _warnings(recording: Recording) -> Iterator[str]:
         if cause := _apart_from_images(recording, stream):
             yield f"{stream.source}: {cause}"
     body, source = recording.mission.body, recording.mission_source
-    if body.heliocentric_position is not None and body.radius < 1:
+    in_metres = recording.mission.length_unit == "metre"
+    if in_metres and body.heliocentric_position is not None and body.radius < 1:
         yield f"{source}: body.radius: {body.radius:g} m is tiny: are the lengths in kilometres?"
-    if math.hypot(*recording.mission.initial_w_G) > 1:
+    # In a time-lapse, with no attitude, a body does turn that fast.
+    if _spin_rad_s(recording.mission) > 1 and streams.ATTITUDE in recording.streams:
         yield ": ".join([source, *_spin_slip(recording.mission, "the spin is over 1 rad/s")])

@@ -11,7 +11,8 @@ import numpy as np
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.mission import Mission, is_known
+from astroslam_ros.io import streams
 from astroslam_ros.io.recording import Recording
 from astroslam_ros.io.streams import Stream
 
@@ -20,6 +21,8 @@ SCALAR_FIRST = "is the quaternion scalar-first? It must be x, y, z, w"
 _SAMPLES = 40
 _STEPS_BETWEEN_SAMPLES = 10
 _SPARE_RAD = math.radians(3)
+_ROUGH_SLACK_RAD = math.radians(30)
+_PATH_KEYS = {"body.gm", "body.radius", "initial_state.position", "initial_state.velocity"}
 
 
 def check_gyro_units(attitude: Stream, gyro: Stream | None) -> None:
@@ -44,8 +47,19 @@ def check_gyro_units(attitude: Stream, gyro: Stream | None) -> None:
 
 def check_body_in_view(recording: Recording, attitude: Stream) -> None:
     """Refuse a run that never sees the body, or that would see it only after a common slip."""
+    mission, first_image_s = recording.mission, float(recording.frame_times_s[0])
     times_s, q_IS = _attitude_at_images(recording, attitude)
-    r_I, slack_rad = _coast(recording.mission, times_s, float(recording.frame_times_s[0]))
+    if not _PATH_KEYS.intersection(mission.unknown):
+        r_I, slack_rad = _coast(mission, times_s, first_image_s)
+    elif is_known(mission.initial_state.position) and mission.initial_state.time in (
+        None,
+        first_image_s,
+    ):
+        # With no path to follow, only the first image can be judged, and only roughly.
+        q_IS, r_I = q_IS[:1], np.array([mission.initial_state.position])
+        slack_rad = np.array([_ROUGH_SLACK_RAD])
+    else:
+        return
     camera = recording.camera
     corner = math.hypot(camera.width / camera.fx, camera.height / camera.fy) / 2
 
@@ -65,6 +79,9 @@ def check_body_in_view(recording: Recording, attitude: Stream) -> None:
         return
     off_deg = math.degrees(np.median(angles_rad))
     cause = f"the body would not be in view, but {off_deg:.0f} degrees off the camera's axis"
+    if streams.ATTITUDE not in recording.streams:
+        advice = "with no attitude, I is the camera's frame, so a body ahead is at (0, 0, -range)"
+        raise InputError(f"{cause}: {advice}", recording.mission_source, "initial_state.position")
     for source, place, question, reading in _other_readings(recording, attitude, q_IS, r_I):
         if np.mean(off_axis_rad(*reading) < reach_rad) > 0.8:
             raise InputError(f"{cause}: {question}", source, place)

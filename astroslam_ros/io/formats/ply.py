@@ -20,10 +20,10 @@ class Mesh(NamedTuple):
     faces: Array
 
 
-def write_points(path: Path, points: Array) -> None:
+def write_points(path: Path, points: Array, comment: str = "") -> None:
     """Write a point cloud as text."""
     rows = "".join(f"{x!r} {y!r} {z!r}\n" for x, y, z in np.reshape(points, (-1, 3)).tolist())
-    atomic.write_text(path, _header("ascii", len(points)) + rows)
+    atomic.write_text(path, _header("ascii", len(points), comment=comment) + rows)
 
 
 def write_mesh(path: Path, mesh: Any) -> None:
@@ -51,6 +51,8 @@ def read_ply(path: Path) -> Mesh:
     )
 
 
-def _header(encoding: str, vertices: int, more: str = "") -> str:
+def _header(encoding: str, vertices: int, more: str = "", comment: str = "") -> str:
     properties = "".join(f"property double {axis}\n" for axis in "xyz")
-    return f"ply\nformat {encoding} 1.0\nelement vertex {vertices}\n{properties}{more}end_header\n"
+    remark = f"comment {comment}\n" if comment else ""
+    elements = f"element vertex {vertices}\n{properties}{more}"
+    return f"ply\nformat {encoding} 1.0\n{remark}{elements}end_header\n"

@@ -32,10 +32,12 @@ class Provenance:
     mission: Mission
     camera: Camera | None = None
     input: Path | str | None = None
-    """The sequence folder or the bag. None for live topics."""
+    """The folder, the film or the bag. None for live topics."""
     image_topic: str | None = None
     told_mission: Mission | None = None
     """The mission before a node gave its first state a time, which the next run must not take."""
+    interval_s: float | None = None
+    """As given with --interval, by which a report finds the images again."""
 
 
 class EventEntry(BaseModel):
@@ -64,6 +66,9 @@ class Summary(BaseModel):
     reasons: list[str] = []
     input: str | None = None
     image_topic: str | None = None
+    interval: float | None = None
+    length_unit: str = "metre"
+    assumptions: list[str] = []
     body: BodyEntry | None = None
     frames: int = 0
     keyframes: int = 0
@@ -87,6 +92,7 @@ def write_summary(path: Path, result: Result, provenance: Provenance | None) -> 
         "landmarks": len(result.landmarks_G),
         "loop_closures": result.loop_closures,
         **result.learned,
+        **({"assumptions": result.assumptions} if result.assumptions else {}),
         "events": [{"time": e.time_s, "kind": e.kind, "message": e.message} for e in result.events],
         "settings": result.settings,
         **(_provenance_keys(provenance) if provenance else {}),
@@ -121,6 +127,8 @@ def _provenance_keys(provenance: Provenance) -> dict[str, Any]:
     return {
         "input": str(Path(provenance.input).resolve()) if provenance.input else None,
         "image_topic": provenance.image_topic,
+        **({"interval": provenance.interval_s} if provenance.interval_s else {}),
+        "length_unit": provenance.mission.length_unit,
         "body": {"name": body.name, "radius": body.radius},
         "mission": provenance.mission.model_dump(mode="json", exclude_none=True),
         "camera": asdict(provenance.camera) if provenance.camera else None,

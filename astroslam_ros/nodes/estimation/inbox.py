@@ -15,6 +15,9 @@ from astroslam_ros.core.measurements import Attitude, Event, Gyro, Sample
 from astroslam_ros.dynamics.sensors import MAX_SAMPLES
 from astroslam_ros.dynamics.stamps import Cadence
 
+SPARE_LOST_PER_FRAME = 0.1
+"""So a backlog costs no frame if the worker is a ninth faster than the camera, and always ends."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -94,6 +97,7 @@ class Inbox:
         self.samples = self.frames = self.dropped = self.refused = 0
         self.dropped_at_s = self.refused_at_s = -math.inf
         self._depth = max(depth, restart_frames)
+        self._spare = 0.0
         self._sample_wait_s = sample_wait_s
         self._restart_frames = restart_frames
         self._run = _Run(0)
@@ -119,6 +123,14 @@ class Inbox:
         """Those that the next job will bring."""
         with self._changed:
             return list(self._run.samples)
+
+    def allow_backlog(self, frames: int) -> None:
+        """Let so many more frames wait, since the worker is about to be held up.
+
+        The allowance shrinks to the backlog when the next frame is taken, and then dwindles.
+        """
+        with self._changed:
+            self._spare = float(frames)
 
     def add_sample(self, sample: Sample) -> None:
         """Take a sample of any kind."""
@@ -154,6 +166,7 @@ class Inbox:
             if not self._changed.wait_for(lambda: allowed() and self._due(), timeout_s):
                 return None
             run, frame = self._queue.popleft()
+            self._spare = max(min(self._spare - SPARE_LOST_PER_FRAME, len(self._queue)), 0.0)
             if not self._queue:
                 self._events.clear(frame.time_s, "frame_dropped")
             samples = list(run.samples)
@@ -171,7 +184,7 @@ class Inbox:
         if frame.time_s > self._run.last_frame_s:
             self._run.cadence.accept(frame.time_s)
         self._queue.append((self._run, frame))
-        if len(self._queue) > self._depth:
+        while len(self._queue) > self._depth + self._spare:
             self.dropped, self.dropped_at_s = self.dropped + 1, monotonic()
             oldest_s = self._queue.popleft()[1].time_s
             self._events.fault(oldest_s, "frame_dropped", "overloaded: dropped the oldest image")

@@ -17,10 +17,11 @@ from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.dynamics.model import MAX_COAST_RAD, Dynamics
-from astroslam_ros.io.checks.plausibility import load_checked_mission
+from astroslam_ros.io.checks.plausibility import check_map_fits, load_checked_mission
 from astroslam_ros.io.mission import load_mission, parse_mission
 from astroslam_ros.io.results import load_map
 from astroslam_ros.io.settings import load_settings
+from astroslam_ros.io.stand_ins import needs_attitude
 from astroslam_ros.nodes.estimation.inbox import Inbox, Job
 from astroslam_ros.nodes.messages import sample_messages
 from astroslam_ros.nodes.messages.conversions import from_stamp
@@ -31,6 +32,7 @@ from astroslam_ros.nodes.runtime.listener import Listener
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
+from astroslam_ros.startup.found import Found
 
 POLL_S = 0.02
 RECENT_S = 3.0
@@ -52,6 +54,8 @@ class Flight:
     end_s: float = float("inf")
     playback: Playback | None = None
     """What the player has opened, if the mission came from there."""
+    found: Found | None = None
+    """In the backend: what the frontend's start-up has found of that mission."""
 
 
 class NavigationNode(Node):
@@ -87,6 +91,7 @@ class NavigationNode(Node):
         )
         self._awaited = ""
         self.flight = self._first_flight()
+        self._check_map(self.flight)
         self.warm = False
         self._run: tuple[int, float] | None = None
         self._recent: tuple[int, deque[Sample]] = (0, deque(maxlen=RECENT_SAMPLES))
@@ -121,6 +126,10 @@ class NavigationNode(Node):
 
     def expect(self, flight: Flight) -> None:
         """Get ready for a flight that was just announced, on the executor's thread."""
+
+    def flight_of(self, flight: Flight, job: Job) -> Flight | None:
+        """The flight as it holds for a frame within it. None passes the frame over."""
+        return flight
 
     def ignore(self, job: Job) -> None:
         """Pass over a frame that belongs to no flight."""
@@ -193,7 +202,9 @@ class NavigationNode(Node):
     def summarise(self, problems: list[str], activity: str, values: dict[str, object]) -> Status:
         """A status from a node's own problems, and from those that both can have."""
         now_s = time.monotonic()
-        if now_s > self._heard_s.get(Attitude, -RECENT_S) + RECENT_S:
+        is_needed = self.flight is None or needs_attitude(self.flight.mission)
+        is_silent = now_s > self._heard_s.get(Attitude, -RECENT_S) + RECENT_S
+        if is_silent and (is_needed or Attitude in self._heard_s):
             problems.append(self._sensors[Attitude].waiting())
         if self._clock_problem:
             problems.append(self._clock_problem)
@@ -230,6 +241,10 @@ class NavigationNode(Node):
     def _first_flight(self) -> Flight | None:
         from_truth = self.parameter("wait_for_first_state", False, "Start each run from truth.")
         from_player = self.parameter("wait_for_player", False, "Take the mission from the player.")
+        if from_truth and self._mission and self._mission.length_unit != "metre":
+            raise InputError(
+                "ground truth is in metres, so the mission must be", place="length_unit"
+            )
         if from_truth:
             self._awaited = FROM_TRUTH
             self.create_subscription(FirstState, topics.FIRST_STATE, self._on_first_state, LATCHED)
@@ -251,8 +266,13 @@ class NavigationNode(Node):
         self._announce(Flight(mission, playback=message))
 
     def _announce(self, flight: Flight) -> None:
+        self._check_map(flight)
         self.expect(flight)
         self.flight = flight
+
+    def _check_map(self, flight: Flight | None) -> None:
+        if flight and self.saved_map:
+            check_map_fits(flight.mission)
 
     def _listen_to(self, sensor: Sensor) -> Listener:
         def receive(message: Any) -> None:
@@ -271,7 +291,8 @@ class NavigationNode(Node):
             self._recent = (job.run, deque(maxlen=RECENT_SAMPLES))
         recent, flight = self._recent[1], self.flight
         in_flight = flight is not None and flight.start_s <= job.time_s <= flight.end_s
-        if flight is None or not in_flight or self._is_out_of_reach(flight, job):
+        flight = self.flight_of(flight, job) if flight and in_flight else None
+        if flight is None or self._is_out_of_reach(flight, job):
             self.ignore(job)
         elif self._run == (job.run, flight.start_s):
             self.process(job, job.samples)
@@ -286,7 +307,7 @@ class NavigationNode(Node):
     def _is_out_of_reach(self, flight: Flight, job: Job) -> bool:
         """Whether a run would begin absurdly far from its first state, as by another clock."""
         first_s, self._clock_problem = flight.mission.initial_state.time, ""
-        if first_s is None or self._run == (job.run, flight.start_s):
+        if first_s is None or flight.mission.unknown or self._run == (job.run, flight.start_s):
             return False
         if abs(job.time_s - first_s) > MAX_COAST_RAD * Dynamics(flight.mission).time_scale_s:
             cause = f"their stamps are far from the mission's initial_state.time, {first_s:.0f}"

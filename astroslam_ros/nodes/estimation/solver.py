@@ -24,6 +24,7 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.core.verdict import Verdict
 from astroslam_ros.io.formats.summary import Provenance
 from astroslam_ros.io.results import OnlineLog, prepare_output, write_result
+from astroslam_ros.startup.found import Found
 
 if TYPE_CHECKING:
     from astroslam_ros.backend.backend import Backend
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 class _Run:
     backend: Backend
     provenance: Provenance
+    found: Found | None = None
     log: OnlineLog | None = None
     """None until the first estimate: only then does the run before give up the folder."""
     saved: bool = True
@@ -53,19 +55,25 @@ class Solver:
         warm_up_backend(self._settings)
 
     def begin(
-        self, mission: Mission, camera: Camera, source: tuple[str, str], told: Mission | None = None
+        self,
+        mission: Mission,
+        camera: Camera,
+        source: tuple[str, str],
+        told: Mission | None = None,
+        found: Found | None = None,
     ) -> None:
         """Save the run so far, and start another.
 
         ``source`` is the input being played and its image topic, each empty if unknown. ``told``
-        is the mission as the user gave it.
+        is the mission as the user gave it, and ``found`` the start-up's answer if there was one.
         """
         from astroslam_ros.backend.backend import Backend
 
         self.save()
         played, topic = source
         backend = Backend(mission, camera, self._settings, self._saved_map)
-        self._run = _Run(backend, Provenance(mission, camera, played or None, topic or None, told))
+        provenance = Provenance(mission, camera, played or None, topic or None, told)
+        self._run = _Run(backend, provenance, found)
 
     def update(self, samples: list[Sample], tracks: Tracks, frontend_s: float) -> Guide | None:
         """Solve for one image, and log the estimate."""
@@ -105,6 +113,7 @@ class Solver:
             return False
         if not run.saved:
             result = run.backend.result()
+            result = run.found.completed(result) if run.found else result
             write_result(self._output, result, run.provenance)
             run.saved, run.saved_verdict = True, Verdict(result.verdict, result.reasons)
         return True

@@ -15,6 +15,7 @@ FIX = fixes.SENSOR.topic
 
 PLAYBACK = "astroslam/playback"
 FIRST_STATE = "astroslam/first_state"
+STARTUP = "astroslam/startup"
 TRACKS = "astroslam/tracks"
 TRACKS_IMAGE = "astroslam/tracks_image"
 NOTES = "astroslam/notes"
@@ -30,3 +31,6 @@ LANDMARKS = "astroslam/landmarks"
 FRUSTUM = "astroslam/frustum"
 
 DISPLAY_PREFIX = "astroslam/display_"
+
+FINISH_STARTUP = "astroslam/finish_startup"
+"""A service of the frontend."""

@@ -36,7 +36,7 @@ def unit_m(mission: Mission | None, reference: Path | None) -> float:
     ranges_m = [
         math.hypot(*from_vector(each.pose.position)) for each in (reference or Path()).poses
     ]
-    if mission is not None:
+    if mission is not None and not mission.unknown:
         ranges_m.append(max(math.hypot(*mission.initial_state.position), mission.body.radius))
     ideal_m = max(ranges_m, default=ORBIT_UNITS) / ORBIT_UNITS
     decade_m = 10.0 ** math.floor(math.log10(ideal_m))
@@ -44,8 +44,10 @@ def unit_m(mission: Mission | None, reference: Path | None) -> float:
     return min(candidates_m, key=lambda candidate_m: abs(math.log(candidate_m / ideal_m)))
 
 
-def length_text(length_m: float) -> str:
-    """In metres or kilometres."""
+def length_text(length_m: float, mission: Mission | None = None) -> str:
+    """In metres or kilometres, unless the mission's lengths are body radii."""
+    if mission is not None and mission.length_unit != "metre":
+        return f"{length_m:g} body radii"
     return f"{length_m:g} m" if length_m < 1e3 else f"{length_m / 1e3:g} km"
 
 
@@ -92,10 +94,10 @@ def axes() -> Marker:
     return marker
 
 
-def label(unit_m: float) -> Marker:
+def label(unit_m: float, mission: Mission | None = None) -> Marker:
     """The unit, written at the tip of the z axis."""
     marker = _marker("unit", Marker.TEXT_VIEW_FACING, ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0))
-    marker.text = length_text(unit_m)
+    marker.text = length_text(unit_m, mission)
     marker.scale.x, marker.scale.z = 0.0, TEXT_UNITS
     marker.pose.position.z = 1 + TEXT_UNITS
     return marker
