@@ -113,14 +113,20 @@ def test_any_edit_is_read_or_refused(start, length, inserted):
 
 def test_the_template_is_sound_and_shows_every_key():
     plausibility.check_mission(parse_mission(TEMPLATE, "template"), "template")
-    uncommented = re.sub(r"(?m)^(  +)# (\w+: )", r"\1\2", TEMPLATE)
-    mission = parse_mission(uncommented, "template")
+    uncommented = re.sub(r"(?m)^(  +|(?=# length_unit))# (\w+: )", r"\1\2", TEMPLATE)
+    # The position and the range exclude each other.
+    mission, by_range = (
+        parse_mission(re.sub(rf"(?m)^  {key}: .*", "", uncommented), "template")
+        for key in ("range", "position")
+    )
+    start = mission.initial_state
+    shown = start.model_fields_set | by_range.initial_state.model_fields_set
+    assert shown == set(type(start).model_fields)
     for section in (
         mission,
         mission.body,
         mission.spacecraft,
         mission.spacecraft.altimeter,
         mission.noise,
-        mission.initial_state,
     ):
         assert section.model_fields_set == set(type(section).model_fields)

@@ -121,3 +121,27 @@ def test_the_frames_after_one_that_leapt_ahead_stay_in_the_run():
     assert [job.time_s for job in found] == [0, 1, 2, 3, 64, 4, 5, 6, 7]
     assert {job.run for job in found} == {0}
     assert inbox.refused == 0
+
+
+def test_a_backlog_that_was_allowed_is_worked_off_with_no_loss_and_then_ends():
+    inbox, stamps = Inbox(3, 0, 3), iter(range(1000))
+    inbox.allow_backlog(100)
+    feed(inbox, *[next(stamps) for _ in range(20)])
+    taken = []
+    while job := inbox.take(0):
+        taken.append(job.time_s)
+        if len(taken) % 5:  # the camera gives four frames while the worker does five
+            feed(inbox, next(stamps))
+    assert (taken, inbox.dropped) == (list(range(len(taken))), 0)
+    feed(inbox, *[next(stamps) for _ in range(20)])
+    assert len(jobs(inbox)) == 3
+
+
+def test_a_backlog_that_cannot_be_worked_off_dwindles():
+    inbox = Inbox(3, 0, 3)
+    inbox.allow_backlog(100)
+    feed(inbox, *range(20))
+    for time_s in range(20, 250):
+        inbox.take(0)
+        feed(inbox, time_s)
+    assert len(jobs(inbox)) == 3

@@ -72,10 +72,8 @@ def _video_frames(path: Path, problems: list[str]) -> Iterator[Shown]:
     with path.open("rb") as file:
         capture = cv2.VideoCapture(f"/dev/fd/{file.fileno()}", cv2.CAP_FFMPEG)
     try:
-        sides = (
-            capture.get(side) for side in (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)
-        )
-        _check_size(*map(int, sides), path)
+        width, height = map(capture.get, (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT))
+        _check_size(int(width), int(height), path)
         time_s = 0.0
         while True:
             is_read, image_bgr = capture.read()
