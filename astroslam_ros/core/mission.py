@@ -189,6 +189,11 @@ class Spacecraft(Section):
     """With no attitude sensor: the camera keeps the axes of I, to within ``noise.attitude``."""
 
     @property
+    def steady_q_IS(self) -> Array:
+        """The attitude at which the camera has the axes of I."""
+        return rotations.to_quaternion(self.camera_mount.R_SC.T)
+
+    @property
     def altimeter_beam_S(self) -> tuple[Array, Array]:
         """The origin of the altimeter's beam, and its direction as a unit vector."""
         given, mount = self.altimeter or Altimeter(), self.camera_mount

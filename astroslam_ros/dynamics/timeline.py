@@ -7,9 +7,8 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from astroslam_ros.core import rotations
 from astroslam_ros.core.events import EventQueue
-from astroslam_ros.core.measurements import Attitude, Event, Sample
+from astroslam_ros.core.measurements import Attitude, Event, Gyro, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.dynamics.predictor import Predictor
 from astroslam_ros.dynamics.stamps import FIRST_LEAP_RAD, Cadence, StampGate
@@ -32,6 +31,7 @@ class Timeline:
 
     def __init__(self, mission: Mission) -> None:
         self.predictor = Predictor(mission)
+        self._spacecraft = mission.spacecraft
         start_s, time_scale_s = mission.initial_state.time, self.predictor.dynamics.time_scale_s
         self._gate = StampGate(self.predictor.dynamics)
         self._cadence: Cadence[_Checkpoint] = Cadence(
@@ -70,16 +70,18 @@ class Timeline:
         self.events.clear(time_s, "frame_refused")
         if leap := self._cadence.accept(time_s):
             leap.saved = self._checkpoint()
-        if (spacecraft := self.predictor.dynamics.mission.spacecraft).steady_camera:
+        if self._spacecraft.steady_camera:
             # The assumption stands in for a star tracker: R_IC is the identity at every image.
-            q_IS = rotations.to_quaternion(spacecraft.camera_mount.R_SC.T)
-            self.predictor.add(Attitude(time_s, q_IS))
+            self.predictor.add(Attitude(time_s, self._spacecraft.steady_q_IS))
         self.predictor.sensors.advance(time_s)
         return True
 
     def _give(self, item: Sample | Event) -> None:
         if isinstance(item, Event):
             self.events.add(item)
+        elif self._spacecraft.steady_camera and isinstance(item, Attitude | Gyro):
+            message = "spacecraft.steady_camera is set, so attitudes and the gyro are not used"
+            self.events.fault(item.time_s, "samples_ignored", message)
         else:
             self.predictor.add(item)
 
