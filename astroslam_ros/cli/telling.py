@@ -47,6 +47,6 @@ def tell_how_to_refine(source: Path, output: Path, interval_s: float | None) -> 
     """Print the command that runs the same input from the found mission."""
     mission, camera = output / found.MISSION_FILE, output / found.CAMERA_FILE
     words = ["astroslam", "run", source, "-o", output, "--mission", mission, "--camera", camera]
-    words += ["--interval", interval_s] if interval_s else []
+    words += ["--interval", f"{interval_s:.15g}"] if interval_s else []
     command = typer.format_filename(shlex.join(map(str, words)))
     typer.echo(f"To refine {found.MISSION_FILE}, edit it and run: {command}")

@@ -71,8 +71,11 @@ class StandIns:
 
 
 def needs_attitude(mission: Mission) -> bool:
-    """A start-up that gets no attitude takes the camera to be steady. No other run does."""
-    return not (mission.unknown or mission.spacecraft.steady_camera)
+    """A start-up that studies images with no attitude takes the camera to be steady.
+
+    For GM alone, it studies none.
+    """
+    return not (set(mission.unknown) - {"body.gm"} or mission.spacecraft.steady_camera)
 
 
 def first_in_metres(streams: Iterable[Stream]) -> Stream | None:

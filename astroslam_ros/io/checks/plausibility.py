@@ -160,8 +160,7 @@ def _sound_attitude(recording: Recording) -> Stream:
     """The star tracker's samples without those that are no rotation, or a steady camera's."""
     stream, mission = recording.streams.get(streams.ATTITUDE), recording.mission
     if stream is None and not needs_attitude(mission):
-        q_IS = rotations.to_quaternion(mission.spacecraft.camera_mount.R_SC.T)
-        rows = np.tile(q_IS, (recording.frame_count, 1))
+        rows = np.tile(mission.spacecraft.steady_q_IS, (recording.frame_count, 1))
         return Stream(streams.ATTITUDE, recording.mission_source, recording.frame_times_s, rows)
     if stream is None:
         cause = "no attitude topic (QuaternionStamped, or Imu with an orientation)"
