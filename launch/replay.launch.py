@@ -45,11 +45,12 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         "wait_for_player": True,  # it opens the input, and sends the mission
         "sample_wait_s": 0.0,  # it sends an image only once the samples for it are in
     }
+    result = arguments.result_parameters(given) | {"interval": player["interval"]}
     return [
         NodeSpec("recorder", bag, when=bool(bag)),
         NodeSpec("player", player),
         NodeSpec("frontend", estimator | {"guide_wait_s": 0.0}),  # 0: as long as the backend takes
-        NodeSpec("backend", estimator | arguments.result_parameters(given)),
+        NodeSpec("backend", estimator | result),
         NodeSpec("display", essential=False),
         arguments.rviz(given, {"use_sim_time": True}),
     ]

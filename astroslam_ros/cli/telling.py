@@ -31,9 +31,9 @@ def tell_assumed(sentences: Iterable[str]) -> None:
 
 
 def tell_of_body(result: Result, given: Mission) -> None:
-    """Print the spin at the end of a run that had a start-up, and a unit that is not the metre."""
+    """Print the spin at the end of a run from little, and a unit that is not the metre."""
     learned = result.learned
-    if result.mission is not None and "period" in learned:
+    if (given.unknown or given.spacecraft.steady_camera) and "period" in learned:
         typer.echo(
             f"Period: {learned['period']:.6g} ± {learned['period_sigma']:.2g} s. Pole in I: right "
             f"ascension {learned['pole_ra_deg']:.2f}, declination {learned['pole_dec_deg']:.2f} "

@@ -58,6 +58,7 @@ class BackendNode(NavigationNode):
             self.parameter("input", "", "The sequence or bag being played, for the report."),
             self.parameter("image_topic", "", "That bag's image topic."),
         )
+        self._interval_s = self.parameter("interval", 0.0, "The player's, also for the report.")
         self._poses = PoseOutput(self)
         self._map = MapOutput(self, lambda: self._solver.landmarks())
         self._has_room = not self._output
@@ -114,7 +115,7 @@ class BackendNode(NavigationNode):
         self._make_room()
         played = flight.playback
         source = (played.input, played.image_topic) if played else self._source
-        self._solver.begin(mission, camera, source, flight.mission, flight.found)
+        self._solver.begin(mission, camera, source, flight.mission, flight.found, self._interval_s)
         self._poses.begin(mission)
         self._map.begin(camera)
         self._missions.publish(String(data=dump_model(mission)))

@@ -134,7 +134,8 @@ class PlayerNode(Node):
         if not (self._recording.mission.unknown and self._finish.service_is_ready()):
             return
         self._catch_up()
-        self._source.flush()
+        if not self._paced:
+            self._source.flush()
         answer = self._finish.call_async(Trigger.Request())
         while not answer.done():
             if self.stopping.wait(0.05) or not self._finish.service_is_ready():

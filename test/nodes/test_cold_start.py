@@ -5,6 +5,7 @@ from launchers import up
 from navigation_rig import Rig, assert_same_answer, navigate_offline
 from std_srvs.srv import Trigger
 
+from astroslam_ros.io.formats.summary import read_summary
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.mission import load_mission, save_mission
 from astroslam_ros.io.results import read_result
@@ -20,6 +21,7 @@ def test_a_replay_that_ends_during_the_start_up_gives_the_numbers_of_a_run(ros, 
     recording, output = opened(tmp_path / "in", 6), tmp_path / "out"
     given = {"focal_px": recording.camera.fx, "interval": hover.INTERVAL_S}
     assert ros.run(up("replay", input=recording.path, output=output, **given)).finish() == 0
+    assert read_summary(output).interval == hover.INTERVAL_S
     expected = navigate_offline(recording)
     assert_same_answer(read_result(output), expected)
     assert (

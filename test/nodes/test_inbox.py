@@ -145,3 +145,15 @@ def test_a_backlog_that_cannot_be_worked_off_dwindles():
         inbox.take(0)
         feed(inbox, time_s)
     assert len(jobs(inbox)) == 3
+
+
+def test_a_second_pass_keeps_its_samples_though_its_frames_come_last():
+    inbox = Inbox(10, 0, 1)
+    feed(inbox, 1, 2, 3)
+    add_samples(inbox, 2.5, kinds=[Thrust])
+    jobs(inbox)
+    add_samples(inbox, 1, 2, 3)
+    add_samples(inbox, 2.5, kinds=[Thrust])
+    inbox.add_frame(1, None)
+    (job,) = jobs(inbox)
+    assert (job.run, len(job.samples)) == (1, 7)

@@ -104,7 +104,7 @@ class Inbox:
         self._queue: deque[tuple[_Run, _Frame]] = deque()
         self._past_frames: list[_Frame] = []
         self._past_samples: deque[Sample] = deque(maxlen=MAX_SAMPLES)
-        self._busy = False
+        self._busy = self._may_have_jumped = False
         self._events = EventQueue()
         self._changed = threading.Condition()
 
@@ -136,10 +136,14 @@ class Inbox:
         """Take a sample of any kind."""
         with self._changed:
             self.samples += 1
-            if self._run.is_past(sample):
-                self._past_samples.append(sample)
-            else:
+            is_past = self._run.is_past(sample)
+            if not is_past:
                 self._run.add(sample)
+            # After a jump, a start-up may keep the frames back until a stream has caught up with
+            # its old self. Until a frame tells, such a sample may belong to either run.
+            self._may_have_jumped |= is_past
+            if self._may_have_jumped:
+                self._past_samples.append(sample)
             if self._queue:
                 self._changed.notify()
 
@@ -180,6 +184,7 @@ class Inbox:
             return self._events.take()
 
     def _enqueue(self, frame: _Frame) -> None:
+        self._may_have_jumped = False
         self._run.first_frame_s = min(self._run.first_frame_s, frame.time_s)
         if frame.time_s > self._run.last_frame_s:
             self._run.cadence.accept(frame.time_s)

@@ -61,18 +61,22 @@ class Solver:
         source: tuple[str, str],
         told: Mission | None = None,
         found: Found | None = None,
+        interval_s: float = 0.0,
     ) -> None:
         """Save the run so far, and start another.
 
         ``source`` is the input being played and its image topic, each empty if unknown. ``told``
         is the mission as the user gave it, and ``found`` the start-up's answer if there was one.
+        ``interval_s`` is the spacing that the player gave to images with no times, if any.
         """
         from astroslam_ros.backend.backend import Backend
 
         self.save()
         played, topic = source
         backend = Backend(mission, camera, self._settings, self._saved_map)
-        provenance = Provenance(mission, camera, played or None, topic or None, told)
+        provenance = Provenance(
+            mission, camera, played or None, topic or None, told, interval_s or None
+        )
         self._run = _Run(backend, provenance, found)
 
     def update(self, samples: list[Sample], tracks: Tracks, frontend_s: float) -> Guide | None:
