@@ -58,6 +58,8 @@ def _reconstruct(images: Path, camera: Camera, scratch: Path) -> list[int]:
 def _calibration(camera: Camera) -> pycolmap.ImageReaderOptions:
     # COLMAP has the first pixel's centre at 0.5.
     model, values = "PINHOLE", [camera.fx, camera.fy, camera.cx + 0.5, camera.cy + 0.5]
-    if any(camera.distortion):
+    if camera.fisheye:
+        model, values = "OPENCV_FISHEYE", [*values, *camera.distortion]
+    elif any(camera.distortion):
         model, values = "FULL_OPENCV", [*values, *camera.distortion, *[0.0] * 8][:12]
     return pycolmap.ImageReaderOptions(camera_model=model, camera_params=",".join(map(str, values)))

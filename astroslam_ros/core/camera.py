@@ -1,12 +1,14 @@
-"""The pinhole camera with lens distortion."""
+"""The camera: a pinhole with lens distortion, or an equidistant lens."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
+from astroslam_ros.core import equidistant
 from astroslam_ros.core.arrays import Array
 
 NARROW_RAD = 0.15
@@ -30,6 +32,8 @@ class Camera:
     distortion: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0, 0.0)
     """k1, k2, p1, p2, k3 (ROS's plumb_bob), then k4, k5, k6 for rational_polynomial."""
     name: str = "camera"
+    fisheye: bool = False
+    """Whether the lens is that of ``core.equidistant``. The distortion is then its k1 to k4."""
 
     @property
     def K(self) -> Array:
@@ -41,6 +45,12 @@ class Camera:
         """The mean focal length: pixels to the radian near the axis."""
         return (self.fx + self.fy) / 2
 
+    @property
+    def half_diagonal_rad(self) -> float:
+        """About the angle from the middle of the image to a corner. Distortion is left out."""
+        reach = math.hypot(self.width / self.fx, self.height / self.fy) / 2
+        return reach if self.fisheye else math.atan(reach)
+
     def project(self, points_C: Array) -> Array:
         """Pixels (N x 2) of points (N x 3) in front of the camera.
 
@@ -48,6 +58,10 @@ class Camera:
         model between the ray (x, y) and the camera matrix: a radial factor in r2 = x^2 + y^2, and
         the tangential terms of p1 and p2. The points may be in any unit.
         """
+        if self.fisheye:
+            places = equidistant.distort(points_C, self.distortion)
+            pixels: Array = places * (self.fx, self.fy) + (self.cx, self.cy)
+            return pixels
         padded = (*self.distortion, *[0.0] * DISTORTION_SIZE)
         k1, k2, p1, p2, k3, k4, k5, k6 = padded[:DISTORTION_SIZE]
         x, y = points_C[:, 0] / points_C[:, 2], points_C[:, 1] / points_C[:, 2]
@@ -67,6 +81,10 @@ class Camera:
         if not len(pixels):
             return rays_C
         aimed = np.array(pixels, dtype=float).reshape(-1, 2)
+        if self.fisheye:
+            places = (aimed - (self.cx, self.cy)) / (self.fx, self.fy)
+            rays_C[:, :2] = equidistant.undistort(places, self.distortion)
+            return rays_C
         for _ in range(UNDISTORT_ROUNDS):
             found = cv2.undistortPoints(aimed[:, None], self.K, np.array(self.distortion))
             rays_C[:, :2] = found.reshape(-1, 2)

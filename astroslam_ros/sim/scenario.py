@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.equidistant import COEFFICIENTS
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative, Positive, Section, Vector3
 from astroslam_ros.sim.faults import Fault, Window
@@ -28,6 +29,8 @@ class Lens(Section):
     height: Pixels
     focal_px: Positive
     distortion: tuple[float, float, float, float, float] = (0.0, 0.0, 0.0, 0.0, 0.0)
+    fisheye: bool = False
+    """Whether the lens is equidistant. The distortion is then its k1 to k4, and a zero."""
     scale: Annotated[float, Field(ge=0.05, le=4)] = 1.0
     """Multiplies the image's size and the focal length, so the field of view stays."""
 
@@ -35,7 +38,9 @@ class Lens(Section):
         """The calibration."""
         width, height = round(self.width * self.scale), round(self.height * self.scale)
         f = self.focal_px * self.scale
-        return Camera(width, height, f, f, (width - 1) / 2, (height - 1) / 2, self.distortion)
+        centre_px = (width - 1) / 2, (height - 1) / 2
+        distortion = self.distortion[:COEFFICIENTS] if self.fisheye else self.distortion
+        return Camera(width, height, f, f, *centre_px, distortion, fisheye=self.fisheye)
 
 
 class Burn(Section):

@@ -117,8 +117,7 @@ class Surroundings:
 
     def _add_stars(self, brightness: Array, R_IC: Array) -> None:
         camera = self._camera
-        half_diagonal_rad = math.atan(math.hypot(camera.width, camera.height) / 2 / camera.focal_px)
-        near = self._stars_I @ R_IC[:, 2] > math.cos(half_diagonal_rad)
+        near = self._stars_I @ R_IC[:, 2] > math.cos(camera.half_diagonal_rad)
         pixels = camera.project(self._stars_I[near] @ R_IC)
         inside = camera.contains(pixels, margin_px=1)
         for (x, y), flux in zip(pixels[inside], self._star_flux[near][inside], strict=True):

@@ -32,6 +32,26 @@ def test_a_ray_projects_back_to_its_pixel_out_to_the_corners(camera):
     assert_allclose(camera.project(camera.rays(pixels)), pixels, atol=0.003)
 
 
+FISHEYE = Camera(512, 512, 190.0, 191.0, 254.9, 256.8, (4e-3, 7e-4, -2e-3, 2e-4), fisheye=True)
+
+
+def test_an_equidistant_lens_is_opencvs_fisheye_both_ways():
+    points_C = np.random.default_rng(0).uniform([-4, -4, 1], [4, 4, 5], (100, 3))
+    points_C[0] = (0, 0, 2)
+    zero, D = np.zeros(3), np.array(FISHEYE.distortion)
+    expected, _ = cv2.fisheye.projectPoints(points_C[None], zero, zero, FISHEYE.K, D)
+    assert_allclose(FISHEYE.project(points_C), expected[0], atol=1e-8)
+    assert_allclose(FISHEYE.rays(expected[0]), points_C / points_C[:, 2:], atol=1e-6)
+
+
+@pytest.mark.parametrize(("k1", "widest_deg"), [(0.0, 85.0), (-1 / 3, np.degrees(1))])
+def test_a_fisheyes_corner_is_held_at_the_widest_angle_or_where_its_lens_folds(k1, widest_deg):
+    camera = Camera(512, 512, 190.0, 190.0, 255.5, 255.5, (k1, 0.0, 0.0, 0.0), fisheye=True)
+    ((x, y, z),) = camera.rays(np.zeros((1, 2)))
+    assert x == y < 0
+    assert np.degrees(np.arctan2(np.hypot(x, y), z)) == pytest.approx(widest_deg, abs=0.05)
+
+
 def test_no_pixels_have_no_rays():
     assert LENSES["wide"].rays(np.empty((0, 2))).shape == (0, 3)
 

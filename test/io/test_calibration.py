@@ -51,6 +51,20 @@ def test_a_saved_calibration_comes_back(tmp_path, distortion):
     assert load_camera(tmp_path / "c.yaml") == replace(CAMERA, distortion=distortion)
 
 
+def test_an_equidistant_lens_survives_a_file_and_a_camera_info(tmp_path):
+    camera = replace(CAMERA, distortion=(0.01, -0.002, 0.003, 4e-4), fisheye=True)
+    save_camera(tmp_path / "c.yaml", camera)
+    assert "distortion_model: equidistant" in (tmp_path / "c.yaml").read_text()
+    assert load_camera(tmp_path / "c.yaml") == camera
+    fields = info_fields(camera)
+    assert camera_from_info(info(**fields)) == camera
+    assert camera_from_info(info(**fields | {"d": [*fields["d"], 0.0]})) == camera
+    assert camera_from_info(info(**fields, binning_x=2)).fisheye
+    assert not camera_from_info(info(**fields), rectified=True).fisheye
+    with pytest.raises(InputError, match="an equidistant lens has 4 finite numbers"):
+        camera_from_info(info(**fields | {"d": [0.1] * 5}))
+
+
 def test_ini_is_told_by_content_and_not_by_name(tmp_path):
     (tmp_path / "camera.yaml").write_text(INI, encoding="utf-16", newline="\r\n")
     assert load_camera(tmp_path / "camera.yaml") == CAMERA
@@ -90,7 +104,7 @@ def test_real_calibrations(shared):
         ("500.0, 0.0, 320.5", "500.0, 320.5", "3 x 3, but data has 8"),
         ("500.0, 0.0, 320.5", "a, 0.0, 320.5", "expected numbers"),
         ("240.25, 0.0, 0.0, 1.0", "0.0, 320.5, 240.25, 1.0", "transposed"),
-        ("plumb_bob", "equidistant", "distortion_model: 'equidistant' is not supported"),
+        ("plumb_bob", "fov", "distortion_model: 'fov' is not supported"),
         ("camera_matrix", "camera_matirx", "required .the nearest in the file is 'camera_matirx'"),
         ("640", "640.5", "image_width: expected a whole number"),
         ("640", "1000000", "limit"),

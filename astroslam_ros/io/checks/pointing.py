@@ -47,7 +47,6 @@ def check_body_in_view(recording: Recording, attitude: Stream) -> None:
     times_s, q_IS = _attitude_at_images(recording, attitude)
     r_I, slack_rad = _coast(recording.mission, times_s, float(recording.frame_times_s[0]))
     camera = recording.camera
-    corner = math.hypot(camera.width / camera.fx, camera.height / camera.fy) / 2
 
     def off_axis_rad(q_IS: Array, q_SC: Array, r_I: Array) -> Array:
         centre = [(camera.width / 2 - camera.cx), (camera.height / 2 - camera.cy), camera.focal_px]
@@ -56,7 +55,7 @@ def check_body_in_view(recording: Recording, attitude: Stream) -> None:
         angles: Array = np.arccos(np.clip(np.sum(axes_I * -rotations.unit(r_I), axis=1), -1, 1))
         return angles
 
-    reach_rad = math.atan(corner) + slack_rad
+    reach_rad = camera.half_diagonal_rad + slack_rad
     angles_rad = off_axis_rad(
         q_IS, np.array(recording.mission.spacecraft.camera_mount.rotation), r_I
     )
@@ -69,7 +68,8 @@ def check_body_in_view(recording: Recording, attitude: Stream) -> None:
         if np.mean(off_axis_rad(*reading) < reach_rad) > 0.8:
             raise InputError(f"{cause}: {question}", source, place)
     if not in_view:
-        advice = "check it against the attitude, spacecraft.camera_mount and the calibration"
+        others = "spacecraft.camera_mount and the calibration"
+        advice = f"check it against the attitude ({attitude.source}), {others}"
         raise InputError(f"{cause}: {advice}", recording.mission_source, "initial_state.position")
 
 

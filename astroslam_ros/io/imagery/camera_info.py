@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import posixpath
+import re
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -10,12 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from astroslam_ros.core import equidistant
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.files import limits
 from astroslam_ros.io.files.text import quoted
 
-_MODELS = ("", "none", "plumb_bob", "rational_polynomial", "radtan", "brown_conrady")
+_PINHOLE_MODELS = (
+    *("", "none", "plumb_bob", "rational_polynomial"),
+    *("radtan", "radial_tangential", "brown_conrady"),
+)
+_FISHEYE_MODELS = ("equidistant", "equi", "fisheye", "kannala_brandt")
 _WIDEST_TANGENT = 5.0
 """Of half the field of view. A pinhole model does not describe lenses wider than this."""
 
@@ -49,7 +55,10 @@ def make_camera(
     if problem := _matrix_problem(matrix.tolist(), max(size)):
         raise InputError(problem, source, "camera_matrix")
     fx, _, cx, _, fy, cy = matrix[:6].tolist()
-    return Camera(width, height, fx, fy, cx, cy, _distortion(distortion, model, source), name)
+    fisheye = _is_fisheye(model, source)
+    given = np.asarray(distortion, dtype=float).ravel().tolist()
+    coefficients = (_fisheye_distortion if fisheye else _pinhole_distortion)(given, source)
+    return Camera(width, height, fx, fy, cx, cy, coefficients, name, fisheye)
 
 
 def camera_from_info(
@@ -102,11 +111,15 @@ def crop_and_bin(
 
 def info_fields(camera: Camera) -> dict[str, Any]:
     """The fields of the CameraInfo of a camera, but for the header, binning and region."""
+    model = "rational_polynomial" if len(camera.distortion) > 5 else "plumb_bob"
+    distortion = camera.distortion
+    if camera.fisheye:
+        model, distortion = "equidistant", distortion[: equidistant.COEFFICIENTS]
     return {
         "width": camera.width,
         "height": camera.height,
-        "distortion_model": "rational_polynomial" if len(camera.distortion) > 5 else "plumb_bob",
-        "d": [float(value) for value in camera.distortion],
+        "distortion_model": model,
+        "d": [float(value) for value in distortion],
         "k": camera.K.ravel().tolist(),
         "r": np.eye(3).ravel().tolist(),
         "p": np.column_stack([camera.K, np.zeros(3)]).ravel().tolist(),
@@ -147,11 +160,24 @@ def _matrix_problem(K: list[float], longest_side: int) -> str:
     return ""
 
 
-def _distortion(values: ArrayLike, model: str, source: str | PathLike[str]) -> tuple[float, ...]:
-    if model.strip().lower() not in _MODELS:
-        cause = f"{quoted(model)} is not supported: use plumb_bob or rational_polynomial"
-        raise InputError(cause, source, "distortion_model")
-    given = np.asarray(values, dtype=float).ravel().tolist()
+def _is_fisheye(model: str, source: str | PathLike[str]) -> bool:
+    name = re.sub(r"[\s-]+", "_", model.strip().lower())
+    if name not in (*_PINHOLE_MODELS, *_FISHEYE_MODELS):
+        advice = "use plumb_bob (radtan), rational_polynomial or equidistant"
+        raise InputError(f"{quoted(model)} is not supported: {advice}", source, "distortion_model")
+    return name in _FISHEYE_MODELS
+
+
+def _fisheye_distortion(given: list[float], source: str | PathLike[str]) -> tuple[float, ...]:
+    """Some drivers add a zero, to the length of plumb_bob."""
+    count = equidistant.COEFFICIENTS
+    if not np.isfinite(given).all() or 0 < len(given) < count or any(given[count:]):
+        cause = f"an equidistant lens has {count} finite numbers, not {quoted(given)}"
+        raise InputError(cause, source, "distortion_coefficients")
+    return (*given, *[0.0] * count)[:count]
+
+
+def _pinhole_distortion(given: list[float], source: str | PathLike[str]) -> tuple[float, ...]:
     if not np.isfinite(given).all() or 0 < len(given) < 4 or any(given[8:]):
         cause = f"expected 4, 5 or 8 finite numbers, not {quoted(given)}"
         raise InputError(cause, source, "distortion_coefficients")
