@@ -156,7 +156,7 @@ class AttitudeInput(Node):
 
     def _on_gyro(self, message: Imu) -> None:
         if message.angular_velocity_covariance[0] == NOT_PROVIDED:
-            self._gyro_input.reject("the Imu provides no angular velocity")
+            self._gyro_input.reject("the Imu provides no angular velocity: its covariance is -1")
             return
         w_S = self._gyro.rate(conversions.from_vector(message.angular_velocity).tolist())
         if w_S is None:

@@ -12,17 +12,23 @@ from astroslam_ros.sensors.sensor import NOT_PROVIDED, Message, Sensor, read_axe
 
 MAX_RATE_RAD_S = 1000.0
 """Beyond any gyro's range. One corrupt reading would swamp the running totals of all later ones."""
+_WITHHELD = "angular_velocity_covariance starts with -1"
 
 
 def _problem(sample: Gyro) -> str:
     if not np.isfinite(sample.w_S).all():
-        return "the rate is not a finite number"
+        return f"the rate is missing or not finite, as it is from an Imu whose {_WITHHELD}"
     return "the rate is beyond any gyro's range" if math.hypot(*sample.w_S) > MAX_RATE_RAD_S else ""
 
 
+def _withheld(imu: Any) -> str:
+    if imu.angular_velocity_covariance[0] != NOT_PROVIDED:
+        return ""
+    return f"{_WITHHELD}, which means that there is no rate (an unknown covariance is all zeros)"
+
+
 def _read(imu: Any) -> list[float]:
-    is_provided = imu.angular_velocity_covariance[0] != NOT_PROVIDED
-    return read_axes(imu.angular_velocity) if is_provided else [math.nan] * 3
+    return [math.nan] * 3 if _withheld(imu) else read_axes(imu.angular_velocity)
 
 
 def _write(sample: Gyro) -> dict[str, Any]:
@@ -39,6 +45,6 @@ SENSOR = Sensor(
     sample=Gyro,
     topic="gyro/data",
     frame="spacecraft",
-    messages=(Message("sensor_msgs/msg/Imu", _read, _write),),
+    messages=(Message("sensor_msgs/msg/Imu", _read, _write, _withheld),),
     problem=_problem,
 )

@@ -33,6 +33,8 @@ class Message:
 
     None for a message that is only read from bags.
     """
+    withheld: Callable[[Any], str] = lambda message: ""
+    """How a message declares that it has no sample, if the user is to be told so. Else empty."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Sensor(Shared):
     problem: Callable[[Any], str] = lambda sample: ""
     """Why a sample cannot be true, or nothing. The estimator rejects it, with an event."""
     faults_pass: bool = True
-    """Whether NaN in a file is a fault of the sensor, for ``problem``, and not a broken file."""
+    """Whether a stored sample with NaN goes on to ``problem``. If not, the reader leaves it out."""
     positive: tuple[str, ...] = ()
     """Columns in which zero or less means a broken file."""
     slip: Callable[[Array, Mission], tuple[str, str] | None] = lambda rows, mission: None

@@ -62,7 +62,7 @@ class BagReader:
 
     def __init__(self, path: Path, choice: TopicChoice) -> None:
         self.events: list[Event] = []
-        self._bag = Bag(path)
+        self._bag, self._choice = Bag(path), choice
         self._topics = survey(self._bag)
         self._selection = Selection(self._topics, choice, path)
         image_topic = self._selection.find("image")
@@ -83,6 +83,7 @@ class BagReader:
     def stream(self, sensor: Sensor) -> Stream | None:
         """The samples of a sensor, if a topic has them."""
         topic = self._selection.find(sensor.name)
+        self._warn_of_withheld(sensor, topic)
         if topic is None:
             unsure = self._selection.passed_over(sensor.name) if sensor.keyword else []
             if unsure:
@@ -154,6 +155,18 @@ class BagReader:
 
     def _warn(self, message: str) -> None:
         self.events.append(Event(float(self.frame_times_s[0]), streams.WARNING, message))
+
+    def _warn_of_withheld(self, sensor: Sensor, taken: Topic | None) -> None:
+        """Of the topic that is used, or of all that might have been if none is."""
+        if getattr(self._choice, sensor.name) == topics.NONE:
+            return
+        for topic in [taken] if taken else self._topics:
+            for (whose, how), count in topic.withheld.items():
+                if whose is sensor:
+                    total = len(topic.times_s)
+                    loss = "samples are dropped" if taken and count < total else "is not used"
+                    cause = f"in {count} of {total} messages, {how}"
+                    self._warn(f"{topic.name}: {sensor.name} {loss}: {cause}")
 
     def _warn_of_damage(self, topic: Topic) -> None:
         if topic.damaged:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -32,6 +32,8 @@ class Topic:
     """Kept for a mission or a shape."""
     calibrations: dict[str, Any] = field(default_factory=dict)
     """The first few CameraInfo messages that differ in more than their header."""
+    withheld: Counter[tuple[Sensor, str]] = field(default_factory=Counter)
+    """How many messages declare that they have no sample, by the sensor and the way they do so."""
     _times_s: array[float] = field(default_factory=lambda: array("d"))
     _values: array[float] = field(default_factory=lambda: array("d"))
     _readings: dict[Sensor, array[float]] = field(
@@ -70,6 +72,8 @@ class Topic:
             self._times_s.append(messages.header_time_s(record))
             for sensor, message in self.sensors.items():
                 self._readings[sensor].extend(message.read(content))
+                if how := message.withheld(content):
+                    self.withheld[sensor, how] += 1
             if kind in messages.ROWS:
                 self._values.extend(messages.ROWS[kind](content))
         elif kind in (messages.IMAGE, messages.COMPRESSED_IMAGE):

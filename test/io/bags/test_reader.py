@@ -200,3 +200,21 @@ def test_real_cameras_raw_and_compressed_agree(shared):
 def test_a_real_ros1_calibration(shared):
     camera, _ = BagReader(shared / "samples/bags/ros1/aruco_images.bag", TopicChoice()).camera()
     assert (camera.width, camera.height, round(camera.fx)) == (1280, 960, 1014)
+
+
+@pytest.mark.parametrize(
+    ("count", "choice", "loss"),
+    [
+        (22, None, "is not used"),
+        (22, "/gyro/data", "is not used"),
+        (3, None, "samples are dropped"),
+    ],
+)
+def test_a_gyro_that_is_dropped_for_its_covariance_says_so(tmp_path, pairs, count, choice, loss):
+    for imu in on(pairs, "/gyro/data")[:count]:
+        imu.angular_velocity_covariance = np.diag([-1.0, 0.0, 0.0]).ravel()
+    bag = write(tmp_path / "bag", pairs)
+    (event,) = open_input(bag, topics=TopicChoice(gyro=choice)).events
+    cause = f"in {count} of 22 messages, angular_velocity_covariance starts with -1"
+    assert event.message.startswith(f"/gyro/data: gyro {loss}: {cause}")
+    assert not open_input(bag, topics=TopicChoice(gyro="none")).events
