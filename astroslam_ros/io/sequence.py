@@ -5,11 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import compress
 from pathlib import Path
 from typing import Any, Self, TextIO
-
-import numpy as np
 
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
@@ -27,10 +24,9 @@ from astroslam_ros.io.imagery import image_files
 from astroslam_ros.io.imagery.mask_files import load_mask
 from astroslam_ros.io.mission import load_mission, save_mission
 from astroslam_ros.io.recording import Recording, StoredImage
-from astroslam_ros.io.streams import Stream
 from astroslam_ros.io.tabular import tables
+from astroslam_ros.io.tabular.samples import read_stream
 from astroslam_ros.io.tabular.times import format_time
-from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
 
 _CALIBRATION_NAMES = ("camera.yaml", "camera.yml", "camera.ini")
@@ -59,7 +55,7 @@ def open_sequence(
     for sensor in SENSORS.values():
         path = _member(folder, f"{sensor.name}.csv")
         if sensor is streams.ATTITUDE or path.exists():
-            found[sensor] = _read_stream(sensor, path, events)
+            found[sensor] = read_stream(sensor, path, events)
     has_truth = (folder / "truth" / "trajectory.tum").exists
     mask = find_file(folder, "mask.png")
     return Recording(
@@ -163,23 +159,3 @@ def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path
         files.append(file)
     order = streams.stamp_order(table.times_s, path, events)
     return table.times_s[order], [files[row] for row in order]
-
-
-def _read_stream(sensor: Sensor, path: Path, events: list[Event]) -> Stream:
-    table = tables.read_table(
-        path, sensor.columns, finite=not sensor.faults_pass, may_be_empty=_scalar_columns(sensor)
-    )
-    for name in sensor.positive:
-        for row in np.flatnonzero(table.values[:, table.names.index(name)] <= 0).tolist():
-            raise InputError("must be above zero", path, f"line {table.lines[row]}, column {name}")
-    return streams.make_stream(sensor, str(path), table.times_s, table.values, events)
-
-
-def _scalar_columns(sensor: Sensor) -> list[str]:
-    """The columns that are a quantity by themselves. One of those may be unknown, such as a sigma.
-
-    A vector with one empty cell is more likely a broken file.
-    """
-    _, *quantities = vars(sensor.sample(0.0, np.ones(len(sensor.columns)))).values()
-    is_scalar = [np.size(each) == 1 for each in quantities for _ in range(np.size(each))]
-    return list(compress(sensor.columns, is_scalar))

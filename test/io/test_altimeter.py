@@ -53,17 +53,9 @@ def test_missing_returns_pass_to_the_estimator(sequence):
     assert [bool(SENSOR.problem(s)) for s in samples] == [False, *[True] * 5, False]
 
 
-@pytest.mark.parametrize(
-    ("name", "table", "place"),
-    [
-        ("gyro", "time,wx,wy,wz\n1,0,,0", "column wy: the cell is empty"),
-        ("fixes", "time,x,y,z,sigma\n1,3000,0,0,", "column sigma: the cell is empty"),
-        ("altimeter", "time,range,sigma\n1,far,2", "column range: 'far' is not a number"),
-    ],
-)
-def test_other_gaps_are_still_a_broken_file(sequence, name, table, place):
-    (sequence / f"{name}.csv").write_text(table)
-    with pytest.raises(InputError, match=f"{name}.csv: line 2, {place}"):
+def test_a_word_is_no_gap_but_a_broken_file(sequence):
+    (sequence / "altimeter.csv").write_text("time,range,sigma\n1,far,2")
+    with pytest.raises(InputError, match="line 2, column range: 'far' is not a number"):
         open_input(sequence)
 
 

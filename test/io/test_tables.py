@@ -31,6 +31,12 @@ SAVED = {
     "reordered, extra": 'wy,n,time,wx\n-1e-05,"a,b",1531202708.125,0.5\n2,,1531202709.5,"1.25"',
     "dates": "time,wx,wy\n2018-07-10T06:05:08.125Z,.5,\u22121E-5\n2018-07-10 06:05:09.5,1.25,+2",
     "nanoseconds": "time,wx,wy\n1531202708125000000,0.5,-1e-05\n1531202709500000000,1.25,2\n",
+    "units row": CLEAN.replace("wy\n", "wy\ns,rad/s,rad/s\n"),
+    "units row in part": CLEAN.replace("wy\n", "wy\n,,\nUnits,[rad s^-1],-\n"),
+    "units rows, two files joined": CLEAN.replace("05\n", "05\ntime,wx,wy\n").replace(
+        "wy\n", "wy\ns,1,1\n"
+    ),
+    "comment under the header": CLEAN.replace("wy\n", "wy\n# cold, dark, still\n"),
     "named unit": "time_ms,wx,wy\n1531202708125,0.5,-1e-05\n1531202709500,1.25,2\n",
 }
 
@@ -52,6 +58,10 @@ REFUSED = {
     "time,wx,wy\n1531202708125,2,3\n": "ambiguous: name the column time_ms",
     "time,wx,wy\n" + "1.5312E+09,2,3\n" * 3: "spreadsheet has rounded",
     "time,wx [rpm],wy\n1,2,3\n": "column wx: unknown unit 'rpm'",
+    "time,wx,wy\ns,rad/s,rpm\n1,2,3\n": "line 2, column wy: unknown unit 'rpm'",
+    "time,wx,wy\nmin,,\n1,2,3\n": "line 2, column time: unknown unit of time 'min'",
+    "time,wx [deg/s],wy\ns,rad/s,\n": "column wx: the header says 'deg/s', not 'rad/s'",
+    "time,wx,wy\n1,2,3\ns,deg/s,deg/s\n": "line 3, column wx: 'deg/s' is not a number",
     "time,wx,wy\n1,nan,3\n": "not a finite number",
     "PK\x03\x04": "spreadsheet",
 }
@@ -79,6 +89,20 @@ def test_what_is_malformed_or_ambiguous_is_refused_with_its_place(tmp_path, cont
 def test_a_unit_in_the_header_is_applied(tmp_path):
     table = read(tmp_path, "time,wx [deg/s],wy\n0,180,1\n")
     assert table.values[0] == pytest.approx([np.pi, 1])
+
+
+@pytest.mark.parametrize("units", ["ms,deg/s,mrad/s", "(ms),(°/s),(mrad/s)", "# ms, deg/s, mrad/s"])
+def test_a_row_of_units_is_applied(tmp_path, units):
+    table = read(tmp_path, f"time,wx,wy\n{units}\n1500,180,1\n")
+    assert table.times_s.tolist() == [1.5]
+    assert table.values[0] == pytest.approx([np.pi, 1e-3])
+
+
+@pytest.mark.parametrize("gap", ["", " ", "n/a", "N/A", "#N/A", "NA", "null", "-", "#DIV/0!"])
+def test_a_gap_reads_as_nan_and_costs_its_row_if_it_is_the_time(tmp_path, gap):
+    table = read(tmp_path, f"time,wx,wy\n{gap},1,1\n1,{gap},1\n2,3,4\n", finite=False)
+    np.testing.assert_equal((table.times_s, table.values), ([1, 2], [[np.nan, 1], [3, 4]]))
+    assert table.timeless_lines == [2]
 
 
 def test_sensor_faults_can_pass(tmp_path):

@@ -11,19 +11,31 @@ from decimal import Decimal
 from astroslam_ros.io.files.text import quoted
 from astroslam_ros.io.tabular import times
 
+_LENGTHS_M = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
+_PER_SECOND = ("/s", "/sec", "s^-1", "s-1")
+_PER_SECOND_SQUARED = ("/s^2", "/s2", "/s²", "/s/s", "/sec^2", "s^-2", "s-2")
+_ANGLES_RAD = {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180, "°": math.pi / 180}
 _TO_SI = {
-    **dict.fromkeys(["", "-", "1", "s", "m", "m/s", "rad/s", "rads^-1"], 1.0),
-    **dict.fromkeys(["m/s^2", "m/s2", "m/s²", "ms^-2", "m^2", "m2", "m²"], 1.0),
-    **dict.fromkeys(["km", "km/s", "km/s^2", "km/s2", "km/s²"], 1e3),
-    **dict.fromkeys(["mm", "mm/s", "mm/s^2", "mm/s2", "mm/s²"], 1e-3),
-    **dict.fromkeys(["deg/s", "°/s"], math.pi / 180),
+    **dict.fromkeys(["", "-", "1", "unitless", "dimensionless", "s", "m^2", "m2", "m²"], 1.0),
+    **dict.fromkeys(["metres", "meters"], 1.0),
+    **{
+        length + per: factor
+        for length, factor in _LENGTHS_M.items()
+        for per in ("", *_PER_SECOND, *_PER_SECOND_SQUARED)
+    },
+    **{angle + per: factor for angle, factor in _ANGLES_RAD.items() for per in _PER_SECOND},
+    "dps": math.pi / 180,
+    **dict.fromkeys(["deg/h", "deg/hr", "°/h"], math.pi / 180 / 3600),
 }
 _TIME_EXPONENTS = {
-    **dict.fromkeys(["s", "sec", "seconds", "utc"], 0),
-    "ms": -3,
-    **dict.fromkeys(["us", "\u00b5s", "\u03bcs"], -6),
-    "ns": -9,
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "utc", "iso", "iso8601"], 0),
+    **dict.fromkeys(["ms", "milliseconds"], -3),
+    **dict.fromkeys(["us", "\u00b5s", "\u03bcs", "microseconds"], -6),
+    **dict.fromkeys(["ns", "nanoseconds"], -9),
 }
+_GAP = re.compile(
+    r"|[-\u2013\u2014?]+|#?n/?a|n\.a\.|<na>|[-+]?nan|null|none|#nv|#[a-z/0]+[!?]", re.IGNORECASE
+)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _DAY_FIRST_OR_MONTH_FIRST = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d{2,4}\b.*")
 
@@ -63,6 +75,11 @@ class Numbers:
             if mixed or not (mark == "." or mark in self._decimal_marks or self._semicolons):
                 cause = "could hold a decimal mark or a thousands separator"
                 raise ValueError(f"{quoted(cell)} {cause}: use decimal points throughout")
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell says that it has no value: it is empty, n/a or a spreadsheet's error."""
+    return _GAP.fullmatch(cell.strip()) is not None
 
 
 def si_factor(unit: str) -> float:

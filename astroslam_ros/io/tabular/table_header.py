@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from astroslam_ros.core.errors import InputError
@@ -13,6 +13,8 @@ from astroslam_ros.io.files.text import nearest, quoted
 
 TITLE_ROWS = 50
 """How many rows may stand above the header."""
+LONGEST_HEADER = 20_000
+"""In characters. The rest of such a line is not looked at."""
 
 _DELIMITERS = ",;\t| "
 _ALIASES = {
@@ -36,6 +38,8 @@ class Header:
     columns: dict[str, int]
     units: dict[str, str]
     """As written after the name, in lower case. Empty where there is none."""
+    unit_cells: list[str] = field(default_factory=list)
+    """The row of units under the header, if there is one."""
 
 
 def split_row(line: str, delimiter: str) -> list[str]:
@@ -55,7 +59,7 @@ def find_header(
     best: tuple[int, int, list[str]] = (0, 0, [])
     for _, (number, line) in zip(range(TITLE_ROWS), lines, strict=False):
         for delimiter in _DELIMITERS:
-            cells = split_row(line[:20_000], delimiter)
+            cells = split_row(line[:LONGEST_HEADER], delimiter)
             labels = [(spelling.get(name, name), unit) for name, unit in _labels(cells)]
             found = [name for name, _ in labels]
             matches = sum(name in found for name in names)

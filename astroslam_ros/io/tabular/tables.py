@@ -20,6 +20,7 @@ from astroslam_ros.io.files.text import quoted, read_text
 from astroslam_ros.io.tabular import table_cells
 from astroslam_ros.io.tabular.table_header import Header, find_header, split_row
 from astroslam_ros.io.tabular.times import format_time
+from astroslam_ros.io.tabular.units_row import take_units_row
 
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|NV\b|##+[,;\t]|[A-Z/0]+[!?])")
 
@@ -35,6 +36,8 @@ class Table:
     labels: list[str]
     """The text column, if one was asked for."""
     lines: Sequence[int]
+    timeless_lines: Sequence[int] = ()
+    """Those left out for want of a time."""
 
     def columns(self, names: Sequence[str]) -> Array | None:
         """Those columns side by side, or None if the table lacks one."""
@@ -50,16 +53,16 @@ def read_table(
     optional: Sequence[str] = (),
     label: str | None = None,
     finite: bool = True,
-    may_be_empty: Sequence[str] = (),
 ) -> Table:
     """Read ``time``, the named number columns, and perhaps one text column, ``label``.
 
-    With ``finite`` off, NaN and infinity are values, and a row with only a time is all NaN.
-    An empty cell in a column of ``may_be_empty`` is then NaN too.
+    With ``finite`` off, NaN and infinity are values. A cell that is empty or says n/a is then NaN
+    too, and a row whose time is such a cell is left out.
     """
     lines = numbered_lines(path)
     header = find_header(lines, ["time", *names, *([label] if label else [])], optional, path)
-    return parse_rows(lines, header, path, label, finite, may_be_empty)
+    header, lines = take_units_row(header, lines, path, label)
+    return parse_rows(lines, header, path, label, finite)
 
 
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -77,10 +80,9 @@ def parse_rows(
     path: Path,
     label: str | None = None,
     finite: bool = True,
-    may_be_empty: Sequence[str] = (),
 ) -> Table:
     """The rows under a header."""
-    parser = _RowParser(header, label, finite, may_be_empty)
+    parser = _RowParser(header, label, finite)
     try:
         for number, line in lines:
             parser.add(number, line)
@@ -103,11 +105,8 @@ def write_table(path: Path, names: Sequence[str], times_s: Array, values: Array)
 class _RowParser:
     """Gathers rows, and remembers the place it has reached for the sake of messages."""
 
-    def __init__(
-        self, header: Header, label: str | None, finite: bool, may_be_empty: Sequence[str]
-    ) -> None:
+    def __init__(self, header: Header, label: str | None, finite: bool) -> None:
         self._header, self._label, self._finite = header, label, finite
-        self._may_be_empty = () if finite else may_be_empty
         self._names = tuple(name for name in header.columns if name not in ("time", label))
         self._needed = max(header.columns.values()) + 1
         self._numbers = table_cells.Numbers(header.delimiter)
@@ -115,6 +114,7 @@ class _RowParser:
         self._labels: list[str] = []
         self._values = array("d")
         self._lines = array("l")
+        self._timeless_lines: list[int] = []
         self._line, self._column = 0, ""
 
     @property
@@ -126,15 +126,20 @@ class _RowParser:
         self._line, self._column = number, ""
         header = self._header
         cells = split_row(line, header.delimiter)
-        if cells == header.cells or not "".join(cells).strip() or self._is_comment(line, cells):
+        is_heading = cells in (header.cells, header.unit_cells)
+        if is_heading or not "".join(cells).strip() or self._is_comment(line, cells):
             return
         if len(cells) < self._needed or "".join(cells[len(header.cells) :]).strip():
             hint = " (decimal commas need another delimiter)" * (
                 header.delimiter == "," and len(cells) > len(header.cells)
             )
             raise ValueError(f"expected {len(header.cells)} cells, found {len(cells)}{hint}")
+        time_cell = cells[header.columns["time"]]
+        if not self._finite and table_cells.is_gap(time_cell):
+            self._timeless_lines.append(number)
+            return
         self._lines.append(number)
-        self._time_cells.append(cells[header.columns["time"]])
+        self._time_cells.append(time_cell)
         self._add_values([cells[header.columns[name]] for name in self._names])
         if self._label:
             self._labels.append(cells[header.columns[self._label]].strip())
@@ -147,7 +152,7 @@ class _RowParser:
             values[:, index] *= table_cells.si_factor(self._header.units[name])
         self._column = ""
         self._numbers.finish()
-        return Table(times_s, self._names, values, self._labels, self._lines)
+        return Table(times_s, self._names, values, self._labels, self._lines, self._timeless_lines)
 
     def _is_comment(self, line: str, cells: list[str]) -> bool:
         """A file's name may start with # too, and a spreadsheet's error does."""
@@ -156,12 +161,9 @@ class _RowParser:
         return line.lstrip().startswith("#") and not (is_row or _SPREADSHEET_ERROR.match(line))
 
     def _add_values(self, cells: list[str]) -> None:
-        if not self._finite and not "".join(cells).strip():
-            self._values.extend([math.nan] * len(cells))
-            return
         for name, cell in zip(self._names, cells, strict=True):
             self._column = name
-            is_missing = name in self._may_be_empty and not cell.strip()
+            is_missing = not self._finite and table_cells.is_gap(cell)
             value = math.nan if is_missing else float(self._numbers.normalise(cell))
             if self._finite and not math.isfinite(value):
                 raise ValueError(f"{quoted(cell)} is not a finite number")
