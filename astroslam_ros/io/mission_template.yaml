@@ -37,9 +37,9 @@ body:
 spacecraft:
   srp_acceleration: 0.0         # m/s^2, radiation pressure over mass at 1 au
   # srp_acceleration_sigma: 0.0 # above zero, it is estimated
-  camera_mount:
-    rotation: [0.0, 0.0, 0.0, 1.0]    # R_SC
-    translation: [0.0, 0.0, 0.0]      # m, the camera's position in S
+  # camera_mount:                     # by default the calibration file's, or else C is S
+    # rotation: [0.0, 0.0, 0.0, 1.0]  # R_SC
+    # translation: [0.0, 0.0, 0.0]    # m, the camera's position in S
     # rotation_sigma: 0.0             # rad, about the camera's axes; above zero, it is estimated
     # translation_sigma: 0.0          # m; the same
     # mirrored: false                 # whether the image's left and right are swapped

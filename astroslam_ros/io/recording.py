@@ -47,7 +47,7 @@ class Recording:
     truth: Callable[[], Trajectory | None]
     shape: Callable[[], Mesh | None] = lambda: None
     image_topic: str | None = None
-    """Set for a bag."""
+    """Set for a bag, and for an EuRoC folder, where it is the camera's subfolder."""
     mask: Mask | None = None
     """A sequence's own. It is painted into the frames, so it holds wherever they are sent."""
 

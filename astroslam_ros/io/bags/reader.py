@@ -20,10 +20,11 @@ from astroslam_ros.io.bags.selection import Selection, has_name, option
 from astroslam_ros.io.bags.survey import Topic, survey
 from astroslam_ros.io.bags.topics import TopicChoice
 from astroslam_ros.io.bags.truth import shape_of, truth_at
-from astroslam_ros.io.calibration import load_camera
+from astroslam_ros.io.calibration import load_rig
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.io.mission import load_mission, parse_mission
 from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.rig import Rig
 from astroslam_ros.io.streams import Stream
 from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
@@ -34,19 +35,18 @@ def open_bag(
 ) -> Recording:
     """Read a bag once through, for all but the pixels. Files take the place of its own topics."""
     given_mission = (load_mission(mission), str(mission)) if mission else None
-    given_camera = (load_camera(camera), str(camera)) if camera else None
     reader = BagReader(path, choice)
     found = {sensor: stream for sensor in SENSORS.values() if (stream := reader.stream(sensor))}
     poses = reader.truth_topic()
     rates = reader.named(topics.TRUTH_RATES, messages.TWIST)
     the_mission, mission_source = given_mission or reader.mission()
-    the_camera, camera_source = given_camera or reader.camera()
-    return Recording(
+    rig = load_rig(camera, reader.image_topic.name) if camera else Rig(*reader.camera())
+    recording = Recording(
         path=path,
         mission=the_mission,
         mission_source=mission_source,
-        camera=the_camera,
-        camera_source=camera_source,
+        camera=rig.camera,
+        camera_source=rig.source,
         streams=found,
         frame_times_s=reader.frame_times_s,
         images=reader.images,
@@ -55,6 +55,7 @@ def open_bag(
         shape=lambda: shape_of(reader.named(topics.TRUTH_SHAPE, messages.MESH)),
         image_topic=reader.image_topic.name,
     )
+    return rig.mounted(recording)
 
 
 class BagReader:

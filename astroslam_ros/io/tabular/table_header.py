@@ -24,6 +24,10 @@ _ALIASES = {
     "filename": "file",
     "image": "file",
     "path": "file",
+    # As EuRoC's and Kalibr's tables have them: w_RS_S_x, omega_x, p_RS_R_x, q_RS_w.
+    **{f"{rate}{axis}": f"w{axis}" for rate in ("wrss", "omega", "gyro") for axis in "xyz"},
+    **{f"{position}{axis}": axis for position in ("prsr", "p") for axis in "xyz"},
+    **{f"qrs{axis}": f"q{axis}" for axis in "wxyz"},
 }
 _BRACKETED_UNIT = re.compile(r"(.*)[\[(](.*)[\])]")
 _TIME_WITH_UNIT = re.compile(r"(time|timestamp|stamp|t)(s|ms|us|ns|utc)")

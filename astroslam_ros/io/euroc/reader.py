@@ -1,0 +1,185 @@
+"""An EuRoC folder as a Recording.
+
+Its vehicle's frame B is our S. It has no star tracker, and its ground truth stands in for one only
+if the user says so. A sensor's subfolder is picked with the option that picks a bag's topic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.measurements import Event
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.result import Trajectory
+from astroslam_ros.io import streams
+from astroslam_ros.io.bags.topics import NONE, TopicChoice
+from astroslam_ros.io.calibration import load_rig
+from astroslam_ros.io.euroc.folder import DESCRIPTION, EurocFolder
+from astroslam_ros.io.formats.kalibr import FROM_SENSOR
+from astroslam_ros.io.imagery.mask_files import load_mask
+from astroslam_ros.io.mission import load_mission
+from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.rig import Rig
+from astroslam_ros.io.sequence import stored_images
+from astroslam_ros.io.streams import ATTITUDE, GYRO, Stream
+from astroslam_ros.io.tabular.samples import read_stream, stream_of
+from astroslam_ros.io.truth import poses_at
+from astroslam_ros.sensors.attitude import LENGTH_TOLERANCE
+from astroslam_ros.sensors.sensor import Sensor
+from astroslam_ros.sensors.table import SENSORS
+
+_TRUTHS = ("state_groundtruth_estimate", "mocap", "vicon")
+"""The best first. EuRoC has the first, and in some rooms the last. TUM-VI has the second."""
+_CHAINS = ("dso/camchain.yaml", "camchain-imucam.yaml", "camchain.yaml")
+_IMU_FILES = ("dso/imu_config.yaml", "imu.yaml")
+_POSITION, _QUATERNION = ("x", "y", "z"), ("qw", "qx", "qy", "qz")
+"""In the order of a table that has no header."""
+
+
+def open_euroc(
+    path: Path, mission: Path | None, camera: Path | None, choice: TopicChoice
+) -> Recording:
+    """Read the tables, and see that the images exist. The truth is left unread."""
+    folder = EurocFolder(path)
+    mission = mission or folder.file("mission.yaml")
+    if mission is None:
+        cause = "has no mission.yaml: give one with --mission (`astroslam init` writes a start)"
+        raise InputError(cause, path)
+    events: list[Event] = []
+    camera_name = _camera_name(folder, choice.image)
+    times_s, files = folder.images(camera_name, events)
+    imu = _pick(folder, "gyro", choice.gyro, "imu")
+    posed = _pick(folder, "attitude", choice.attitude)
+    true = _pick(folder, "truth", choice.truth, *(name for name in _TRUTHS if not posed))
+
+    found = _own_tables(folder, choice, events)
+    if imu and GYRO not in found:
+        found[GYRO] = _gyro(folder, imu, events)
+    if posed:
+        found[ATTITUDE] = _attitude(folder, posed, events)
+        what = "this is the star tracker, so its reference frame is I"
+        scores = "the scores are not independent" if true else "no truth is taken for G"
+        _warn(events, times_s, f"{folder.table_path(posed)}: {what}, and {scores}")
+    elif ATTITUDE not in found and GYRO in found:
+        what = "I is taken to be the vehicle's frame at the first image"
+        found[ATTITUDE] = Stream(ATTITUDE, what, times_s[:1], np.array([[0.0, 0.0, 0.0, 1.0]]))
+        advice = "for another, add attitude.csv or name a pose sensor with --attitude-topic"
+        _warn(events, times_s, f"{path}: no attitude, so {what}, and the gyro turns it: {advice}")
+
+    rig, mask = _rig(folder, camera, camera_name, imu), folder.file("mask.png")
+    recording = Recording(
+        path=path,
+        mission=_with_gyro_noise(load_mission(mission), folder, imu),
+        mission_source=str(mission),
+        camera=rig.camera,
+        camera_source=rig.source,
+        streams={sensor: found[sensor] for sensor in SENSORS.values() if sensor in found},
+        frame_times_s=times_s,
+        images=partial(stored_images, times_s, files),
+        events=tuple(events),
+        truth=lambda: _truth(folder, true, times_s) if true else None,
+        image_topic=camera_name,
+        mask=load_mask(mask) if mask else None,
+    )
+    return rig.mounted(recording)
+
+
+def euroc_images(path: Path, camera_name: str | None) -> Iterator[StoredImage]:
+    """A camera's images. This needs no mission and no calibration."""
+    folder = EurocFolder(path)
+    return stored_images(*folder.images(_camera_name(folder, camera_name), []))
+
+
+def _pick(folder: EurocFolder, role: str, picked: str | None, *usual: str) -> str | None:
+    return None if picked == NONE else folder.sensor(f"--{role}-topic", picked, *usual)
+
+
+def _camera_name(folder: EurocFolder, picked: str | None) -> str:
+    name = folder.sensor("--image-topic", picked, "cam")
+    assert name is not None  # A camera is what marks the folder.
+    return name
+
+
+def _warn(events: list[Event], frame_times_s: Array, message: str) -> None:
+    events.append(Event(float(frame_times_s[0]), streams.WARNING, message))
+
+
+def _own_tables(
+    folder: EurocFolder, choice: TopicChoice, events: list[Event]
+) -> dict[Sensor, Stream]:
+    """Those of a sequence, such as attitude.csv, that the user has put with the sensors."""
+    found = {}
+    for sensor in SENSORS.values():
+        picked = getattr(choice, sensor.name)
+        if picked is None and (path := folder.file(f"{sensor.name}.csv")):
+            found[sensor] = read_stream(sensor, path, events)
+        elif picked not in (None, NONE) and sensor not in (ATTITUDE, GYRO):
+            cause = f"the format has no such sensor: put {sensor.name}.csv in this folder"
+            raise InputError(cause, folder.vehicle, f"--{sensor.name}-topic")
+    return found
+
+
+def _rig(folder: EurocFolder, given: Path | None, camera_name: str, imu: str | None) -> Rig:
+    """A file that is given replaces the folder's own, but for the mount if it has none."""
+    path = given or folder.file(f"{camera_name}/{DESCRIPTION}", *_CHAINS)
+    if path is None:
+        cause = f"no {camera_name}/{DESCRIPTION} and no camchain.yaml: give a file with --camera"
+        raise InputError(cause, folder.vehicle)
+    rig = load_rig(path, camera_name)
+    if rig.T_SC is None:
+        T_SC = folder.description(camera_name).pose(FROM_SENSOR)
+        return replace(rig, T_SC=T_SC, mount_key=f"{camera_name}'s {FROM_SENSOR}")
+    is_from_imu = rig.mount_key != FROM_SENSOR
+    return replace(rig, T_SC=folder.T_SX(imu).after(rig.T_SC)) if imu and is_from_imu else rig
+
+
+def _with_gyro_noise(mission: Mission, folder: EurocFolder, imu: str | None) -> Mission:
+    """The IMU's own figure, which is in rad/s/sqrt(Hz) too, if the mission states none."""
+    if imu is None or "gyro" in mission.noise.model_fields_set:
+        return mission
+    density = folder.description(imu, *_IMU_FILES).number("gyroscope_noise_density")
+    noise = mission.noise.model_copy(update={"gyro": density})
+    return mission.model_copy(update={"noise": noise}) if density > 0 else mission
+
+
+def _gyro(folder: EurocFolder, imu: str, events: list[Event]) -> Stream:
+    table = folder.table(imu, GYRO.columns)
+    with np.errstate(all="ignore"):  # A faulty sample is the estimator's to reject.
+        w_S = table.values @ folder.T_SX(imu).R.T
+    return stream_of(GYRO, replace(table, values=w_S), folder.table_path(imu), events)
+
+
+def _attitude(folder: EurocFolder, sensor: str, events: list[Event]) -> Stream:
+    table = folder.table(sensor, (*_POSITION, *_QUATERNION))
+    _, q_RS = np.hsplit(_vehicle_poses(folder, sensor, table.values), [len(_POSITION)])
+    table = replace(table, names=ATTITUDE.columns, values=q_RS)
+    return stream_of(ATTITUDE, table, folder.table_path(sensor), events)
+
+
+def _truth(folder: EurocFolder, sensor: str, times_s: Array) -> Trajectory | None:
+    table = folder.table(sensor, (*_POSITION, *_QUATERNION))
+    return poses_at(times_s, table.times_s, _vehicle_poses(folder, sensor, table.values))
+
+
+def _vehicle_poses(folder: EurocFolder, sensor: str, rows: Array) -> Array:
+    """T_RS = T_RX T_XS (N x 7), from the poses of a tracked marker X in the reference frame R.
+
+    The rows come with the quaternion's scalar first, and leave with it last. A lost pose is NaN.
+    """
+    r_XR_R, wxyz = np.hsplit(rows, [len(_POSITION)])
+    sound = np.abs(np.hypot.reduce(wxyz, axis=1) - 1) < LENGTH_TOLERANCE
+    poses = np.full(rows.shape, np.nan)
+    if sound.any():
+        R_RX = Rotation.from_quat(np.roll(wxyz[sound], -1, axis=1))
+        T_XS = folder.T_SX(sensor).inverse()
+        q_RS = (R_RX * Rotation.from_matrix(T_XS.R)).as_quat()
+        poses[sound] = np.hstack([r_XR_R[sound] + R_RX.apply(T_XS.t), q_RS])
+    return poses
