@@ -14,6 +14,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.io import sequence
 from astroslam_ros.io.bags.topics import TopicChoice
 from astroslam_ros.io.checks import plausibility
+from astroslam_ros.io.euroc.folder import vehicle_folder
 from astroslam_ros.io.recording import Recording
 
 _SEQUENCE_FILES = ("images.csv", "attitude.csv")
@@ -34,7 +35,11 @@ def open_input(
     """
     path = Path(path)
     mission, camera = (Path(file) if file else None for file in (mission, camera))
-    if is_bag(path):
+    if vehicle_folder(path):
+        from astroslam_ros.io.euroc.reader import open_euroc  # SciPy is slow to import.
+
+        recording = open_euroc(path, mission, camera, topics or TopicChoice())
+    elif is_bag(path):
         from astroslam_ros.io.bags.reader import open_bag  # rosbags is slow to import.
 
         recording = open_bag(path, mission, camera, topics or TopicChoice())
@@ -67,7 +72,11 @@ def frames_at(
 ) -> dict[float, Image]:
     """The readable images at those times. This needs no mission and no calibration."""
     path, wanted_s = Path(path), np.array(list(times_s), float)
-    if is_bag(path):
+    if vehicle_folder(path):
+        from astroslam_ros.io.euroc.reader import euroc_images
+
+        images = euroc_images(path, image_topic)
+    elif is_bag(path):
         from astroslam_ros.io.bags.reader import BagReader
 
         images = BagReader(path, TopicChoice(image=image_topic)).images()

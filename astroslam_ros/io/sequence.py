@@ -15,7 +15,7 @@ from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io import streams, truth
-from astroslam_ros.io.calibration import load_camera, save_camera
+from astroslam_ros.io.calibration import load_rig, save_camera
 from astroslam_ros.io.files import limits
 from astroslam_ros.io.files.destinations import Layout, StagedFolder
 from astroslam_ros.io.files.file_names import find_file
@@ -58,12 +58,13 @@ def open_sequence(
             found[sensor] = read_stream(sensor, path, events)
     has_truth = (folder / "truth" / "trajectory.tum").exists
     mask = find_file(folder, "mask.png")
-    return Recording(
+    rig = load_rig(camera)
+    recording = Recording(
         path=folder,
         mission=load_mission(mission),
         mission_source=str(mission),
-        camera=load_camera(camera),
-        camera_source=str(camera),
+        camera=rig.camera,
+        camera_source=rig.source,
         streams=found,
         frame_times_s=times_s,
         images=partial(stored_images, times_s, files),
@@ -72,6 +73,7 @@ def open_sequence(
         shape=lambda: truth.read_shape(folder),
         mask=load_mask(mask) if mask else None,
     )
+    return rig.mounted(recording)
 
 
 class SequenceWriter:

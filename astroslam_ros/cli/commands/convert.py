@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Turn a sequence folder into a bag, or a bag into a sequence folder."""
     from astroslam_ros.io.bags import export
-    from astroslam_ros.io.inputs import is_bag, open_input
+    from astroslam_ros.io.inputs import open_input
     from astroslam_ros.io.streams import ATTITUDE
 
     if output.resolve() == source.resolve():
@@ -41,7 +41,7 @@ def command(
     if ATTITUDE not in recording.streams:
         warnings.append("the bag has no attitude topic, and a run will need attitude.csv")
 
-    to_bag = not is_bag(source) or output.suffix in export.FILE_SUFFIXES
+    to_bag = recording.image_topic is None or output.suffix in export.FILE_SUFFIXES
     write = export.write_bag if to_bag else _write_sequence
     # Unwinding, as on Ctrl-C, removes the unfinished output.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
