@@ -42,12 +42,24 @@ def saved(path, pixels):
         ("opaque.png", np.dstack([WHITE, WHITE, WHITE, FULL])),
         ("erased.png", np.dstack([FULL, FULL, FULL, WHITE])),
         ("grey-erased.png", np.dstack([FULL, WHITE])),
+        ("grey-erased.tif", np.dstack([FULL, WHITE])),
         ("lossy.jpg", WHITE),
+        ("lossy.webp", WHITE),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_black_or_transparent_is_hidden_in_any_kind_of_file(tmp_path, name, pixels):
     np.testing.assert_array_equal(load_mask(saved(tmp_path / name, pixels)).hidden, ~SHOWN)
+
+
+def test_a_grey_level_hides_nothing_unless_it_is_declared_transparent(tmp_path, caplog):
+    image = PIL.Image.fromarray(np.maximum(WHITE, 3))
+    image.save(tmp_path / "keyed.png", transparency=3)
+    np.testing.assert_array_equal(load_mask(tmp_path / "keyed.png").hidden, ~SHOWN)
+    assert not caplog.text
+    image.save(tmp_path / "dark.png")
+    assert not load_mask(tmp_path / "dark.png").hidden.any()
+    assert "the mask hides nothing" in caplog.text
 
 
 @pytest.mark.parametrize(
