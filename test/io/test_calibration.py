@@ -12,7 +12,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.calibration import load_camera, save_camera
 from astroslam_ros.io.formats.yaml_files import dump_yaml
-from astroslam_ros.io.imagery.camera_info import camera_from_info, info_fields
+from astroslam_ros.io.imagery.camera_info import CroppedCamera, camera_from_info, info_fields
 
 CAMERA = Camera(640, 480, 500.0, 501.0, 320.5, 240.25, (-0.1, 0.01, 1e-5, 0.0, 0.0))
 INI = """\
@@ -63,6 +63,12 @@ def test_an_equidistant_lens_survives_a_file_and_a_camera_info(tmp_path):
     assert not camera_from_info(info(**fields), rectified=True).fisheye
     with pytest.raises(InputError, match="an equidistant lens has 4 finite numbers"):
         camera_from_info(info(**fields | {"d": [0.1] * 5}))
+
+
+@pytest.mark.parametrize(("word", "is_cropped"), [("yes", True), ('"true"', True), ("Off", False)])
+def test_cropped_may_be_said_in_any_usual_word(tmp_path, word, is_cropped):
+    (tmp_path / "c.yaml").write_text(dump_yaml(info_fields(CAMERA)) + f"cropped: {word}\n")
+    assert isinstance(load_camera(tmp_path / "c.yaml"), CroppedCamera) == is_cropped
 
 
 def test_ini_is_told_by_content_and_not_by_name(tmp_path):

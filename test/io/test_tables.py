@@ -36,6 +36,7 @@ SAVED = {
     "units rows, two files joined": CLEAN.replace("05\n", "05\ntime,wx,wy\n").replace(
         "wy\n", "wy\ns,1,1\n"
     ),
+    "dashes for units": CLEAN.replace("wy\n", "wy\n-,,-\n"),
     "comment under the header": CLEAN.replace("wy\n", "wy\n# cold, dark, still\n"),
     "named unit": "time_ms,wx,wy\n1531202708125,0.5,-1e-05\n1531202709500,1.25,2\n",
 }

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
@@ -24,6 +25,8 @@ _SPELLINGS = {
     ),
     "image_size": ("resolution",),
 }
+_FLAG = TypeAdapter(bool)
+"""Takes yes, on and 1 for true, as a mission's keys do."""
 _ROTATION_TOLERANCE = 0.02
 """A rotation matrix that is printed with two decimals passes."""
 
@@ -89,10 +92,14 @@ class Fields:
     def flag(self, key: str) -> bool:
         """False if it is absent."""
         value = self.get(key)
-        # An INI file has only rows of numbers.
-        if value not in (None, False, True, [0], [1]):
-            raise InputError(f"expected true or false, not {quoted(value)}", self.path, key)
-        return value in (True, [1])
+        try:
+            # An INI file has only rows of numbers.
+            return _FLAG.validate_python(
+                self.number(key) if isinstance(value, list) else value or 0
+            )
+        except ValidationError:
+            cause = f"expected true or false, not {quoted(value)}"
+            raise InputError(cause, self.path, key) from None
 
     def number(self, key: str) -> float:
         """One finite number, or zero if it is absent."""

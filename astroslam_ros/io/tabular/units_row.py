@@ -29,7 +29,7 @@ def take_units_row(
     """
     for number, line in lines:
         cells = split_row(line[:LONGEST_HEADER], header.delimiter)
-        if not "".join(cells).strip():
+        if not "".join(cells).strip(" \t-"):  # Dashes stand for no unit, or underline the header.
             continue
         is_comment = line.lstrip().startswith("#")
         bare = split_row(line[:LONGEST_HEADER].lstrip("# "), header.delimiter)
