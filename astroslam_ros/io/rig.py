@@ -49,6 +49,9 @@ class Rig:
     def mounted(self, recording: Recording) -> Recording:
         """The recording with this mount and clock in its mission, where that states none."""
         spacecraft, warnings = recording.mission.spacecraft, list(self.warnings)
+        if self.T_SC and self.T_SC.t.any() and recording.mission.length_unit != "metre":
+            # The offset is in metres, and the run has no scale to hold it against.
+            return replace(self, T_SC=self.T_SC._replace(t=np.zeros(3))).mounted(recording)
         mount, clock = spacecraft.camera_mount, spacecraft.camera
         if not mount.model_fields_set & {"rotation", "translation"}:
             update = {key: tuple(values) for key, values in self._mount_keys().items()}

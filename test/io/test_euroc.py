@@ -15,6 +15,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.bags.topics import TopicChoice
 from astroslam_ros.io.formats.yaml_files import dump_yaml
 from astroslam_ros.io.inputs import frames_at, open_input
+from astroslam_ros.io.stand_ins import StandIns
 from astroslam_ros.io.streams import ATTITUDE, GYRO
 
 # A roll, so that the camera still looks at the body.
@@ -80,6 +81,15 @@ def test_a_pose_sensor_that_is_named_gives_the_attitude_and_no_truth(folder, ori
     assert_allclose(open_input(folder, topics=both).truth().r_SG_G, original.truth().r_SG_G)
 
 
+def test_with_no_mission_the_cameras_offset_in_metres_needs_a_range(folder):
+    (folder / "mission.yaml").unlink()
+    assert_mounted(open_input(folder, stand_ins=StandIns(range_m=3000.0)))
+    mission = open_input(folder).mission
+    assert mission.length_unit == "body_radius"
+    assert mission.spacecraft.camera_mount.translation == (0, 0, 0)
+    assert_allclose(mission.spacecraft.camera_mount.R_SC, T_BC[:3, :3], atol=1e-9)
+
+
 def test_tum_vis_layout_with_a_chain_and_a_second_camera(folder, original):
     mav = folder / "mav0"
     (mav / "cam0/sensor.yaml").unlink()
@@ -126,8 +136,8 @@ def test_a_converted_folder_keeps_its_mount_and_its_truth(folder, original, tmp_
 @pytest.mark.parametrize(
     ("removed", "choice", "message"),
     [
-        ("mission.yaml", {}, "give one with --mission"),
-        ("mav0/cam0/sensor.yaml", {}, "give a file with --camera"),
+        (None, {"gyro": "none"}, "no attitude and no gyro: add attitude.csv"),
+        ("mav0/cam0/sensor.yaml", {}, "a calibration file with --camera"),
         ("mav0/cam0/data/1531202708125000000.png", {}, "line 2: no such image in data/"),
         (None, {"image": "cam7"}, "'cam7' is not among the sensors: cam0, imu0"),
         (None, {"attitude": "imu0"}, "imu0/data.csv: line 1: no column 'x'"),

@@ -19,16 +19,17 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
-from astroslam_ros.io import streams
 from astroslam_ros.io.bags.topics import NONE, TopicChoice
 from astroslam_ros.io.calibration import load_rig
 from astroslam_ros.io.euroc.folder import DESCRIPTION, EurocFolder
 from astroslam_ros.io.formats.kalibr import FROM_SENSOR
 from astroslam_ros.io.imagery.mask_files import load_mask
 from astroslam_ros.io.mission import load_mission
+from astroslam_ros.io.notes import Notes
 from astroslam_ros.io.recording import Recording, StoredImage
 from astroslam_ros.io.rig import Rig
 from astroslam_ros.io.sequence import stored_images
+from astroslam_ros.io.stand_ins import WITHOUT_ATTITUDE, WITHOUT_CAMERA, StandIns, needs_attitude
 from astroslam_ros.io.streams import ATTITUDE, GYRO, Stream
 from astroslam_ros.io.tabular.samples import read_stream, stream_of
 from astroslam_ros.io.truth import poses_at
@@ -40,19 +41,16 @@ _TRUTHS = ("state_groundtruth_estimate", "mocap", "vicon")
 """The best first. EuRoC has the first, and in some rooms the last. TUM-VI has the second."""
 _CHAINS = ("dso/camchain.yaml", "camchain-imucam.yaml", "camchain.yaml")
 _IMU_FILES = ("dso/imu_config.yaml", "imu.yaml")
+_OTHER_ATTITUDE = "add attitude.csv or name a pose sensor with --attitude-topic"
 _POSITION, _QUATERNION = ("x", "y", "z"), ("qw", "qx", "qy", "qz")
 """In the order of a table that has no header."""
 
 
 def open_euroc(
-    path: Path, mission: Path | None, camera: Path | None, choice: TopicChoice
+    path: Path, mission: Path | None, camera: Path | None, choice: TopicChoice, stand_ins: StandIns
 ) -> Recording:
     """Read the tables, and see that the images exist. The truth is left unread."""
-    folder = EurocFolder(path)
-    mission = mission or folder.file("mission.yaml")
-    if mission is None:
-        cause = "has no mission.yaml: give one with --mission (`astroslam init` writes a start)"
-        raise InputError(cause, path)
+    folder, notes = EurocFolder(path), Notes(path)
     events: list[Event] = []
     camera_name = _camera_name(folder, choice.image)
     times_s, files = folder.images(camera_name, events)
@@ -65,26 +63,40 @@ def open_euroc(
         found[GYRO] = _gyro(folder, imu, events)
     if posed:
         found[ATTITUDE] = _attitude(folder, posed, events)
-        what = "this is the star tracker, so its reference frame is I"
         scores = "the scores are not independent" if true else "no truth is taken for G"
-        _warn(events, times_s, f"{folder.table_path(posed)}: {what}, and {scores}")
-    elif ATTITUDE not in found and GYRO in found:
-        what = "I is taken to be the vehicle's frame at the first image"
-        found[ATTITUDE] = Stream(ATTITUDE, what, times_s[:1], np.array([[0.0, 0.0, 0.0, 1.0]]))
-        advice = "for another, add attitude.csv or name a pose sensor with --attitude-topic"
-        _warn(events, times_s, f"{path}: no attitude, so {what}, and the gyro turns it: {advice}")
+        notes.warn(f"{posed} is the star tracker, so its reference frame is I, and {scores}")
 
-    rig, mask = _rig(folder, camera, camera_name, imu), folder.file("mask.png")
+    if mission := mission or folder.file("mission.yaml"):
+        the_mission, mission_source = load_mission(mission, stand_ins.range_m), str(mission)
+    else:
+        lack = InputError("has no mission.yaml", path)
+        the_mission, mission_source = stand_ins.mission(found.values(), lack)
+    if ATTITUDE not in found and not the_mission.spacecraft.steady_camera:
+        if GYRO in found:
+            found[ATTITUDE] = _first_attitude(times_s, notes)
+        elif needs_attitude(the_mission):
+            raise InputError(
+                f"no attitude and no gyro: {_OTHER_ATTITUDE}; {WITHOUT_ATTITUDE}", path
+            )
+    if stand_ins.interval_s:
+        notes.warn("--interval is not used, as the images have stamps")
+
+    images, mask = partial(stored_images, times_s, files), folder.file("mask.png")
+    if stand_ins.focal_px:
+        rig = Rig(*stand_ins.camera(images(), notes))
+    else:
+        rig = load_rig(camera or _calibration_file(folder, camera_name), camera_name)
+    rig = _on_vehicle(rig, folder, camera_name, imu)
     recording = Recording(
         path=path,
-        mission=_with_gyro_noise(load_mission(mission), folder, imu),
-        mission_source=str(mission),
+        mission=_with_gyro_noise(the_mission, folder, imu),
+        mission_source=mission_source,
         camera=rig.camera,
         camera_source=rig.source,
         streams={sensor: found[sensor] for sensor in SENSORS.values() if sensor in found},
         frame_times_s=times_s,
-        images=partial(stored_images, times_s, files),
-        events=tuple(events),
+        images=images,
+        events=(*notes.events(times_s[0]), *events),
         truth=lambda: _truth(folder, true, times_s) if true else None,
         image_topic=camera_name,
         mask=load_mask(mask) if mask else None,
@@ -108,8 +120,11 @@ def _camera_name(folder: EurocFolder, picked: str | None) -> str:
     return name
 
 
-def _warn(events: list[Event], frame_times_s: Array, message: str) -> None:
-    events.append(Event(float(frame_times_s[0]), streams.WARNING, message))
+def _first_attitude(frame_times_s: Array, notes: Notes) -> Stream:
+    """One sample, which defines I. The estimator carries it on by the gyro, with its noise."""
+    what = "I is taken to be the vehicle's frame at the first image"
+    notes.warn(f"no attitude, so {what}, and the gyro turns it: for another, {_OTHER_ATTITUDE}")
+    return Stream(ATTITUDE, what, frame_times_s[:1], np.array([[0.0, 0.0, 0.0, 1.0]]))
 
 
 def _own_tables(
@@ -127,13 +142,16 @@ def _own_tables(
     return found
 
 
-def _rig(folder: EurocFolder, given: Path | None, camera_name: str, imu: str | None) -> Rig:
-    """A file that is given replaces the folder's own, but for the mount if it has none."""
-    path = given or folder.file(f"{camera_name}/{DESCRIPTION}", *_CHAINS)
+def _calibration_file(folder: EurocFolder, camera_name: str) -> Path:
+    path = folder.file(f"{camera_name}/{DESCRIPTION}", *_CHAINS)
     if path is None:
-        cause = f"no {camera_name}/{DESCRIPTION} and no camchain.yaml: give a file with --camera"
+        cause = f"no {camera_name}/{DESCRIPTION} and no camchain.yaml: {WITHOUT_CAMERA}"
         raise InputError(cause, folder.vehicle)
-    rig = load_rig(path, camera_name)
+    return path
+
+
+def _on_vehicle(rig: Rig, folder: EurocFolder, camera_name: str, imu: str | None) -> Rig:
+    """The rig with its mount in the vehicle's frame. One that has none takes the folder's."""
     if rig.T_SC is None:
         T_SC = folder.description(camera_name).pose(FROM_SENSOR)
         return replace(rig, T_SC=T_SC, mount_key=f"{camera_name}'s {FROM_SENSOR}")
