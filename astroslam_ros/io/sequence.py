@@ -6,11 +6,8 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import compress
 from pathlib import Path
 from typing import Any, Self, TextIO
-
-import numpy as np
 
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
@@ -19,7 +16,7 @@ from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io import streams, truth
-from astroslam_ros.io.calibration import load_camera, save_camera
+from astroslam_ros.io.calibration import load_rig, save_camera
 from astroslam_ros.io.files import limits
 from astroslam_ros.io.files.destinations import Layout, StagedFolder
 from astroslam_ros.io.files.file_names import find_file
@@ -30,11 +27,11 @@ from astroslam_ros.io.imagery.mask_files import load_mask
 from astroslam_ros.io.mission import load_mission, save_mission
 from astroslam_ros.io.notes import Notes
 from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.rig import Rig
 from astroslam_ros.io.stand_ins import WITHOUT_ATTITUDE, WITHOUT_CAMERA, StandIns, needs_attitude
-from astroslam_ros.io.streams import Stream
 from astroslam_ros.io.tabular import tables
+from astroslam_ros.io.tabular.samples import read_stream
 from astroslam_ros.io.tabular.times import format_time
-from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
 
 _CALIBRATION_NAMES = ("camera.yaml", "camera.yml", "camera.ini")
@@ -66,7 +63,7 @@ def open_sequence(
     for sensor in SENSORS.values():
         path = _member(folder, f"{sensor.name}.csv")
         if os.path.lexists(path):
-            found[sensor] = _read_stream(sensor, path, events)
+            found[sensor] = read_stream(sensor, path, events)
 
     own_mission, own_camera = _member(folder, "mission.yaml"), _member(folder, *_CALIBRATION_NAMES)
     if mission or os.path.lexists(own_mission):
@@ -78,20 +75,20 @@ def open_sequence(
     if streams.ATTITUDE not in found and needs_attitude(the_mission):
         raise InputError(f"no such file; {WITHOUT_ATTITUDE}", folder / "attitude.csv")
     if stand_ins.focal_px:
-        the_camera, camera_source = stand_ins.camera(images(), notes)
+        rig = Rig(*stand_ins.camera(images(), notes))
     elif camera or os.path.lexists(own_camera):
-        the_camera, camera_source = load_camera(camera or own_camera), str(camera or own_camera)
+        rig = load_rig(camera or own_camera)
     else:
         raise InputError(f"no such file: {WITHOUT_CAMERA}", own_camera)
 
     has_truth = (folder / "truth" / "trajectory.tum").exists
     mask = find_file(folder, "mask.png")
-    return Recording(
+    recording = Recording(
         path=folder,
         mission=the_mission,
         mission_source=mission_source,
-        camera=the_camera,
-        camera_source=camera_source,
+        camera=rig.camera,
+        camera_source=rig.source,
         streams=found,
         frame_times_s=times_s,
         images=images,
@@ -100,6 +97,7 @@ def open_sequence(
         shape=lambda: truth.read_shape(folder),
         mask=load_mask(mask) if mask else None,
     )
+    return rig.mounted(recording)
 
 
 class SequenceWriter:
@@ -203,23 +201,3 @@ def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path
         files.append(file)
     order = streams.stamp_order(table.times_s, path, events)
     return table.times_s[order], [files[row] for row in order]
-
-
-def _read_stream(sensor: Sensor, path: Path, events: list[Event]) -> Stream:
-    table = tables.read_table(
-        path, sensor.columns, finite=not sensor.faults_pass, may_be_empty=_scalar_columns(sensor)
-    )
-    for name in sensor.positive:
-        for row in np.flatnonzero(table.values[:, table.names.index(name)] <= 0).tolist():
-            raise InputError("must be above zero", path, f"line {table.lines[row]}, column {name}")
-    return streams.make_stream(sensor, str(path), table.times_s, table.values, events)
-
-
-def _scalar_columns(sensor: Sensor) -> list[str]:
-    """The columns that are a quantity by themselves. One of those may be unknown, such as a sigma.
-
-    A vector with one empty cell is more likely a broken file.
-    """
-    _, *quantities = vars(sensor.sample(0.0, np.ones(len(sensor.columns)))).values()
-    is_scalar = [np.size(each) == 1 for each in quantities for _ in range(np.size(each))]
-    return list(compress(sensor.columns, is_scalar))

@@ -12,11 +12,12 @@ import numpy as np
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
-from astroslam_ros.io.calibration import load_camera
+from astroslam_ros.io.calibration import load_rig
 from astroslam_ros.io.footage import decoders
 from astroslam_ros.io.mission import load_mission
 from astroslam_ros.io.notes import Notes, evenly_spaced, spacing
 from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.rig import Rig
 from astroslam_ros.io.stand_ins import (
     ASSUMED_MISSION,
     WITHOUT_ATTITUDE,
@@ -51,21 +52,20 @@ def open_film(
     if not (camera or stand_ins.focal_px):
         raise InputError(f"holds no calibration: {WITHOUT_CAMERA}", path)
     film = Film(path, stand_ins.interval_s, notes)
-    the_camera, camera_source = (
-        (load_camera(camera), str(camera)) if camera else stand_ins.camera(film.images(), notes)
-    )
-    return Recording(
+    rig = load_rig(camera) if camera else Rig(*stand_ins.camera(film.images(), notes))
+    recording = Recording(
         path=path,
         mission=the_mission,
         mission_source=str(mission or ASSUMED_MISSION),
-        camera=the_camera,
-        camera_source=camera_source,
+        camera=rig.camera,
+        camera_source=rig.source,
         streams={},
         frame_times_s=film.times_s,
         images=film.images,
         events=tuple(notes.events(film.times_s[0])),
         truth=lambda: None,
     )
+    return rig.mounted(recording)
 
 
 class Film:
