@@ -31,6 +31,8 @@ LEAST_SHAKE = 0.02
 STEADY_WANDER, STEADY_SPIN_WANDER = 0.01, 1e-4
 """In radii, and as a share of the spin, while the view turns by a radian. A camera that is only
 nearly steady makes the body seem to be pushed and twisted."""
+DRIFT_WANDER = 1.5
+"""A random walk that passes for a steady drift of the spin must be this much faster."""
 
 Keys = dict[str, Any]
 
@@ -124,7 +126,9 @@ def _noise(given: Mission, spin: Spin, orbit: Orbit, radian_s: float, is_steady:
         least_rad = LEAST_SHAKE * spin.radius
         keys["attitude"] = max(noise.attitude, least_rad, orbit.shake_rad, spin.stray_rad)
     if is_steady and noise.spin_acceleration == usual.spin_acceleration:
-        keys["spin_acceleration"] = STEADY_SPIN_WANDER / radian_s**1.5
+        # A camera that follows the body round an orbit sees its pole drift.
+        wander = max(STEADY_SPIN_WANDER, DRIFT_WANDER * spin.drift_rad_s2 * radian_s**2)
+        keys["spin_acceleration"] = wander / radian_s**1.5
     if (is_steady or given.length_unit != "metre") and noise.acceleration == usual.acceleration:
         keys["acceleration"] = STEADY_WANDER * orbit.radius / radian_s**1.5
     return keys
@@ -146,6 +150,11 @@ def _sentences(given: Mission, mission: Mission, spin: Spin) -> Iterator[str]:
             f"{math.degrees(mission.noise.attitude):.2g} degrees. I is its first frame (x right, "
             "y down, z forward), and the spin and the motion are those seen from it."
         )
+        if spin.drift_rad_s2:
+            yield (
+                "The spin changes as seen from the camera, so the body tumbles or the camera "
+                "turns. Without attitudes, the period and the pole are then only rough."
+            )
     if mission.length_unit != "metre":
         yield "With no range, every length is in body radii, and not in metres."
     elif not is_known(given.initial_state.range_m):

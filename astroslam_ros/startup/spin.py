@@ -29,6 +29,8 @@ SIGHTINGS = 1400
 """So many are picked, and their tracks kept. More add time, and no accuracy that is needed."""
 TURN_SIGMA_RAD = 5e-3
 """What a view may stray from the steady spin: by the camera's shake, or by the body's wobble."""
+MIN_DRIFT_VIEWS, DRIFT_SIGMAS, LEAST_BEND_RAD = 5, 4.0, 4e-3
+"""A bend in the strays counts if it stands clear of their scatter and of the tracks' own bias."""
 
 
 class Attitudes(NamedTuple):
@@ -51,6 +53,8 @@ class Spin:
     """(M,): which sightings it explains."""
     strays_rad: Array
     """(V, 3): each view's turn from the steady spin."""
+    times_s: Array
+    """(V,), from the first link."""
 
     @property
     def w_I(self) -> Array:
@@ -66,6 +70,19 @@ class Spin:
     def stray_rad(self) -> float:
         """The root mean square of the strays, about the axis that has the most."""
         return math.sqrt(np.mean(self.strays_rad**2, axis=0).max())
+
+    @property
+    def drift_rad_s2(self) -> float:
+        """How fast the spin clearly changes, or zero. The strays then bend as drift t^2 / 2."""
+        if len(self.times_s) < MIN_DRIFT_VIEWS:
+            return 0.0
+        span_s = float(self.times_s[-1])
+        terms, covariance = np.polyfit(self.times_s / span_s, self.strays_rad, 2, cov=True)
+        (bend, *_), (variances, *_) = terms, covariance.diagonal().T
+        is_clear = np.abs(bend) > np.hypot(DRIFT_SIGMAS * np.sqrt(variances), LEAST_BEND_RAD)
+        import os
+        if os.environ.get("DBG"): print("bend", bend.round(4), np.sqrt(variances).round(4), self.turn_rad)
+        return 2 * math.hypot(*bend) / span_s**2 if is_clear.any() else 0.0
 
     @property
     def facing(self) -> float:
@@ -105,6 +122,7 @@ def _fit(links: list[Link], prior: _SteadySpin, w_I: Array, pixel_rad: float) ->
         cost,
         bundle.misses_rad < MAX_MISS_PX * pixel_rad,
         strays_rad,
+        prior.times_s,
     )
 
 
@@ -167,13 +185,13 @@ class _SteadySpin:
     """The bundle's prior: each view's stray Log(R_CG (R_CI Exp(w t))^T) is small."""
 
     def __init__(self, links: list[Link], attitudes: Attitudes) -> None:
-        self._times_s = np.array([link.time_s - links[0].time_s for link in links])
+        self.times_s = np.array([link.time_s - links[0].time_s for link in links])
         self._R_CI = attitudes.R_CI
         self._sigmas_rad = np.hypot(attitudes.sigmas_rad, TURN_SIGMA_RAD)
 
     def R_CG(self, w_I: Array) -> Array:
         """(V, 3, 3): the views' rotations under a spin."""
-        turns, _ = rotations.exp_and_right_jacobians(np.outer(self._times_s, w_I))
+        turns, _ = rotations.exp_and_right_jacobians(np.outer(self.times_s, w_I))
         R_CG: Array = self._R_CI @ turns
         return R_CG
 
@@ -184,9 +202,9 @@ class _SteadySpin:
 
     def __call__(self, bundle: Bundle) -> tuple[Array, Array]:
         """A small stray changes by a view's turn d, and by -R_CG Jr(w t) t dw."""
-        count = len(self._times_s)
-        _, rights = rotations.exp_and_right_jacobians(np.outer(self._times_s, bundle.w))
+        count = len(self.times_s)
+        _, rights = rotations.exp_and_right_jacobians(np.outer(self.times_s, bundle.w))
         by_views = np.kron(np.eye(count), np.eye(VIEW_SIZE)[TURN])
-        by_w = -(self.R_CG(bundle.w) @ rights * self._times_s[:, None, None]).reshape(-1, 3)
+        by_w = -(self.R_CG(bundle.w) @ rights * self.times_s[:, None, None]).reshape(-1, 3)
         sigmas = np.repeat(self._sigmas_rad, 3)
         return self.strays_rad(bundle).ravel() / sigmas, np.hstack([by_views, by_w]) / sigmas[:, None]
