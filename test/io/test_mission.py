@@ -69,7 +69,7 @@ def test_a_name_stays_text(name):
         ("radius", "raduis", "line 4, body.raduis: unknown key; did you mean 'radius'?"),
         ("  gm", "gm", "line 4"),
         ("  time:", "  radius:", "did you mean 'body.radius'?"),
-        ("  gm: 4.892\n", "", "line 1, body.gm: this key is required"),
+        ("  position_sigma: 10.0\n", "", "position_sigma is required with position"),
         ("4.892", "-1", "line 3, body.gm: should be greater than or equal to 0, not -1"),
         ("4.892", "4,892", "use a decimal point"),
         ("4.892", "true", "line 3, body.gm: expected a number"),
