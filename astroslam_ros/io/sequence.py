@@ -1,15 +1,13 @@
-"""The sequence folder."""
+"""The sequence folder, of which all but the images may be lacking."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import compress
 from pathlib import Path
 from typing import Any, Self, TextIO
-
-import numpy as np
 
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
@@ -18,19 +16,22 @@ from astroslam_ros.core.measurements import Event, Frame, Measurement
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.io import streams, truth
-from astroslam_ros.io.calibration import load_camera, save_camera
+from astroslam_ros.io.calibration import load_rig, save_camera
 from astroslam_ros.io.files import limits
 from astroslam_ros.io.files.destinations import Layout, StagedFolder
 from astroslam_ros.io.files.file_names import find_file
 from astroslam_ros.io.files.text import quoted
+from astroslam_ros.io.footage import image_folder
 from astroslam_ros.io.imagery import image_files
 from astroslam_ros.io.imagery.mask_files import load_mask
 from astroslam_ros.io.mission import load_mission, save_mission
+from astroslam_ros.io.notes import Notes
 from astroslam_ros.io.recording import Recording, StoredImage
-from astroslam_ros.io.streams import Stream
+from astroslam_ros.io.rig import Rig
+from astroslam_ros.io.stand_ins import WITHOUT_ATTITUDE, WITHOUT_CAMERA, StandIns, needs_attitude
 from astroslam_ros.io.tabular import tables
+from astroslam_ros.io.tabular.samples import read_stream
 from astroslam_ros.io.tabular.times import format_time
-from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
 
 _CALIBRATION_NAMES = ("camera.yaml", "camera.yml", "camera.ini")
@@ -48,34 +49,55 @@ LAYOUT = layout()
 
 
 def open_sequence(
-    folder: Path, mission: Path | None = None, camera: Path | None = None
+    folder: Path,
+    mission: Path | None = None,
+    camera: Path | None = None,
+    stand_ins: StandIns | None = None,
 ) -> Recording:
     """Read the tables of a sequence, and see that its images exist. The truth is left unread."""
     events: list[Event] = []
-    mission = mission or _member(folder, "mission.yaml")
-    camera = camera or _member(folder, *_CALIBRATION_NAMES)
-    times_s, files = read_image_list(folder, events)
+    stand_ins, notes = stand_ins or StandIns(), Notes(folder)
+    times_s, files = timed_images(folder, stand_ins.interval_s, events, notes)
+    images = partial(stored_images, times_s, files)
     found = {}
     for sensor in SENSORS.values():
         path = _member(folder, f"{sensor.name}.csv")
-        if sensor is streams.ATTITUDE or path.exists():
-            found[sensor] = _read_stream(sensor, path, events)
+        if os.path.lexists(path):
+            found[sensor] = read_stream(sensor, path, events)
+
+    own_mission, own_camera = _member(folder, "mission.yaml"), _member(folder, *_CALIBRATION_NAMES)
+    if mission or os.path.lexists(own_mission):
+        mission = mission or own_mission
+        the_mission, mission_source = load_mission(mission, stand_ins.range_m), str(mission)
+    else:
+        lack = InputError("no such file", own_mission)
+        the_mission, mission_source = stand_ins.mission(found.values(), lack)
+    if streams.ATTITUDE not in found and needs_attitude(the_mission):
+        raise InputError(f"no such file; {WITHOUT_ATTITUDE}", folder / "attitude.csv")
+    if stand_ins.focal_px:
+        rig = Rig(*stand_ins.camera(images(), notes))
+    elif camera or os.path.lexists(own_camera):
+        rig = load_rig(camera or own_camera)
+    else:
+        raise InputError(f"no such file: {WITHOUT_CAMERA}", own_camera)
+
     has_truth = (folder / "truth" / "trajectory.tum").exists
     mask = find_file(folder, "mask.png")
-    return Recording(
+    recording = Recording(
         path=folder,
-        mission=load_mission(mission),
-        mission_source=str(mission),
-        camera=load_camera(camera),
-        camera_source=str(camera),
+        mission=the_mission,
+        mission_source=mission_source,
+        camera=rig.camera,
+        camera_source=rig.source,
         streams=found,
         frame_times_s=times_s,
-        images=partial(stored_images, times_s, files),
-        events=tuple(events),
+        images=images,
+        events=(*notes.events(times_s[0]), *events),
         truth=lambda: truth.read_truth(folder) if has_truth() else None,
         shape=lambda: truth.read_shape(folder),
         mask=load_mask(mask) if mask else None,
     )
+    return rig.mounted(recording)
 
 
 class SequenceWriter:
@@ -148,6 +170,22 @@ def stored_images(times_s: Array, files: list[Path]) -> Iterator[StoredImage]:
         yield StoredImage(time_s, str(file), partial(_read_image, file))
 
 
+def has_image_list(folder: Path) -> bool:
+    """Whether a folder has an images.csv."""
+    return os.path.lexists(_member(folder, "images.csv"))
+
+
+def timed_images(
+    folder: Path, interval_s: float | None, events: list[Event], notes: Notes
+) -> tuple[Array, list[Path]]:
+    """The times and files of images.csv, or else of the images that the folder holds."""
+    if not has_image_list(folder) and image_folder.image_files(folder):
+        return image_folder.list_images(folder, interval_s, notes)
+    if interval_s is not None:
+        notes.warn("--interval is not used, as images.csv gives the times")
+    return read_image_list(folder, events)
+
+
 def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path]]:
     """The times and files of images.csv, in stamp order. Warnings are added to ``events``."""
     path = _member(folder, "images.csv")
@@ -163,23 +201,3 @@ def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path
         files.append(file)
     order = streams.stamp_order(table.times_s, path, events)
     return table.times_s[order], [files[row] for row in order]
-
-
-def _read_stream(sensor: Sensor, path: Path, events: list[Event]) -> Stream:
-    table = tables.read_table(
-        path, sensor.columns, finite=not sensor.faults_pass, may_be_empty=_scalar_columns(sensor)
-    )
-    for name in sensor.positive:
-        for row in np.flatnonzero(table.values[:, table.names.index(name)] <= 0).tolist():
-            raise InputError("must be above zero", path, f"line {table.lines[row]}, column {name}")
-    return streams.make_stream(sensor, str(path), table.times_s, table.values, events)
-
-
-def _scalar_columns(sensor: Sensor) -> list[str]:
-    """The columns that are a quantity by themselves. One of those may be unknown, such as a sigma.
-
-    A vector with one empty cell is more likely a broken file.
-    """
-    _, *quantities = vars(sensor.sample(0.0, np.ones(len(sensor.columns)))).values()
-    is_scalar = [np.size(each) == 1 for each in quantities for _ in range(np.size(each))]
-    return list(compress(sensor.columns, is_scalar))

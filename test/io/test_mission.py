@@ -69,7 +69,7 @@ def test_a_name_stays_text(name):
         ("radius", "raduis", "line 4, body.raduis: unknown key; did you mean 'radius'?"),
         ("  gm", "gm", "line 4"),
         ("  time:", "  radius:", "did you mean 'body.radius'?"),
-        ("  gm: 4.892\n", "", "line 1, body.gm: this key is required"),
+        ("  position_sigma: 10.0\n", "", "position_sigma is required with position"),
         ("4.892", "-1", "line 3, body.gm: should be greater than or equal to 0, not -1"),
         ("4.892", "4,892", "use a decimal point"),
         ("4.892", "true", "line 3, body.gm: expected a number"),
@@ -113,14 +113,20 @@ def test_any_edit_is_read_or_refused(start, length, inserted):
 
 def test_the_template_is_sound_and_shows_every_key():
     plausibility.check_mission(parse_mission(TEMPLATE, "template"), "template")
-    uncommented = re.sub(r"(?m)^(  +)# (\w+: )", r"\1\2", TEMPLATE)
-    mission = parse_mission(uncommented, "template")
+    uncommented = re.sub(r"(?m)^(  +|(?=# length_unit))# (\w+: )", r"\1\2", TEMPLATE)
+    # The position and the range exclude each other.
+    mission, by_range = (
+        parse_mission(re.sub(rf"(?m)^  {key}: .*", "", uncommented), "template")
+        for key in ("range", "position")
+    )
+    start = mission.initial_state
+    shown = start.model_fields_set | by_range.initial_state.model_fields_set
+    assert shown == set(type(start).model_fields)
     for section in (
         mission,
         mission.body,
         mission.spacecraft,
         mission.spacecraft.altimeter,
         mission.noise,
-        mission.initial_state,
     ):
         assert section.model_fields_set == set(type(section).model_fields)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -20,41 +20,54 @@ from astroslam_ros.io.bags.selection import Selection, has_name, option
 from astroslam_ros.io.bags.survey import Topic, survey
 from astroslam_ros.io.bags.topics import TopicChoice
 from astroslam_ros.io.bags.truth import shape_of, truth_at
-from astroslam_ros.io.calibration import load_camera
+from astroslam_ros.io.calibration import load_rig
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.io.mission import load_mission, parse_mission
+from astroslam_ros.io.notes import Notes
 from astroslam_ros.io.recording import Recording, StoredImage
+from astroslam_ros.io.rig import Rig
+from astroslam_ros.io.stand_ins import WITHOUT_CAMERA, StandIns
 from astroslam_ros.io.streams import Stream
 from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
 
 
 def open_bag(
-    path: Path, mission: Path | None, camera: Path | None, choice: TopicChoice
+    path: Path,
+    mission: Path | None,
+    camera: Path | None,
+    choice: TopicChoice,
+    stand_ins: StandIns | None = None,
 ) -> Recording:
     """Read a bag once through, for all but the pixels. Files take the place of its own topics."""
-    given_mission = (load_mission(mission), str(mission)) if mission else None
-    given_camera = (load_camera(camera), str(camera)) if camera else None
+    stand_ins, notes = stand_ins or StandIns(), Notes(path)
+    given_mission = (load_mission(mission, stand_ins.range_m), str(mission)) if mission else None
     reader = BagReader(path, choice)
     found = {sensor: stream for sensor in SENSORS.values() if (stream := reader.stream(sensor))}
     poses = reader.truth_topic()
     rates = reader.named(topics.TRUTH_RATES, messages.TWIST)
-    the_mission, mission_source = given_mission or reader.mission()
-    the_camera, camera_source = given_camera or reader.camera()
-    return Recording(
+    the_mission, mission_source = given_mission or reader.mission(stand_ins, found.values())
+    if stand_ins.focal_px:
+        rig = Rig(*stand_ins.camera(reader.images(), notes))
+    else:
+        rig = load_rig(camera, reader.image_topic.name) if camera else Rig(*reader.camera())
+    if stand_ins.interval_s:
+        notes.warn("--interval is not used, as the images have stamps")
+    recording = Recording(
         path=path,
         mission=the_mission,
         mission_source=mission_source,
-        camera=the_camera,
-        camera_source=camera_source,
+        camera=rig.camera,
+        camera_source=rig.source,
         streams=found,
         frame_times_s=reader.frame_times_s,
         images=reader.images,
-        events=tuple(reader.events),
+        events=(*notes.events(reader.frame_times_s[0]), *reader.events),
         truth=lambda: truth_at(reader.frame_times_s, poses, rates),
         shape=lambda: shape_of(reader.named(topics.TRUTH_SHAPE, messages.MESH)),
         image_topic=reader.image_topic.name,
     )
+    return rig.mounted(recording)
 
 
 class BagReader:
@@ -62,7 +75,7 @@ class BagReader:
 
     def __init__(self, path: Path, choice: TopicChoice) -> None:
         self.events: list[Event] = []
-        self._bag = Bag(path)
+        self._bag, self._choice = Bag(path), choice
         self._topics = survey(self._bag)
         self._selection = Selection(self._topics, choice, path)
         image_topic = self._selection.find("image")
@@ -83,6 +96,7 @@ class BagReader:
     def stream(self, sensor: Sensor) -> Stream | None:
         """The samples of a sensor, if a topic has them."""
         topic = self._selection.find(sensor.name)
+        self._warn_of_withheld(sensor, topic)
         if topic is None:
             unsure = self._selection.passed_over(sensor.name) if sensor.keyword else []
             if unsure:
@@ -108,20 +122,26 @@ class BagReader:
             self._warn(f"no truth is taken, as {error.cause}")
             return None
 
-    def mission(self) -> tuple[Mission, str]:
-        """The mission that the bag carries, and where."""
+    def mission(
+        self, stand_ins: StandIns | None = None, found: Iterable[Stream] = ()
+    ) -> tuple[Mission, str]:
+        """The mission that the bag carries, and where. Else that of the stand-ins, if given."""
         topic = self.named(topics.MISSION, messages.STRING)
         if topic is None or topic.last is None:
-            cause = "carries no mission: give one with --mission (`astroslam init` writes a start)"
-            raise InputError(cause, self._bag.path)
-        source = self._source(topic)
-        return parse_mission(messages.deserialize(topic.last).data, source), source
+            lack = InputError(
+                "carries no mission (`astroslam init` writes a start)", self._bag.path
+            )
+            if stand_ins is None:
+                raise lack
+            return stand_ins.mission(found, lack)
+        source, text = self._source(topic), messages.deserialize(topic.last).data
+        return parse_mission(text, source, stand_ins.range_m if stand_ins else None), source
 
     def camera(self) -> tuple[Camera, str]:
         """The first usable calibration, and where it is."""
         topic = self._selection.find("camera_info", beside=self.image_topic)
         if topic is None:
-            raise self._lacks("camera_info", ": give a calibration file with --camera")
+            raise self._lacks("camera_info", f": {WITHOUT_CAMERA}")
         source = self._source(topic)
         rectified = is_rectified(self.image_topic.name)
         cameras, failures = [], []
@@ -154,6 +174,18 @@ class BagReader:
 
     def _warn(self, message: str) -> None:
         self.events.append(Event(float(self.frame_times_s[0]), streams.WARNING, message))
+
+    def _warn_of_withheld(self, sensor: Sensor, taken: Topic | None) -> None:
+        """Of the topic that is used, or of all that might have been if none is."""
+        if getattr(self._choice, sensor.name) == topics.NONE:
+            return
+        for topic in [taken] if taken else self._topics:
+            for (whose, how), count in topic.withheld.items():
+                if whose is sensor:
+                    total = len(topic.times_s)
+                    loss = "samples are dropped" if taken and count < total else "is not used"
+                    cause = f"in {count} of {total} messages, {how}"
+                    self._warn(f"{topic.name}: {sensor.name} {loss}: {cause}")
 
     def _warn_of_damage(self, topic: Topic) -> None:
         if topic.damaged:
