@@ -59,11 +59,13 @@ def test_every_sensor_comes_into_the_vehicles_frame(folder, original, inner):
     assert list(frames_at(folder / inner, [START_S], recording.image_topic)) == [START_S]
 
 
-def test_the_ground_truth_is_not_read_unasked(folder):
+def test_the_ground_truth_is_not_read_unasked(folder, original):
     (folder / "mav0/state_groundtruth_estimate0/data.csv").write_text("broken")
     recording = open_input(folder, checks=False)
-    first = recording.streams[ATTITUDE]
-    assert (first.times_s.tolist(), first.values.tolist()) == ([START_S], [[0, 0, 0, 1]])
+    found, given = recording.streams[ATTITUDE], original.streams[ATTITUDE]
+    R_IS = Rotation.from_quat(given.values[np.isin(given.times_s, original.frame_times_s)])
+    # The gyro's noise adds up to some 1e-5 rad, of a turn of 0.42.
+    assert (Rotation.from_quat(found.values).inv() * R_IS[0].inv() * R_IS).magnitude().max() < 1e-4
     (event,) = recording.events
     assert "I is taken to be the vehicle's frame at the first image" in event.message
     with pytest.raises(InputError, match=r"check it against the attitude \(I is taken to be"):

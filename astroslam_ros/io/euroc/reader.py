@@ -9,11 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate, compress
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Event
@@ -34,6 +36,7 @@ from astroslam_ros.io.streams import ATTITUDE, GYRO, Stream
 from astroslam_ros.io.tabular.samples import read_stream, stream_of
 from astroslam_ros.io.truth import poses_at
 from astroslam_ros.sensors.attitude import LENGTH_TOLERANCE
+from astroslam_ros.sensors.gyro import MAX_RATE_RAD_S
 from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
 
@@ -73,7 +76,7 @@ def open_euroc(
         the_mission, mission_source = stand_ins.mission(found.values(), lack)
     if ATTITUDE not in found and not the_mission.spacecraft.steady_camera:
         if GYRO in found:
-            found[ATTITUDE] = _first_attitude(times_s, notes)
+            found[ATTITUDE] = _attitude_by_gyro(found[GYRO], times_s, notes)
         elif needs_attitude(the_mission):
             raise InputError(
                 f"no attitude and no gyro: {_OTHER_ATTITUDE}; {WITHOUT_ATTITUDE}", path
@@ -120,11 +123,30 @@ def _camera_name(folder: EurocFolder, picked: str | None) -> str:
     return name
 
 
-def _first_attitude(frame_times_s: Array, notes: Notes) -> Stream:
-    """One sample, which defines I. The estimator carries it on by the gyro, with its noise."""
+def _attitude_by_gyro(gyro: Stream, frame_times_s: Array, notes: Notes) -> Stream:
+    """R_IS at each image until the gyro ends, with I as S at the first. By the trapezoid rule,
+
+        R_IS1 = R_IS0 Exp((w0 + w1) dt / 2)
+
+    The estimator would not do this itself: it trusts no gyro that a star tracker has not checked.
+    """
+    sound = np.hypot.reduce(gyro.values, axis=1) <= MAX_RATE_RAD_S
+    if not sound.any():
+        raise InputError(f"no rate to find the attitude from: {_OTHER_ATTITUDE}", gyro.source)
+    known_s, first_s = gyro.times_s[sound], frame_times_s[0]
+    times_s = np.union1d(frame_times_s, known_s)
+    times_s = times_s[(times_s >= first_s) & (times_s <= max(known_s[-1], first_s))]
+    w_S = np.column_stack([np.interp(times_s, known_s, axis) for axis in gyro.values[sound].T])
+    steps_rad = (w_S[:-1] + w_S[1:]) / 2 * np.diff(times_s)[:, None]
+    R_IS = accumulate(map(rotations.exp, steps_rad), np.matmul, initial=np.eye(3))
+    at_image = np.isin(times_s, frame_times_s)
+    q_IS = np.array([rotations.to_quaternion(R) for R in compress(R_IS, at_image)])
     what = "I is taken to be the vehicle's frame at the first image"
-    notes.warn(f"no attitude, so {what}, and the gyro turns it: for another, {_OTHER_ATTITUDE}")
-    return Stream(ATTITUDE, what, frame_times_s[:1], np.array([[0.0, 0.0, 0.0, 1.0]]))
+    notes.warn(
+        f"no attitude, so {what}, and the gyro turns it; let noise.attitude cover its drift, "
+        f"or {_OTHER_ATTITUDE}"
+    )
+    return Stream(ATTITUDE, what, times_s[at_image], q_IS)
 
 
 def _own_tables(
