@@ -88,6 +88,7 @@ class BurnWatch:
         self._surprises: list[float] = []
         self._open_links = range(0)
         self._seen = self._last_seen = 0
+        self._miss_m_s = 0.0
         self._blind: set[int] = set()
         self._previous: Estimate | None = None
 
@@ -127,15 +128,12 @@ class BurnWatch:
             # The forecasts may have begun afresh since the burn, if a constant was blamed first.
             start = first.keyframe + 1 - max(EARLIER_KEYFRAMES - latest, 0)
             miss_m_s = math.hypot(*first.offset[VELOCITY])
-        if stray_m:
-            # It has built up since the landmarks were last seen.
-            start = (
-                min(start, max(self._last_seen - 1, graph.oldest) + 1)
-                if self._surprises
-                else self._last_seen
-            )
-            since_s = graph.times_s[-1] - graph.times_s[min(self._last_seen, graph.newest - 1)]
-            miss_m_s = max(miss_m_s, stray_m / since_s)
+        if stray_m:  # It has built up since landmarks were last seen.
+            seen = min(self._last_seen, graph.newest - 1)
+            start = min(start, seen) if self._surprises else seen
+            miss_m_s = max(miss_m_s, stray_m / (graph.times_s[-1] - graph.times_s[seen]))
+        # A second alarm finds the estimate nearer already, which must not narrow the links again.
+        miss_m_s = self._miss_m_s = max(miss_m_s, self._miss_m_s if self._open_links else 0.0)
         self._open_links = range(min([start, *self._open_links[:1]]), graph.newest + 1)
         self._seen = 0
         sigma_m_s = max(OPEN_MISSES * miss_m_s, OPEN_SPEEDS * _surface_m_s(graph))

@@ -46,12 +46,12 @@ class Diagnosis:
         estimate: Estimate,
         samples_chi2: float,
         cut: int,
-        stray_m: float = 0.0,
+        stray_m: float,
     ) -> bool:
         """Test the newest keyframe. True if the graph has changed: solve, then ``rebase``.
 
-        ``samples_chi2`` is ``Observations.misfit_chi2``. The keyframes before ``cut`` will have
-        been marginalised by the next call.
+        ``samples_chi2`` and ``stray_m`` are ``Observations.misfit_chi2`` and ``stray_m``. The
+        keyframes before ``cut`` will have been marginalised by the next call.
         """
         burns, suspects = self._burns, self._suspects
         self._innovations.add(graph, estimate, samples_chi2)

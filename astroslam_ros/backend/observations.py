@@ -63,7 +63,7 @@ class Observations:
         self.misfit_chi2 = 0.0
         """The mean over the newest keyframe's samples, at the solution."""
         self.stray_m = 0.0
-        """How far off the prediction was, if the newest samples have shown that the orbit changed."""
+        """How far the newest outline lay from its prediction, if it showed a change of orbit."""
         self._graph = graph
         self._predictor = predictor
         self._gates: dict[str, Gate] = {}
@@ -84,7 +84,8 @@ class Observations:
     ) -> list[Weighed]:
         """The star tracker's word and the waiting samples, as far as a prediction bears them out.
 
-        They are for the keyframe that is about to be added, at the prediction's time.
+        They are for the keyframe that is about to be added, at the prediction's time. ``seen`` is
+        the body's outline in its image.
         """
         waiting: list[tuple[Sensor, Any]] = [
             (SENSORS[type(sample)], sample)

@@ -185,7 +185,7 @@ class Smoother:
             self.observations.forget(used)
 
     def _change_rad(self, keyframe: int, pose: CameraPose) -> float:
-        """How far the view has turned from a keyframe's to the newest, or the light if that is more.
+        """How far the view has turned since a keyframe, or the light if that is more.
 
         Seen from over the pole the view hardly turns, but the shadows move, and tracks with them.
         """

@@ -70,7 +70,6 @@ class Frontend:
         self._fallback: View | None = None
         self._proven = False
         self._frames = 0
-        self._unmapped_keyframes = 0
         self._travelled_rad = 0.0
         self._keyframes = 0
         if saved_map:
@@ -111,13 +110,14 @@ class Frontend:
             ready = self._without_clutter(ready, predicted.state)
 
         if ready:
-            # 3. Find the keyframe's features from that pose.
+            # 3. Find the keyframe's features from that pose, or failing that, by their looks.
             found = self._match(ready, pose, predicted)
             if found:
                 tracks = Tracks(time_s, found.ids, found.pixels)
 
             # 4. Once the view has changed enough, this image becomes the next keyframe.
             if self._needs_keyframe(time_s, found, pose):
+                is_held = self._is_held(found)
                 now = self._sighting(ready, pose, predicted, found)
 
                 # 5. Look for a remembered view, and take up its landmarks again.
@@ -128,8 +128,8 @@ class Frontend:
                 self._start_keyframe(time_s, now, features)
                 tracks = replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
 
-                # 7. While there are no landmarks, the body's outline must hold the estimate.
-                if ready.disc and self._unmapped_keyframes > START_KEYFRAMES:
+                # 7. While no landmark is followed, the body's outline must hold the estimate.
+                if ready.disc and not is_held:
                     tracks = replace(tracks, outline=self._optics.outline(time_s, ready.disc))
 
         return replace(tracks, view=record, events=self._events.take())
@@ -213,6 +213,12 @@ class Frontend:
         pointing_px = SURPRISE_SIGMAS * self._mission.noise.attitude * self._optics.camera.focal_px
         return len(found) < FEW_SHARE * len(view.features) or stray_px > SURPRISE_PX + pointing_px
 
+    def _is_held(self, found: Features | None) -> bool:
+        """Whether enough of the features found have depths, or it is too early to expect that."""
+        view = self._keyframe
+        mapped = view.mapped[view.rows_of(found.ids)].sum() if view and found else 0
+        return bool(mapped >= MIN_TRACKS) or self._keyframes < START_KEYFRAMES
+
     def _sighting(
         self, picture: Picture, pose: CameraPose, predicted: Estimate, found: Features | None
     ) -> Sighting:
@@ -220,9 +226,7 @@ class Frontend:
         left = self._fallback = self._keyframe if found else None
         # A break in the tracks counts as a long way round, so that any place may mend it.
         self._travelled_rad += left.pose.parallax_rad(pose) if left else math.pi
-        is_mapped = left and found and left.mapped[left.rows_of(found.ids)].sum() >= MIN_TRACKS
         self._keyframes += 1
-        self._unmapped_keyframes = 0 if is_mapped else self._keyframes
         sun_I = self._mission.body.sun_I
         return Sighting(
             picture,

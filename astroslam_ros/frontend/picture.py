@@ -52,7 +52,7 @@ SHADING_SIGMA_PX = 2.5
 LIMB_CLEARANCE_PX = 5
 """At half size, so about the radius of a patch: one that holds the limb does not move as ground."""
 ROOMY_AREA_PX2 = 40_000
-"""Usable ground that holds the default 220 features at their spacing, with gaps where it is bland."""
+"""Usable ground that holds the default 220 features at their spacing, with some bland gaps."""
 MIN_SCALE, SCALE_STEP = 0.5, 0.125
 """A patch of under half the size has too few pixels to be told from its neighbours."""
 COARSE_FLOOR = 1.0

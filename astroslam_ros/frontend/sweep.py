@@ -80,7 +80,7 @@ def _places(near_px: Array, far_px: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _kernels(patch: Array, warp: Array) -> tuple[Array, Array]:
-    """K slopes (K, 2), and for each, w P / sqrt(sum w P^2) on the new image's pixels (K, side^2)."""
+    """Slopes (K, 2), and for each w P / sqrt(sum w P^2) on the new image's pixels (K, side^2)."""
     flat, by_depth = warp[:, _IMAGE_AXES], warp[:, _DEPTH]
     u, v = lean = np.linalg.solve(flat, by_depth)
     slopes = _TRIED @ np.array([[u, v], [-v, u]]) / max(float(np.hypot(u, v)), 1e-9)

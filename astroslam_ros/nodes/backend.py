@@ -6,8 +6,10 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 from astroslam_msgs import msg
+from geometry_msgs.msg import Vector3Stamped
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -28,6 +30,7 @@ from astroslam_ros.nodes.estimation.navigation import (
     Flight,
     NavigationNode,
 )
+from astroslam_ros.nodes.estimation.pairing import DEPTH, Pairing
 from astroslam_ros.nodes.estimation.pose_output import PoseOutput
 from astroslam_ros.nodes.estimation.solver import Solver, SolverProcess
 from astroslam_ros.nodes.messages import navigation_messages as messages
@@ -42,6 +45,13 @@ from astroslam_ros.warm_up import warm_up_predictor
 RESTART_FRAMES = 1
 """The frontend passes on no stale frame, so tracks from the past mean that time has jumped."""
 LEVELS = {verdict.DOUBTFUL: WARN, verdict.FAILED: ERROR}
+
+
+class _Seen(NamedTuple):
+    """What the frontend sends of one image."""
+
+    tracks: msg.Tracks
+    outline: Vector3Stamped | None
 
 
 class BackendNode(NavigationNode):
@@ -82,7 +92,9 @@ class BackendNode(NavigationNode):
         self._states = self.create_publisher(msg.Estimate, topics.STATE, 100)
         self._constants = self.create_publisher(msg.Constants, topics.CONSTANTS, LATCHED_QUEUE)
         self._missions = self.create_publisher(String, topics.MISSION, LATCHED)
-        self._tracks = self.listen(msg.Tracks, topics.TRACKS, self._on_tracks, 20)
+        outlines = Vector3Stamped, topics.OUTLINE
+        paired = Pairing(self, outlines, lambda tracks: tracks.keyframe, self._on_tracks)
+        self._tracks = self.listen(msg.Tracks, topics.TRACKS, paired.add, DEPTH)
         self.create_subscription(msg.Event, topics.NOTES, self._on_note, 100)
         self._requests.offer("astroslam/save", self._save)
         self._requests.offer("astroslam/reset", self._reset)
@@ -103,15 +115,15 @@ class BackendNode(NavigationNode):
     def flight_of(self, flight: Flight, job: Job) -> Flight | None:
         if not flight.mission.unknown:
             return flight
-        found = self._receiver.found_for(flight, job, from_stamp(job.message.run_start))
+        found = self._receiver.found_for(flight, job, from_stamp(job.message.tracks.run_start))
         if found is not self._found:
             self._found = found
             self.end_run()  # a frontend that was restarted has chosen another G
         return replace(flight, mission=found.mission, found=found) if found else None
 
     def begin(self, flight: Flight, job: Job) -> None:
-        mission = _starting_at(flight.mission, from_stamp(job.message.run_start))
-        camera = camera_from_info(job.message.camera, self._tracks.topic)
+        mission = _starting_at(flight.mission, from_stamp(job.message.tracks.run_start))
+        camera = camera_from_info(job.message.tracks.camera, self._tracks.topic)
         self._make_room()
         played = flight.playback
         source = (played.input, played.image_topic) if played else self._source
@@ -128,8 +140,8 @@ class BackendNode(NavigationNode):
             for sample in [*samples, *self.inbox.waiting_samples()]:
                 self._poses.add(sample)
         self._pass_notes()
-        tracks = messages.from_tracks(job.message)
-        guide = self._solver.update(samples, tracks, job.message.frontend_s)
+        tracks = messages.from_tracks(*job.message)
+        guide = self._solver.update(samples, tracks, job.message.tracks.frontend_s)
         answer = messages.to_guide(job.time_s, self._run_id, guide)
         if guide is not None:
             self._estimate = guide.estimate
@@ -227,9 +239,9 @@ class BackendNode(NavigationNode):
         while self._run_id and self._notes:
             self._solver.note(self._notes.popleft())
 
-    def _on_tracks(self, message: msg.Tracks) -> None:
+    def _on_tracks(self, message: msg.Tracks, outline: Vector3Stamped | None) -> None:
         self._tracks_at_s, self._refusal = time.monotonic(), None
-        self.inbox.add_frame(from_stamp(message.header.stamp), message)
+        self.inbox.add_frame(from_stamp(message.header.stamp), _Seen(message, outline))
 
     def _on_note(self, message: msg.Event) -> None:
         event = messages.from_event(message)

@@ -7,6 +7,7 @@ import time
 from dataclasses import replace
 
 from astroslam_msgs import msg
+from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_srvs.srv import Trigger
 
@@ -21,7 +22,6 @@ from astroslam_ros.io.checks.camera_mode import check_camera_mode
 from astroslam_ros.io.imagery import image_codec
 from astroslam_ros.io.imagery.camera_info import camera_from_info, is_rectified
 from astroslam_ros.nodes.estimation.answers import Answers
-from astroslam_ros.nodes.estimation.guide_input import GuideInput
 from astroslam_ros.nodes.estimation.handover import MissionFinder
 from astroslam_ros.nodes.estimation.inbox import Job
 from astroslam_ros.nodes.estimation.navigation import (
@@ -30,11 +30,12 @@ from astroslam_ros.nodes.estimation.navigation import (
     Flight,
     NavigationNode,
 )
+from astroslam_ros.nodes.estimation.pairing import DEPTH, Pairing
 from astroslam_ros.nodes.messages import navigation_messages as messages
 from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, from_stamp, to_header, to_stamp
 from astroslam_ros.nodes.messages.images import to_camera_info
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import ERROR, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED_QUEUE, Status, run
 from astroslam_ros.nodes.runtime.requests import Requests
 from astroslam_ros.nodes.visuals.tracks_view import TracksView
 from astroslam_ros.warm_up import warm_up_frontend
@@ -64,9 +65,12 @@ class FrontendNode(NavigationNode):
         self._requests = Requests(self)
 
         self._tracks = self.create_publisher(msg.Tracks, topics.TRACKS, 20)
+        self._outlines = self.create_publisher(Vector3Stamped, topics.OUTLINE, LATCHED_QUEUE)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
         self._view = TracksView(self)
-        self._guide_input = GuideInput(self, self._on_guide)
+        constants = msg.Constants, topics.CONSTANTS
+        guides = Pairing(self, constants, lambda guide: bool(guide.estimate), self._on_guide)
+        self.create_subscription(msg.Guide, topics.GUIDE, guides.add, DEPTH)
         self._listen_to_camera()
         self._requests.offer(topics.FINISH_STARTUP, self._finish_startup)
         self.start_worker(self.work)
@@ -149,6 +153,8 @@ class FrontendNode(NavigationNode):
         message.camera, message.run_start = self._camera_info, to_stamp(self._run_start_s)
         message.frontend_s = time.perf_counter() - started_s
         self._answers.expect(frame.time_s)
+        if tracks.keyframe:
+            self._outlines.publish(messages.to_outline(tracks))
         self._tracks.publish(message)
         self._tracked = len(tracks.ids)
         self.tell(tracks.events)

@@ -62,7 +62,9 @@ def complete(
         sigmas = WIDENING * orbit.v_sigmas
         start |= {"velocity": orbit.v_I.tolist(), "velocity_sigma": sigmas.tolist()}
     if "body.radius" in unknown:
-        is_the_unit = given.length_unit == "body_radius" and not is_known(given.initial_state.range_m)
+        is_the_unit = given.length_unit == "body_radius" and not is_known(
+            given.initial_state.range_m
+        )
         body["radius"] = 1.0 if is_the_unit else orbit.radius
     if "body.gm" in unknown:
         _, widest = typical_gm(body["radius"], math.hypot(*orbit.r_I), math.hypot(*orbit.v_I))
@@ -78,7 +80,10 @@ def complete(
 def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
     """The keys that complete G and the spin: a pole and a period where these can say it."""
     body, w_I = given.body, spin.w_I
-    rate, sigma = math.hypot(*w_I), WIDENING * math.sqrt(np.linalg.eigvalsh(spin.covariance_I).max())
+    rate, sigma = (
+        math.hypot(*w_I),
+        WIDENING * math.sqrt(np.linalg.eigvalsh(spin.covariance_I).max()),
+    )
     if body.spin is not None:
         return {} if body.has_frame else {"attitude": _aligning(np.array(body.spin), w_I)}
 
@@ -92,7 +97,9 @@ def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
         if body.pole is None:
             x, y, z = pole_I.tolist()
             ra_deg, dec_deg = math.degrees(math.atan2(y, x)) % 360, math.degrees(math.asin(z))
-            keys["pole"] = dict(ra_deg=ra_deg, dec_deg=dec_deg, sigma_deg=math.degrees(sigma / rate))
+            keys["pole"] = dict(
+                ra_deg=ra_deg, dec_deg=dec_deg, sigma_deg=math.degrees(sigma / rate)
+            )
         if body.period is None:
             period_s = 2 * math.pi / rate
             keys |= {"period": period_s, "period_sigma": period_s * sigma / rate}

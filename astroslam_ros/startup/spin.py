@@ -81,7 +81,9 @@ class Spin:
         (bend, *_), (variances, *_) = terms, covariance.diagonal().T
         is_clear = np.abs(bend) > np.hypot(DRIFT_SIGMAS * np.sqrt(variances), LEAST_BEND_RAD)
         import os
-        if os.environ.get("DBG"): print("bend", bend.round(4), np.sqrt(variances).round(4), self.turn_rad)
+
+        if os.environ.get("DBG"):
+            print("bend", bend.round(4), np.sqrt(variances).round(4), self.turn_rad)
         return 2 * math.hypot(*bend) / span_s**2 if is_clear.any() else 0.0
 
     @property
@@ -207,4 +209,6 @@ class _SteadySpin:
         by_views = np.kron(np.eye(count), np.eye(VIEW_SIZE)[TURN])
         by_w = -(self.R_CG(bundle.w) @ rights * self.times_s[:, None, None]).reshape(-1, 3)
         sigmas = np.repeat(self._sigmas_rad, 3)
-        return self.strays_rad(bundle).ravel() / sigmas, np.hstack([by_views, by_w]) / sigmas[:, None]
+        return self.strays_rad(bundle).ravel() / sigmas, np.hstack([by_views, by_w]) / sigmas[
+            :, None
+        ]

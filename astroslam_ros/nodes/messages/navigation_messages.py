@@ -8,18 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 from astroslam_msgs import msg
+from geometry_msgs.msg import Vector3Stamped
 
 from astroslam_ros.core.estimates import Estimate, Guide, Landmarks, State
-from astroslam_ros.core.measurements import Event, Tracks
+from astroslam_ros.core.measurements import Event, Outline, Tracks
 from astroslam_ros.nodes.messages.conversions import (
     BODY_FRAME,
     CAMERA_FRAME,
     INERTIAL_FRAME,
+    SPACECRAFT_FRAME,
     from_stamp,
+    from_vector,
     to_header,
     to_pose,
     to_sequence,
     to_stamp,
+    to_vector,
 )
 
 
@@ -48,10 +52,19 @@ def to_tracks(tracks: Tracks) -> msg.Tracks:
     )
 
 
-def from_tracks(message: msg.Tracks) -> Tracks:
-    """The tracks of a message."""
+def to_outline(tracks: Tracks) -> Vector3Stamped:
+    """What goes with a keyframe's tracks. The vector is zero if they have no outline."""
+    centre_S = tracks.outline.centre_S if tracks.outline else np.zeros(3)
+    header = to_header(tracks.time_s, SPACECRAFT_FRAME)
+    return Vector3Stamped(header=header, vector=to_vector(centre_S))
+
+
+def from_tracks(message: msg.Tracks, outline: Vector3Stamped | None = None) -> Tracks:
+    """The tracks of a message, and of the outline that came with it."""
+    time_s = from_stamp(message.header.stamp)
+    centre_S = from_vector(outline.vector) if outline else np.zeros(3)
     return Tracks(
-        time_s=from_stamp(message.header.stamp),
+        time_s=time_s,
         ids=np.array(message.ids, np.int64),
         pixels=np.reshape(message.pixels, (-1, 2)),
         keyframe=message.keyframe,
@@ -60,6 +73,7 @@ def from_tracks(message: msg.Tracks) -> Tracks:
         revisit_pixels=np.reshape(message.revisit_pixels, (-1, 2)),
         view=bytes(message.view),
         events=tuple(map(from_event, message.events)),
+        outline=Outline(time_s, centre_S) if 0 < math.hypot(*centre_S) < math.inf else None,
     )
 
 

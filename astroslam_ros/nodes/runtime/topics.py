@@ -1,7 +1,7 @@
 """The relative names of the topics of the sensors and of the navigation nodes."""
 
 from astroslam_ros.io import topic_names
-from astroslam_ros.sensors import attitude, fixes, gyro, thrust
+from astroslam_ros.sensors import attitude, fixes, gyro, outline, thrust
 
 RAW_ATTITUDE = "star_tracker/raw"
 RAW_GYRO = "gyro/raw"
@@ -17,6 +17,7 @@ PLAYBACK = "astroslam/playback"
 FIRST_STATE = "astroslam/first_state"
 STARTUP = "astroslam/startup"
 TRACKS = "astroslam/tracks"
+OUTLINE = outline.SENSOR.topic
 TRACKS_IMAGE = "astroslam/tracks_image"
 NOTES = "astroslam/notes"
 GUIDE = "astroslam/guide"
