@@ -44,6 +44,8 @@ MAX_REACH_RADII = 4.0
 """No part of an elongated body lies farther out, even if its radius was given too low."""
 STUDENT_DEGREES = 3.0
 """A track weighs half when it misfits by this many times the median."""
+LEAST_GROUP = 5
+"""Among fewer tracks, the median may be a false match, which would then vouch for itself."""
 SHIFT_ALONG_AXIS = 20.0
 SHIFT_ACROSS_AXIS = 50.0
 """The drift's shift beside its swell. Across the axis it undoes itself every rotation."""
@@ -135,7 +137,9 @@ class Projection(Shared):
         misfits[~sound] = np.inf
         groups, typical = bundle.groups, np.ones(len(points))
         for group in np.unique(groups[sound]):
-            typical[groups == group] = max(np.median(misfits[sound & (groups == group)]), 1.0)
+            own = misfits[sound & (groups == group)]
+            if len(own) >= LEAST_GROUP:
+                typical[groups == group] = max(np.median(own), 1.0)
         return Fit(
             bundle,
             exposures,

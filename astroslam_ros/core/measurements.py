@@ -92,4 +92,4 @@ class Tracks:
     """Set when the front end remembers a recent keyframe: its record, for the saved map."""
     events: tuple[Event, ...] = ()
     outline: Outline | None = None
-    """Set when the features give no landmarks, and the whole body is in view."""
+    """Set on a keyframe that has no landmarks to go by, if the whole body is in view."""

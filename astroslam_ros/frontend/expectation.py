@@ -7,6 +7,7 @@ import math
 import cv2
 import numpy as np
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import ATTITUDE, POSITION, Estimate
@@ -57,6 +58,12 @@ def doubt_rad(pose: CameraPose, predicted: Estimate) -> float:
     """How far the body may lie, in the image, from where a predicted pose has it."""
     position_rad = sigma(predicted, POSITION) / math.hypot(*pose.r_GC_C)
     return SEARCH_SIGMAS * (position_rad + sigma(predicted, ATTITUDE))
+
+
+def sideways_sigma_m(estimate: Estimate) -> float:
+    """The root mean square of the position's error across the line of sight."""
+    toward_I, P = rotations.unit(estimate.state.r_I), estimate.covariance[POSITION, POSITION]
+    return math.sqrt(abs(np.trace(P) - toward_I @ P @ toward_I))
 
 
 def sigma(estimate: Estimate, part: slice) -> float:

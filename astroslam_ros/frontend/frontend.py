@@ -20,7 +20,7 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.clutter import ClutterFinder
-from astroslam_ros.frontend.expectation import doubt_rad, possible_ground, sigma, sphere_depths_m
+from astroslam_ros.frontend.expectation import doubt_rad, possible_ground, sideways_sigma_m, sigma, sphere_depths_m
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import Picture
@@ -34,6 +34,8 @@ SURPRISE_PX, SURPRISE_SIGMAS = 5.0, 6.0
 """Tracks this far from the prediction, beyond the star tracker's noise, call for a keyframe."""
 START_KEYFRAMES = 3
 """The first keyframes have no landmarks yet, which is no sign of trouble."""
+LOOSE_RADII = 0.7
+"""Tracks cannot place the body along its own axis. Beyond this sigma, its outline does better."""
 ID_GAP = 1_000_000
 """A saved map's views hold features that never became landmarks, with ids above the last one's."""
 
@@ -117,7 +119,7 @@ class Frontend:
 
             # 4. Once the view has changed enough, this image becomes the next keyframe.
             if self._needs_keyframe(time_s, found, pose):
-                is_held = self._is_held(found)
+                needs_outline = self._needs_outline(found, predicted)
                 now = self._sighting(ready, pose, predicted, found)
 
                 # 5. Look for a remembered view, and take up its landmarks again.
@@ -129,7 +131,7 @@ class Frontend:
                 tracks = replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
 
                 # 7. While no landmark is followed, the body's outline must hold the estimate.
-                if ready.disc and not is_held:
+                if ready.disc and needs_outline:
                     tracks = replace(tracks, outline=self._optics.outline(time_s, ready.disc))
 
         return replace(tracks, view=record, events=self._events.take())
@@ -213,11 +215,12 @@ class Frontend:
         pointing_px = SURPRISE_SIGMAS * self._mission.noise.attitude * self._optics.camera.focal_px
         return len(found) < FEW_SHARE * len(view.features) or stray_px > SURPRISE_PX + pointing_px
 
-    def _is_held(self, found: Features | None) -> bool:
-        """Whether enough of the features found have depths, or it is too early to expect that."""
+    def _needs_outline(self, found: Features | None, predicted: Estimate) -> bool:
+        """While too few of the features found have depths, or the body could be anywhere."""
         view = self._keyframe
         mapped = view.mapped[view.rows_of(found.ids)].sum() if view and found else 0
-        return bool(mapped >= MIN_TRACKS) or self._keyframes < START_KEYFRAMES
+        is_blind = mapped < MIN_TRACKS and self._keyframes >= START_KEYFRAMES
+        return bool(is_blind) or sideways_sigma_m(predicted) > LOOSE_RADII * self._mission.body.radius
 
     def _sighting(
         self, picture: Picture, pose: CameraPose, predicted: Estimate, found: Features | None
