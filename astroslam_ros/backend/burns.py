@@ -148,13 +148,15 @@ class BurnWatch:
         links, self._open_links = [k for k in self._open_links if k in graph.links], range(0)
         if not links:
             return None
-        kicks_I = np.array([_kick_I(graph, keyframe) for keyframe in links])
+        shifts_I, kicks_I = np.transpose([_unexplained_I(graph, k) for k in links], (1, 0, 2))
         dv_I = kicks_I.sum(axis=0)
         shares = kicks_I @ dv_I / (dv_I @ dv_I)
-        # The centroid of the kicks is when the old and the new orbit cross.
-        middles_s = np.array([(graph.times_s[k - 1] + graph.times_s[k]) / 2 for k in links])
-        time_s = np.clip(middles_s[0] + shares @ (middles_s - middles_s[0]), *middles_s[[0, -1]])
-        nearest = links[int(np.abs(middles_s - time_s).argmin())]
+        # The old and the new orbit cross at the centroid of the kicks. Each came before its link's
+        # end by the time that it took to make that link's shift.
+        start_s, ends_s = graph.times_s[links[0] - 1], np.array(graph.times_s)[links]
+        since_s = shares @ (ends_s - start_s) - shifts_I.sum(axis=0) @ dv_I / (dv_I @ dv_I)
+        time_s = np.clip(start_s + since_s, start_s, ends_s[-1])
+        nearest = links[int(np.searchsorted(ends_s, time_s))]
         freedom_I: dict[int, Array] = {keyframe: np.zeros((3, 3)) for keyframe in links}
         for keyframe, share in zip(links, shares, strict=True):
             if abs(keyframe - nearest) <= 1:
@@ -222,12 +224,12 @@ def _surprises(forecasts: list[_Forecast], estimate: Estimate) -> list[float]:
     return list(np.sum(misses**2 / variances, axis=1).tolist())
 
 
-def _kick_I(graph: KeyframeGraph, keyframe: int) -> Array:
-    """The change of velocity over a link that the dynamics do not explain."""
+def _unexplained_I(graph: KeyframeGraph, keyframe: int) -> tuple[Array, Array]:
+    """The changes of position and of velocity over a link that the dynamics do not explain."""
     inputs = graph.links[keyframe].inputs
     moved = graph.dynamics.propagate(graph.state(keyframe - 1), graph.constants(), inputs)
-    kick_I: Array = graph.state(keyframe).v_I - moved.state.v_I
-    return kick_I
+    end = graph.state(keyframe)
+    return end.r_I - moved.state.r_I, end.v_I - moved.state.v_I
 
 
 def _free(graph: KeyframeGraph, keyframe: int, covariance_I: Array) -> None:

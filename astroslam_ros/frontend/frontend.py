@@ -20,7 +20,13 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.clutter import ClutterFinder
-from astroslam_ros.frontend.expectation import doubt_rad, possible_ground, sideways_sigma_m, sigma, sphere_depths_m
+from astroslam_ros.frontend.expectation import (
+    doubt_rad,
+    possible_ground,
+    sideways_sigma_m,
+    sigma,
+    sphere_depths_m,
+)
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import Picture
@@ -220,7 +226,9 @@ class Frontend:
         view = self._keyframe
         mapped = view.mapped[view.rows_of(found.ids)].sum() if view and found else 0
         is_blind = mapped < MIN_TRACKS and self._keyframes >= START_KEYFRAMES
-        return bool(is_blind) or sideways_sigma_m(predicted) > LOOSE_RADII * self._mission.body.radius
+        return (
+            bool(is_blind) or sideways_sigma_m(predicted) > LOOSE_RADII * self._mission.body.radius
+        )
 
     def _sighting(
         self, picture: Picture, pose: CameraPose, predicted: Estimate, found: Features | None
