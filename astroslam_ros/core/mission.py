@@ -63,6 +63,13 @@ class Pole(Section):
     dec_deg: Annotated[float, Field(ge=-90, le=90)]
     sigma_deg: NonNegative = 1.0
 
+    @classmethod
+    def along(cls, w_I: Array, sigma_deg: float) -> Pole:
+        """The pole of an angular velocity."""
+        x, y, z = w_I.tolist()
+        ra, dec = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
+        return cls(ra_deg=math.degrees(ra) % 360, dec_deg=math.degrees(dec), sigma_deg=sigma_deg)
+
     @property
     def direction_I(self) -> Array:
         """The unit vector along the pole."""
@@ -224,7 +231,7 @@ class InitialState(_Partial):
     velocity: Vector3 = UNKNOWN_VECTOR
     velocity_sigma: Sigma3 = UNKNOWN
     range: Positive | None = None
-    """In place of the position: only its length. The images then give its direction."""
+    """Heeded if there is no position. The images then give its direction."""
     range_sigma: NonNegative | None = None
 
     @model_validator(mode="after")
@@ -232,14 +239,12 @@ class InitialState(_Partial):
         for key in ("position", "velocity"):
             if is_known(getattr(self, key)) and not is_known(getattr(self, f"{key}_sigma")):
                 raise ValueError(f"{key}_sigma is required with {key}")
-        if self.range is not None and is_known(self.position):
-            raise ValueError("give position or range, not both")
         return self
 
     @property
     def range_m(self) -> float:
         """The distance from the centre of mass, which may be unknown."""
-        return math.hypot(*self.position) if self.range is None else self.range
+        return math.hypot(*self.position) if is_known(self.position) else self.range or UNKNOWN
 
 
 class Mission(Section):

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.mission import Mission, Noise, is_known
+from astroslam_ros.core.mission import Mission, Noise, Pole, is_known
 from astroslam_ros.startup.found import Found
 from astroslam_ros.startup.orbit import DENSITY_KG_M3, Orbit, typical_gm
 from astroslam_ros.startup.spin import Spin
@@ -33,6 +33,9 @@ STEADY_WANDER, STEADY_SPIN_WANDER = 0.01, 1e-4
 nearly steady makes the body seem to be pushed and twisted."""
 DRIFT_WANDER = 1.5
 """A random walk that passes for a steady drift of the spin must be this much faster."""
+STEADY_FOCAL_SIGMA = 0.005
+"""As a share. With no attitude, only perspective checks the focal length, and in a narrow lens a
+little distortion looks like a wrong one. A stated sigma makes the estimator slower to blame it."""
 
 Keys = dict[str, Any]
 
@@ -62,13 +65,17 @@ def complete(
         sigmas = WIDENING * orbit.v_sigmas
         start |= {"velocity": orbit.v_I.tolist(), "velocity_sigma": sigmas.tolist()}
     if "body.radius" in unknown:
-        is_the_unit = given.length_unit == "body_radius" and not is_known(given.initial_state.range_m)
+        is_the_unit = given.length_unit == "body_radius" and not is_known(
+            given.initial_state.range_m
+        )
         body["radius"] = 1.0 if is_the_unit else orbit.radius
     if "body.gm" in unknown:
         _, widest = typical_gm(body["radius"], math.hypot(*orbit.r_I), math.hypot(*orbit.v_I))
         body |= {"gm": max(orbit.gm, 0.0), "gm_sigma": min(WIDENING * orbit.gm_sigma, widest)}
     body |= _rotation(given, spin, np.array(start["position"]))
     values["spacecraft"]["steady_camera"] = is_steady
+    if is_steady and not given.spacecraft.camera.focal_length_sigma:
+        values["spacecraft"]["camera"]["focal_length_sigma"] = STEADY_FOCAL_SIGMA
     values["noise"] |= _noise(given, spin, orbit, radian_s, is_steady)
     mission = Mission.model_validate(values)
     found_period = ("body.period",) if mission.body.period != given.body.period else ()
@@ -78,7 +85,10 @@ def complete(
 def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
     """The keys that complete G and the spin: a pole and a period where these can say it."""
     body, w_I = given.body, spin.w_I
-    rate, sigma = math.hypot(*w_I), WIDENING * math.sqrt(np.linalg.eigvalsh(spin.covariance_I).max())
+    rate, sigma = (
+        math.hypot(*w_I),
+        WIDENING * math.sqrt(np.linalg.eigvalsh(spin.covariance_I).max()),
+    )
     if body.spin is not None:
         return {} if body.has_frame else {"attitude": _aligning(np.array(body.spin), w_I)}
 
@@ -90,9 +100,7 @@ def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
         keys = {"spin_sigma": sigma}
     else:
         if body.pole is None:
-            x, y, z = pole_I.tolist()
-            ra_deg, dec_deg = math.degrees(math.atan2(y, x)) % 360, math.degrees(math.asin(z))
-            keys["pole"] = dict(ra_deg=ra_deg, dec_deg=dec_deg, sigma_deg=math.degrees(sigma / rate))
+            keys["pole"] = Pole.along(w_I, math.degrees(sigma / rate))
         if body.period is None:
             period_s = 2 * math.pi / rate
             keys |= {"period": period_s, "period_sigma": period_s * sigma / rate}

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.mission import Mission, Pole
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.verdict import FAILED
 
@@ -27,21 +29,18 @@ class Found:
         the start-up's wide sigmas, or a second run would count the same images twice.
         """
         mission = self.mission
-        if result.verdict != FAILED and len(result.landmarks_G):
-            body = mission.body.model_copy(update=self._refined(result))
+        if result.verdict != FAILED and len(result.landmarks_G) and result.final.w_G is not None:
+            body = mission.body.model_copy(update=self._refined(result.final.w_G[0]))
             mission = mission.model_copy(update={"body": body})
         return replace(result, mission=mission, assumptions=self.assumptions)
 
-    def _refined(self, result: Result) -> dict[str, Any]:
-        body, learned, refined = self.mission.body, result.learned, dict[str, Any]()
+    def _refined(self, w_G: Array) -> dict[str, Any]:
+        """The body's keys for the smoothed spin at the first image, when G was the mission's."""
+        body, refined = self.mission.body, dict[str, Any]()
         if body.spin is not None:
-            # A spin in G is that of the first time, which only the smoothed trajectory holds.
-            if "body.spin" in self.keys and body.period is None and result.final.w_G is not None:
-                refined["spin"] = tuple(result.final.w_G[0].tolist())
-            return refined
+            return {"spin": tuple(w_G.tolist())} if "body.spin" in self.keys else {}
         if "body.pole" in self.keys and body.pole is not None:
-            direction = {key: learned[f"pole_{key}"] for key in ("ra_deg", "dec_deg")}
-            refined["pole"] = body.pole.model_copy(update=direction)
+            refined["pole"] = Pole.along(self.mission.initial_R_IG @ w_G, body.pole.sigma_deg)
         if "body.period" in self.keys:
-            refined["period"] = learned["period"]
+            refined["period"] = 2 * math.pi / math.hypot(*w_G)
         return refined

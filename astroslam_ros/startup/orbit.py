@@ -139,7 +139,7 @@ def _known_length(mission: Mission) -> tuple[float, float, bool]:
     """What sets the scale: a length, its sigma as a share, and whether it is range or radius."""
     start, radius = mission.initial_state, mission.body.radius
     if is_known(start.range_m):
-        sigma = np.max(start.position_sigma) if start.range is None else start.range_sigma
+        sigma = np.max(start.position_sigma) if is_known(start.position) else start.range_sigma
         share = RANGE_SIGMA if sigma is None else float(sigma) / start.range_m
         return start.range_m, max(share, np.finfo(np.float32).eps.item()), True
     share = RADIUS_SIGMA if mission.length_unit == "metre" else UNIT_SIGMA

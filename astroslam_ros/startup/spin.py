@@ -29,7 +29,7 @@ SIGHTINGS = 1400
 """So many are picked, and their tracks kept. More add time, and no accuracy that is needed."""
 TURN_SIGMA_RAD = 5e-3
 """What a view may stray from the steady spin: by the camera's shake, or by the body's wobble."""
-MIN_DRIFT_VIEWS, DRIFT_SIGMAS, LEAST_BEND_RAD = 5, 4.0, 4e-3
+MIN_DRIFT_VIEWS, DRIFT_SIGMAS, LEAST_BEND_RAD = 5, 2.0, 6e-3
 """A bend in the strays counts if it stands clear of their scatter and of the tracks' own bias."""
 
 
@@ -73,16 +73,22 @@ class Spin:
 
     @property
     def drift_rad_s2(self) -> float:
-        """How fast the spin clearly changes, or zero. The strays then bend as drift t^2 / 2."""
+        """How fast the pole clearly moves, times the rate; else zero.
+
+        The strays then bend as drift t^2 / 2. A bend about the pole itself is left out, since
+        tracks that slide with the light cause one too.
+        """
         if len(self.times_s) < MIN_DRIFT_VIEWS:
             return 0.0
-        span_s = float(self.times_s[-1])
-        terms, covariance = np.polyfit(self.times_s / span_s, self.strays_rad, 2, cov=True)
-        (bend, *_), (variances, *_) = terms, covariance.diagonal().T
-        is_clear = np.abs(bend) > np.hypot(DRIFT_SIGMAS * np.sqrt(variances), LEAST_BEND_RAD)
-        import os
-        if os.environ.get("DBG"): print("bend", bend.round(4), np.sqrt(variances).round(4), self.turn_rad)
-        return 2 * math.hypot(*bend) / span_s**2 if is_clear.any() else 0.0
+        span_s, poles_C = float(self.times_s[-1]), self.bundle.R_CG @ rotations.unit(self.w_I)
+        across_rad = np.cross(poles_C, self.strays_rad)
+        (bend, *_), covariances = np.polyfit(self.times_s / span_s, across_rad, 2, cov=True)
+        bend_rad, sigma_rad = math.hypot(*bend), math.sqrt(covariances[0, 0].sum())
+        return (
+            2 * bend_rad / span_s**2
+            if bend_rad > DRIFT_SIGMAS * sigma_rad + LEAST_BEND_RAD
+            else 0.0
+        )
 
     @property
     def facing(self) -> float:
@@ -207,4 +213,6 @@ class _SteadySpin:
         by_views = np.kron(np.eye(count), np.eye(VIEW_SIZE)[TURN])
         by_w = -(self.R_CG(bundle.w) @ rights * self.times_s[:, None, None]).reshape(-1, 3)
         sigmas = np.repeat(self._sigmas_rad, 3)
-        return self.strays_rad(bundle).ravel() / sigmas, np.hstack([by_views, by_w]) / sigmas[:, None]
+        return self.strays_rad(bundle).ravel() / sigmas, np.hstack([by_views, by_w]) / sigmas[
+            :, None
+        ]

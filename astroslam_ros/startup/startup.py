@@ -182,7 +182,9 @@ class StartUp:
         doubt = math.sqrt(abs(spin.covariance_I.trace())) * radian_s
         self._check_spin(spin, doubt)
         if abs(links[0].time_s - self._start_s) > MAX_COAST_RAD * radian_s:
-            raise _UnsolvedError(f"the images' stamps are far from the start, {self._start_s:.0f} s")
+            raise _UnsolvedError(
+                f"the images' stamps are far from the start, {self._start_s:.0f} s"
+            )
 
         # 3. Fit an orbit to the places from which the ground was seen.
         orbit = fit_orbit(links, spin, attitudes, sensors, mission, self._start_s)
