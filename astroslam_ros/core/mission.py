@@ -231,7 +231,7 @@ class InitialState(_Partial):
     velocity: Vector3 = UNKNOWN_VECTOR
     velocity_sigma: Sigma3 = UNKNOWN
     range: Positive | None = None
-    """Heeded if there is no position. The images then give its direction."""
+    """In place of the position: only its length. The images then give its direction."""
     range_sigma: NonNegative | None = None
 
     @model_validator(mode="after")
@@ -239,12 +239,14 @@ class InitialState(_Partial):
         for key in ("position", "velocity"):
             if is_known(getattr(self, key)) and not is_known(getattr(self, f"{key}_sigma")):
                 raise ValueError(f"{key}_sigma is required with {key}")
+        if self.range is not None and is_known(self.position):
+            raise ValueError("give position or range, not both")
         return self
 
     @property
     def range_m(self) -> float:
         """The distance from the centre of mass, which may be unknown."""
-        return math.hypot(*self.position) if is_known(self.position) else self.range or UNKNOWN
+        return math.hypot(*self.position) if self.range is None else self.range
 
 
 class Mission(Section):

@@ -132,8 +132,6 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _can_be_flown(self) -> Scenario:
         body = self.mission.body
-        if unknown := self.mission.unknown:
-            raise ValueError(f"a simulation needs the mission's {', '.join(unknown)}")
         if body.sun_I is None:
             raise ValueError("mission.body needs sun_direction or heliocentric_position")
         if self.range_m <= body.radius:

@@ -26,7 +26,7 @@ RADIUS_SIGMA = 0.1
 UNIT_SIGMA = 1e-3
 """In body radii, the range defines the unit, so it has no error but what the solver needs."""
 PLACE_SIGMA = 3e-3
-"""In radii: how well the tracks place the body across the image. Its range is as good, in shares."""
+"""In radii: how well the tracks place the body across the image. As a share, also its range."""
 REFITS = 2
 """After each fit, the bearings' sigma is raised to what they miss by."""
 
