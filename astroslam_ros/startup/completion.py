@@ -26,8 +26,6 @@ CLEAR_SIGMAS = 3.0
 """A spin of fewer sigmas has no pole to speak of."""
 LEAST_COLATITUDE_RAD = 0.05
 """Nearer to the pole than this, the spacecraft does not say where the x of G is."""
-LEAST_SHAKE = 0.02
-"""In radii. The first images show only the quick part of a steady camera's shifts."""
 STEADY_WANDER, STEADY_SPIN_WANDER = 0.01, 1e-4
 """In radii, and as a share of the spin, while the view turns by a radian. A camera that is only
 nearly steady makes the body seem to be pushed and twisted."""
@@ -131,8 +129,7 @@ def _noise(given: Mission, spin: Spin, orbit: Orbit, radian_s: float, is_steady:
     """The defaults are for a star tracker, and in metres. A value that was set is kept."""
     noise, usual, keys = given.noise, Noise(), dict[str, float]()
     if is_steady and not given.spacecraft.steady_camera:
-        least_rad = LEAST_SHAKE * spin.radius
-        keys["attitude"] = max(noise.attitude, least_rad, orbit.shake_rad, spin.stray_rad)
+        keys["attitude"] = max(noise.attitude, orbit.shake_rad, spin.stray_rad)
     if is_steady and noise.spin_acceleration == usual.spin_acceleration:
         # A camera that follows the body round an orbit sees its pole drift.
         wander = max(STEADY_SPIN_WANDER, DRIFT_WANDER * spin.drift_rad_s2 * radian_s**2)

@@ -27,6 +27,9 @@ UNIT_SIGMA = 1e-3
 """In body radii, the range defines the unit, so it has no error but what the solver needs."""
 PLACE_SIGMA = 3e-3
 """In radii: how well the tracks place the body across the image. As a share, also its range."""
+STEADY_SHAKE = 0.05
+"""In radii: the least that a steady camera is taken to shift by. A slow sway does not show in the
+first images, and would pass for a spin about an axis that lies deeper in the body."""
 REFITS = 2
 """After each fit, the bearings' sigma is raised to what they miss by."""
 
@@ -112,7 +115,7 @@ def fit_orbit(
     first, units = np.zeros(_SIZE), np.ones(_SIZE)
     first[_POSITION], first[_VELOCITY], first[_SCALE] = rough_I[0], rough_v_I, math.log(first_scale)
     units[_POSITION], units[_VELOCITY], units[_GM] = range_, range_ / span_s, gm_sigma
-    steps, shake_rad = np.zeros(_SIZE), PLACE_SIGMA * spin.radius
+    steps, shake_rad = np.zeros(_SIZE), (STEADY_SHAKE if attitudes.is_steady else PLACE_SIGMA) * spin.radius
     for _ in range(REFITS + 1):
         sigmas = np.full((len(links), 3), PLACE_SIGMA)
         sigmas[:, _ACROSS] = np.hypot(attitudes.sigmas_rad, shake_rad)[:, None]

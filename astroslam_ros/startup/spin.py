@@ -29,8 +29,8 @@ SIGHTINGS = 1400
 """So many are picked, and their tracks kept. More add time, and no accuracy that is needed."""
 TURN_SIGMA_RAD = 5e-3
 """What a view may stray from the steady spin: by the camera's shake, or by the body's wobble."""
-MIN_DRIFT_VIEWS, DRIFT_SIGMAS, LEAST_BEND_RAD = 5, 2.0, 6e-3
-"""A bend in the strays counts if it stands clear of their scatter and of the tracks' own bias."""
+MIN_DRIFT_VIEWS, DRIFT_SIGMAS, LEAST_BEND_RAD = 5, 2.0, 0.012
+"""A bend in the strays counts if it stands clear of their scatter, and of a camera's slow sway."""
 
 
 class Attitudes(NamedTuple):
@@ -39,6 +39,8 @@ class Attitudes(NamedTuple):
     R_CI: Array
     """(V, 3, 3). For a mirrored image the determinant is -1."""
     sigmas_rad: Array
+    is_steady: bool
+    """Whether they are only assumed."""
 
 
 @dataclass(frozen=True)

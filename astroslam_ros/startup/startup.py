@@ -137,10 +137,10 @@ class StartUp:
     def _too_little(self) -> str:
         if self._images < MIN_LINKS:
             return f"it takes at least {MIN_LINKS} images, and there are {self._images}"
+        turn_deg = math.degrees(self._chain.turn_rad + self._chain.unlinked_rad)
         return (
-            f"the body hardly turns before the camera: by about "
-            f"{math.degrees(self._chain.turn_rad + self._chain.unlinked_rad):.0f} degrees in "
-            f"{self._images} images, where 20 to 60 are needed"
+            f"the body hardly turns before the camera: by about {turn_deg:.0f} of the 20 to 60 "
+            "degrees that are needed"
         )
 
     def _try(self) -> None:
@@ -172,6 +172,7 @@ class StartUp:
         attitudes = Attitudes(
             np.array([R_CS @ pointing.R_IS.T for pointing in pointings]),
             np.sqrt([pointing.variance_rad2 for pointing in pointings]),
+            is_steady,
         )
 
         # 2. Fit the spin and the ground to the tracks.
@@ -220,8 +221,8 @@ class StartUp:
             )
         if not (doubt <= MAX_DOUBT and spin.facing > 0):
             raise _UnsolvedError(
-                f"the view turns by only {math.degrees(spin.turn_rad):.0f} degrees in the images "
-                "that match, which is too little to tell the spin from the shape"
+                f"{len(spin.times_s)} images match, over {math.degrees(spin.turn_rad):.0f} degrees, "
+                "but too little ground is seen in three of them to tell the spin from the shape"
             )
 
     def _check_axes(self, orbit: Orbit) -> None:
