@@ -49,7 +49,7 @@ class Keypoints(NamedTuple):
         how = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
         grey = cv2.resize(picture.grey, None, fx=scale, fy=scale, interpolation=how)
         texture = grey - blur(grey, SHADING_SIGMA_PX)
-        texture /= np.sqrt(blur(texture * texture, SHADING_SIGMA_PX)) + FLOOR
+        texture = texture / (np.sqrt(blur(texture * texture, SHADING_SIGMA_PX)) + FLOOR)
         image = np.clip(MEAN + GAIN * texture, 0, np.iinfo(np.uint8).max).astype(np.uint8)
         mask = cv2.resize(picture.usable, image.shape[::-1], interpolation=cv2.INTER_NEAREST)
         found, looks = cv2.SIFT.create(FEATURES).detectAndCompute(image, mask)

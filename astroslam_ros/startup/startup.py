@@ -42,6 +42,10 @@ MAX_SKIPPED = 30
 """Of a video's frames, between two that are looked at."""
 MISPLACED_RADII = 3.0
 """A given position this far from the line of sight, beyond its sigmas, is in other axes."""
+NO_FIT = (
+    "no steady spin of a rigid body explains the images: check their times and their order, the "
+    "focal length, and any attitudes"
+)
 
 
 class _UnsolvedError(Exception):
@@ -150,8 +154,8 @@ class StartUp:
         self._is_tried = True
         try:
             found, doubt, turn_rad = self._solve()
-        except _UnsolvedError as error:
-            self.problem = str(error)
+        except (_UnsolvedError, np.linalg.LinAlgError) as error:
+            self.problem = str(error) if isinstance(error, _UnsolvedError) else NO_FIT
             return
         self.problem = f"the spin is known only to {doubt:.0%} so far"
         if doubt <= GOOD_DOUBT and turn_rad >= GOOD_TURN_RAD:
@@ -202,11 +206,12 @@ class StartUp:
         samples = [sample for sample in self._hold.samples() if sample.time_s <= last_s]
         has_attitude = any(isinstance(sample, Attitude) for sample in samples)
         is_steady = spacecraft.steady_camera or not has_attitude
+        in_metres = [sample for sample in samples if not isinstance(sample, Attitude | Gyro)]
+        if in_metres and self._mission.length_unit != "metre":
+            raise _UnsolvedError("there are samples in metres, so it needs a range as well")
         if is_steady:
-            samples = [sample for sample in samples if not isinstance(sample, Attitude | Gyro)]
-            if samples and self._mission.length_unit != "metre":
-                raise _UnsolvedError("there are samples in metres, so it needs a range as well")
-            samples += [Attitude(link.time_s, spacecraft.steady_q_IS) for link in self._chain.links]
+            assumed = (Attitude(link.time_s, spacecraft.steady_q_IS) for link in self._chain.links)
+            samples = [*in_metres, *assumed]
         sensors = Sensors(self._mission.noise, radian_s)
         for sample in samples:
             sensors.add(sample)
@@ -215,14 +220,11 @@ class StartUp:
 
     def _check_spin(self, spin: Spin, doubt: float) -> None:
         if spin.is_fitting.mean() < MIN_FITTING_SHARE or spin.stray_rad > MAX_STRAY_RAD:
-            raise _UnsolvedError(
-                "no steady spin of a rigid body explains the images: check their times and their "
-                "order, the focal length, and any attitudes"
-            )
+            raise _UnsolvedError(NO_FIT)
         if not (doubt <= MAX_DOUBT and spin.facing > 0):
             raise _UnsolvedError(
-                f"{len(spin.times_s)} images match, over {math.degrees(spin.turn_rad):.0f} degrees, "
-                "but too little ground is seen in three of them to tell the spin from the shape"
+                f"{len(spin.times_s)} images match, over {math.degrees(spin.turn_rad):.0f} "
+                "degrees, but too little ground shows in three of them to tell spin from shape"
             )
 
     def _check_axes(self, orbit: Orbit) -> None:

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pydantic import ValidationError
 
+from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
 
 
@@ -49,3 +50,26 @@ def test_the_sigmas_of_pole_and_period_become_the_spins():
 def test_a_first_position_on_the_pole_defines_no_frame():
     with pytest.raises(ValidationError, match="define no frame"):
         from_pole(position=(3000 * from_pole().body.pole.direction_I).tolist())
+
+
+def test_what_is_left_out_is_named_stays_out_of_a_dump_and_cannot_be_used():
+    mission = Mission(body={"radius": 250.0, "period": 15000.0})
+    state = ("initial_state.position", "initial_state.velocity")
+    assert mission.unknown == ("body.gm", "body.pole", "body.spin", *state)
+    assert from_pole().unknown == ()
+    values = mission.model_dump(mode="json", exclude_none=True)
+    assert "gm" not in values["body"]
+    assert values["initial_state"] == {}
+    assert Mission(**values) == mission
+    for name in ("time_scale_s", "initial_R_IG", "initial_w_G"):
+        with pytest.raises(InputError, match=r"must give .*body\.(pole|spin)"):
+            getattr(mission, name)
+
+
+def test_metres_need_one_length_and_a_range_excludes_a_position():
+    assert Mission.from_pictures().length_unit == "body_radius"
+    assert Mission.from_pictures(5.0).initial_state.range_m == 5
+    with pytest.raises(ValidationError, match="images give no scale"):
+        Mission(body={"gm": 4.9})
+    with pytest.raises(ValidationError, match="not both"):
+        Mission(initial_state={"range": 1.0, "position": [1.0, 0.0, 0.0], "position_sigma": 1.0})
