@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from scipy.linalg import null_space
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
@@ -119,10 +119,10 @@ def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
 
 def _aligning(v_G: Array, v_I: Array) -> list[float]:
     """The quaternion of the least R_IG that takes one direction to the other."""
-    if not v_G.any():
-        return rotations.to_quaternion(np.eye(3)).tolist()
-    turn, *_ = Rotation.align_vectors(rotations.unit(v_I)[None], rotations.unit(v_G)[None])
-    return [float(part) for part in turn.as_quat()]
+    # The axis is square to both, which leaves a choice if they lie along one line.
+    axis, *_ = null_space([rotations.unit(v) if v.any() else v for v in (v_G, v_I)]).T
+    angle_rad = math.atan2(axis @ np.cross(v_G, v_I), v_G @ v_I)
+    return [float(part) for part in rotations.to_quaternion(rotations.exp(angle_rad * axis))]
 
 
 def _noise(given: Mission, spin: Spin, orbit: Orbit, radian_s: float, is_steady: bool) -> Keys:
