@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from scipy.linalg import null_space
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.mission import Mission, Noise, is_known
+from astroslam_ros.core.mission import Mission, Noise, Pole, is_known
 from astroslam_ros.startup.found import Found
 from astroslam_ros.startup.orbit import DENSITY_KG_M3, Orbit, typical_gm
 from astroslam_ros.startup.spin import Spin
@@ -26,13 +26,14 @@ CLEAR_SIGMAS = 3.0
 """A spin of fewer sigmas has no pole to speak of."""
 LEAST_COLATITUDE_RAD = 0.05
 """Nearer to the pole than this, the spacecraft does not say where the x of G is."""
-LEAST_SHAKE = 0.02
-"""In radii. The first images show only the quick part of a steady camera's shifts."""
 STEADY_WANDER, STEADY_SPIN_WANDER = 0.01, 1e-4
 """In radii, and as a share of the spin, while the view turns by a radian. A camera that is only
 nearly steady makes the body seem to be pushed and twisted."""
 DRIFT_WANDER = 1.5
 """A random walk that passes for a steady drift of the spin must be this much faster."""
+STEADY_FOCAL_SIGMA = 0.005
+"""As a share. With no attitude, only perspective checks the focal length, and in a narrow lens a
+little distortion looks like a wrong one. A stated sigma makes the estimator slower to blame it."""
 
 Keys = dict[str, Any]
 
@@ -71,6 +72,8 @@ def complete(
         body |= {"gm": max(orbit.gm, 0.0), "gm_sigma": min(WIDENING * orbit.gm_sigma, widest)}
     body |= _rotation(given, spin, np.array(start["position"]))
     values["spacecraft"]["steady_camera"] = is_steady
+    if is_steady and not given.spacecraft.camera.focal_length_sigma:
+        values["spacecraft"]["camera"]["focal_length_sigma"] = STEADY_FOCAL_SIGMA
     values["noise"] |= _noise(given, spin, orbit, radian_s, is_steady)
     mission = Mission.model_validate(values)
     found_period = ("body.period",) if mission.body.period != given.body.period else ()
@@ -95,11 +98,7 @@ def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
         keys = {"spin_sigma": sigma}
     else:
         if body.pole is None:
-            x, y, z = pole_I.tolist()
-            ra_deg, dec_deg = math.degrees(math.atan2(y, x)) % 360, math.degrees(math.asin(z))
-            keys["pole"] = dict(
-                ra_deg=ra_deg, dec_deg=dec_deg, sigma_deg=math.degrees(sigma / rate)
-            )
+            keys["pole"] = Pole.along(w_I, math.degrees(sigma / rate))
         if body.period is None:
             period_s = 2 * math.pi / rate
             keys |= {"period": period_s, "period_sigma": period_s * sigma / rate}
@@ -120,18 +119,17 @@ def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
 
 def _aligning(v_G: Array, v_I: Array) -> list[float]:
     """The quaternion of the least R_IG that takes one direction to the other."""
-    if not v_G.any():
-        return rotations.to_quaternion(np.eye(3)).tolist()
-    turn, *_ = Rotation.align_vectors(rotations.unit(v_I)[None], rotations.unit(v_G)[None])
-    return [float(part) for part in turn.as_quat()]
+    # The axis is square to both, which leaves a choice if they lie along one line.
+    axis, *_ = null_space([rotations.unit(v) if v.any() else v for v in (v_G, v_I)]).T
+    angle_rad = math.atan2(axis @ np.cross(v_G, v_I), v_G @ v_I)
+    return [float(part) for part in rotations.to_quaternion(rotations.exp(angle_rad * axis))]
 
 
 def _noise(given: Mission, spin: Spin, orbit: Orbit, radian_s: float, is_steady: bool) -> Keys:
     """The defaults are for a star tracker, and in metres. A value that was set is kept."""
     noise, usual, keys = given.noise, Noise(), dict[str, float]()
     if is_steady and not given.spacecraft.steady_camera:
-        least_rad = LEAST_SHAKE * spin.radius
-        keys["attitude"] = max(noise.attitude, least_rad, orbit.shake_rad, spin.stray_rad)
+        keys["attitude"] = max(noise.attitude, orbit.shake_rad, spin.stray_rad)
     if is_steady and noise.spin_acceleration == usual.spin_acceleration:
         # A camera that follows the body round an orbit sees its pole drift.
         wander = max(STEADY_SPIN_WANDER, DRIFT_WANDER * spin.drift_rad_s2 * radian_s**2)

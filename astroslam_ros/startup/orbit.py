@@ -26,7 +26,10 @@ RADIUS_SIGMA = 0.1
 UNIT_SIGMA = 1e-3
 """In body radii, the range defines the unit, so it has no error but what the solver needs."""
 PLACE_SIGMA = 3e-3
-"""In radii: how well the tracks place the body across the image. Its range is as good, in shares."""
+"""In radii: how well the tracks place the body across the image. As a share, also its range."""
+STEADY_SHAKE = 0.05
+"""In radii: the least that a steady camera is taken to shift by. A slow sway does not show in the
+first images, and would pass for a spin about an axis that lies deeper in the body."""
 REFITS = 2
 """After each fit, the bearings' sigma is raised to what they miss by."""
 
@@ -112,7 +115,10 @@ def fit_orbit(
     first, units = np.zeros(_SIZE), np.ones(_SIZE)
     first[_POSITION], first[_VELOCITY], first[_SCALE] = rough_I[0], rough_v_I, math.log(first_scale)
     units[_POSITION], units[_VELOCITY], units[_GM] = range_, range_ / span_s, gm_sigma
-    steps, shake_rad = np.zeros(_SIZE), PLACE_SIGMA * spin.radius
+    steps, shake_rad = (
+        np.zeros(_SIZE),
+        (STEADY_SHAKE if attitudes.is_steady else PLACE_SIGMA) * spin.radius,
+    )
     for _ in range(REFITS + 1):
         sigmas = np.full((len(links), 3), PLACE_SIGMA)
         sigmas[:, _ACROSS] = np.hypot(attitudes.sigmas_rad, shake_rad)[:, None]
@@ -139,7 +145,7 @@ def _known_length(mission: Mission) -> tuple[float, float, bool]:
     """What sets the scale: a length, its sigma as a share, and whether it is range or radius."""
     start, radius = mission.initial_state, mission.body.radius
     if is_known(start.range_m):
-        sigma = np.max(start.position_sigma) if start.range is None else start.range_sigma
+        sigma = np.max(start.position_sigma) if is_known(start.position) else start.range_sigma
         share = RANGE_SIGMA if sigma is None else float(sigma) / start.range_m
         return start.range_m, max(share, np.finfo(np.float32).eps.item()), True
     share = RADIUS_SIGMA if mission.length_unit == "metre" else UNIT_SIGMA
