@@ -22,6 +22,7 @@ from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.orb_matcher import match_descriptors
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.frontend.placing import place_by_looks, rolled
+from astroslam_ros.frontend.portrait import Portrait
 from astroslam_ros.frontend.view import Features, View
 from astroslam_ros.frontend.words import Signature
 
@@ -148,11 +149,11 @@ class LoopFinder:
         """With no track left: the nearest places and the most alike, however far or recent."""
         if not self.places:
             return
-        bag = now.signature.bag()
+        bag, portrait = now.signature.bag(), Portrait.of(now.picture)
         nearest = _distances_rad(self.places, now).argsort()[:BY_APPEARANCE]
         alike = np.argsort([-place.bag.score(bag) for place in self.places])[:BY_APPEARANCE]
         for place in [self.places[row] for row in dict.fromkeys([*nearest, *alike])]:
-            if placed := place_by_looks(place.view, now.picture, self.optics.camera, now.pose):
+            if placed := place_by_looks(place.view, portrait, self.optics.camera, now.pose):
                 _, guess = placed
                 yield place, guess
 

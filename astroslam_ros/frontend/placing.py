@@ -15,9 +15,8 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import POSE_SHIFT, POSE_TURN
 from astroslam_ros.core.pose import CameraPose
-from astroslam_ros.frontend.picture import Picture
+from astroslam_ros.frontend.portrait import Portrait
 from astroslam_ros.frontend.view import View
-from astroslam_ros.frontend.wide import Portrait, match_portraits
 
 RELIEF = 0.3
 """Of the view's size: the sigma of a depth that is a guess, or a neighbour's."""
@@ -63,15 +62,15 @@ def place(
 
 
 def place_by_looks(
-    view: View, picture: Picture, camera: Camera, predicted: CameraPose
+    view: View, portrait: Portrait, camera: Camera, predicted: CameraPose
 ) -> tuple[View, CameraPose] | None:
     """As ``place``, from matches that need no prediction. It is only one of the guesses."""
     if view.portrait is None or not len(view.features):
         return None
-    old_px, new_px = match_portraits(view.portrait, Portrait.of(picture))
-    if not len(old_px):
+    old_px, new_px = view.portrait.matches(portrait)
+    if len(old_px) < MIN_INLIERS:
         return None
-    reach_px = view.portrait.relief_px
+    reach_px = RELIEF * float(np.ptp(new_px, axis=0).max()) / 2
     similarity, _ = cv2.estimateAffinePartial2D(old_px, new_px, ransacReprojThreshold=reach_px)
     unturned = view.pose if similarity is None else rolled(view.pose, similarity)
     # What the prediction says of the range may be far off, and the matches show it.

@@ -14,6 +14,7 @@ from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, to_coarse
 from astroslam_ros.frontend.placing import place_by_looks
+from astroslam_ros.frontend.portrait import Portrait
 from astroslam_ros.frontend.view import Features, View
 
 MIN_TRACKS = 10
@@ -59,7 +60,7 @@ def _guesses(
         yield view, shifted
 
     # Go by looks alone.
-    if placed := place_by_looks(view, picture, camera, pose):
+    if placed := place_by_looks(view, Portrait.of(picture), camera, pose):
         yield placed
 
 

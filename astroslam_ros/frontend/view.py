@@ -13,7 +13,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.picture import Picture
-from astroslam_ros.frontend.wide import Portrait
+from astroslam_ros.frontend.portrait import Portrait
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class View:
         if self.portrait:
             arrays |= {
                 "portrait_grey": self.portrait.grey,
-                "portrait_step_px": self.portrait.step_px,
+                "portrait_scale": self.portrait.scale,
             }
         stream = io.BytesIO()
         np.savez(stream, **arrays)
@@ -129,8 +129,8 @@ class View:
             arrays[name] = kind(*(arrays.pop(field.name) for field in fields(kind)))
         arrays["portrait"] = None
         if "portrait_grey" in arrays:
-            grey, step_px = arrays.pop("portrait_grey"), float(arrays.pop("portrait_step_px"))
-            arrays["portrait"] = Portrait(grey, arrays["corner_px"], step_px)
+            grey, scale = arrays.pop("portrait_grey"), float(arrays.pop("portrait_scale"))
+            arrays["portrait"] = Portrait(grey, arrays["corner_px"], scale)
         return View(*(arrays.pop(field.name) for field in fields(View))), arrays
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
+from astroslam_ros.frontend.keypoints import Keypoints, match
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.startup.ball import Ball
-from astroslam_ros.startup.matching import Keypoints, match
 
 LINK_RAD = math.radians(7)
 """A picture becomes a link once the body has turned this far. Closer links add only time."""

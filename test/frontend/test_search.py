@@ -111,6 +111,6 @@ def test_a_record_keeps_the_portrait_and_may_have_none():
     view = view_of(picture_of(0), true_pose(0))
     again, extras = View.from_bytes(view.to_bytes())
     assert not extras
-    for ours, theirs in zip(again.portrait.features, view.portrait.features, strict=True):
+    for ours, theirs in zip(again.portrait.keypoints, view.portrait.keypoints, strict=True):
         np.testing.assert_array_equal(ours, theirs)
     assert View.from_bytes(replace(view, portrait=None).to_bytes())[0].portrait is None

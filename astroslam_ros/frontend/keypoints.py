@@ -1,4 +1,4 @@
-"""Finds the same ground in two pictures, with no prediction, by SIFT."""
+"""Finds the same ground in two pictures, with no prediction, by SIFT (Lowe, IJCV 2004)."""
 
 from __future__ import annotations
 
@@ -45,24 +45,34 @@ class Keypoints(NamedTuple):
     @staticmethod
     def of(picture: Picture) -> Keypoints:
         """Those on usable ground."""
-        scale = SIDE_PX / max(picture.grey.shape)
-        how = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
-        grey = cv2.resize(picture.grey, None, fx=scale, fy=scale, interpolation=how)
+        grey, scale = resized(picture.grey, SIDE_PX)
+        mask = cv2.resize(picture.usable, grey.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        return Keypoints.within(grey, mask, scale, picture.corner_px)
+
+    @staticmethod
+    def within(grey: Array, mask: Array, scale: float, corner_px: Array) -> Keypoints:
+        """Those under a mask, in a part of an image that has been scaled."""
         texture = grey - blur(grey, SHADING_SIGMA_PX)
         texture = texture / (np.sqrt(blur(texture * texture, SHADING_SIGMA_PX)) + FLOOR)
         image = np.clip(MEAN + GAIN * texture, 0, np.iinfo(np.uint8).max).astype(np.uint8)
-        mask = cv2.resize(picture.usable, image.shape[::-1], interpolation=cv2.INTER_NEAREST)
         found, looks = cv2.SIFT.create(FEATURES).detectAndCompute(image, mask)
         if not found:
             return Keypoints(np.empty((0, 2)), np.empty((0, 0)), np.empty(0, int), scale)
         # OpenCV's threads may find them in any order, and the result must not depend on it.
         rows = sorted(range(len(found)), key=lambda n: (found[n].pt, found[n].angle, found[n].size))
-        pixels = (np.array([found[n].pt for n in rows]) + 0.5) / scale - 0.5 + picture.corner_px
+        pixels = (np.array([found[n].pt for n in rows]) + 0.5) / scale - 0.5 + corner_px
         _, first, inverse = np.unique(pixels, axis=0, return_index=True, return_inverse=True)
         # The square root makes the dot product Hellinger's kernel, which suits histograms.
         sorted_looks = np.asarray(looks)[rows]
         roots = np.sqrt(sorted_looks / np.maximum(sorted_looks.sum(axis=1, keepdims=True), 1))
         return Keypoints(pixels, roots, first[inverse.ravel()], scale)
+
+
+def resized(grey: Array, side_px: int) -> tuple[Array, float]:
+    """An image scaled so that its longer side is this, and the scale."""
+    scale = side_px / max(grey.shape)
+    how = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
+    return cv2.resize(grey, None, fx=scale, fy=scale, interpolation=how), scale
 
 
 def match(old: Keypoints, new: Keypoints) -> tuple[Array, Array]:
