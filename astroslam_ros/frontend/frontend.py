@@ -29,7 +29,7 @@ from astroslam_ros.frontend.expectation import (
 )
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.optics import Optics
-from astroslam_ros.frontend.picture import Picture
+from astroslam_ros.frontend.picture import Disc, Picture
 from astroslam_ros.frontend.screen import Screen
 from astroslam_ros.frontend.search import FEW_SHARE, MIN_TRACKS, find
 from astroslam_ros.frontend.view import Features, View
@@ -42,6 +42,8 @@ START_KEYFRAMES = 3
 """The first keyframes have no landmarks yet, which is no sign of trouble."""
 LOOSE_RADII = 0.7
 """Tracks cannot place the body along its own axis. Beyond this sigma, its outline does better."""
+RIM_POINTS = 32
+"""Round an outline: where it is checked for something in front of the body."""
 ID_GAP = 1_000_000
 """A saved map's views hold features that never became landmarks, with ids above the last one's."""
 
@@ -137,7 +139,7 @@ class Frontend:
                 tracks = replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
 
                 # 7. While no landmark is followed, the body's outline must hold the estimate.
-                if ready.disc and needs_outline:
+                if needs_outline and ready.disc and self._is_unhidden(ready.disc):
                     tracks = replace(tracks, outline=self._optics.outline(time_s, ready.disc))
 
         return replace(tracks, view=record, events=self._events.take())
@@ -229,6 +231,16 @@ class Frontend:
         return (
             bool(is_blind) or sideways_sigma_m(predicted) > LOOSE_RADII * self._mission.body.radius
         )
+
+    def _is_unhidden(self, disc: Disc) -> bool:
+        """False if the mask or the clutter reaches an outline, so that there may be more of it."""
+        angles_rad = np.linspace(0, math.tau, RIM_POINTS, endpoint=False)
+        circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+        rim_px = disc.centre_px + disc.radius_px * circle
+        rim_px = rim_px[self._optics.camera.contains(rim_px)]
+        mask, (columns, rows) = self._settings.loaded_mask(), rim_px.astype(int).T
+        is_masked = mask is not None and mask.hidden[rows, columns].any()
+        return not (is_masked or self._clutter.covers(rim_px).any())
 
     def _sighting(
         self, picture: Picture, pose: CameraPose, predicted: Estimate, found: Features | None

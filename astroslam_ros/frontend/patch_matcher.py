@@ -51,8 +51,11 @@ SEARCH_ITERATIONS, SEARCH_CONVERGED_PX = 12, 0.03
 
 SWEEP_RAD = math.radians(10)
 """Over a smaller turn, relief moves few features beyond the search's reach."""
-SWEEP_RELIEF = 0.6
-"""Of the view's size: how far a feature's depth may be from that of the seeds near it."""
+SWEEP_RELIEF, MAPPED_RELIEF = 0.6, 0.1
+"""Of the view's size: how far a feature's depth may be from that of the seeds near it, or from its
+landmark's. The longer the line, the likelier it is that hidden ground finds a look-alike on it."""
+CHANCE_SHARE = 0.18
+"""A sweep over the wrong ground finds nearly this share of what it seeks."""
 
 _IMAGE_AXES, _DEPTH = slice(0, 2), 2
 """The parts of (u, v, depth), and of a point in C."""
@@ -142,8 +145,12 @@ class PatchMatcher:
         camera = self._camera
         old_px = view.features.pixels[view.rows_of(seeds.ids)]
         view, pose = place(view, old_px, seeds.pixels, camera, [pose]) or (view, pose)
-        relief_m = SWEEP_RELIEF * view.size_m(camera)
-        view = view.select(~np.isin(view.features.ids, seeds.ids))
+        relief_m = view.size_m(camera) * np.where(view.mapped, MAPPED_RELIEF, SWEEP_RELIEF)
+        # Ground that the pose puts out of view, or at the camera, has no warp.
+        points_C = pose.to_camera(view.points_G(camera))
+        is_sought = ~np.isin(view.features.ids, seeds.ids) & (view.depths_m > 0)
+        is_sought &= (points_C[:, _DEPTH] > 0) & camera.contains(camera.project(points_C))
+        view, relief_m = view.select(is_sought), relief_m[is_sought]
         nears_px, guesses_px, fars_px = (
             camera.project(pose.to_camera(view.points_G(camera, deeper_m)))
             for deeper_m in (-relief_m, 0.0, relief_m)
@@ -158,7 +165,9 @@ class PatchMatcher:
             fars_px - corner_px,
         )
         view = replace(view, features=replace(view.features, slopes=slopes))
-        return self._align(view, picture, pose, pixels + corner_px)
+        found = self._align(view, picture, pose, pixels + corner_px)
+        # Chance matches lie on their lines too, so nothing later could tell them from true ones.
+        return found if len(found) > CHANCE_SHARE * len(view.features) else found[:0]
 
     def _warps(self, view: View, pose: CameraPose, pixels: Array) -> tuple[Array, Array]:
         """How each feature looks at a pixel (N, 2): its transfer (N, 3, 3) and warp (N, 2, 3).

@@ -74,7 +74,7 @@ class View:
             Portrait.of(picture),
         )
 
-    def points_G(self, camera: Camera, deeper_m: float = 0.0) -> Array:
+    def points_G(self, camera: Camera, deeper_m: Array | float = 0.0) -> Array:
         """Where the features are on the body, or would be if they lay deeper."""
         depths_m = self.depths_m + deeper_m
         return self.pose.to_body(camera.rays(self.features.pixels) * depths_m[:, None])

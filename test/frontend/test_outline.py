@@ -7,10 +7,12 @@ from flights import amended, lab
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.estimates import STATE_SIZE, State
-from astroslam_ros.core.measurements import Outline
+from astroslam_ros.core.measurements import Frame, Outline
 from astroslam_ros.core.settings import FrontendSettings
+from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import prepare
+from astroslam_ros.io.settings import load_settings
 from astroslam_ros.sensors.outline import residual
 from astroslam_ros.sensors.sensor import Unknowns
 
@@ -69,3 +71,21 @@ def test_the_derivatives_match_differences():
     steps = 1e-6 * np.eye(STATE_SIZE)
     differences = np.transpose([(at(step).value - at(-step).value) / 2e-6 for step in steps])
     np.testing.assert_allclose(at(np.zeros(STATE_SIZE)).by_state, differences, atol=1e-6)
+
+
+@pytest.mark.parametrize(("shown_share", "has_outline"), [(0.5, False), (0.98, True)])
+def test_a_body_that_the_mask_cuts_has_no_outline(tmp_path, shown_share, has_outline):
+    camera, mask = lab().camera, np.zeros((lab().camera.height, lab().camera.width), np.uint8)
+    mask[:, : round(shown_share * camera.width)] = 255
+    cv2.imwrite(str(tmp_path / "mask.png"), mask)
+    settings = load_settings("default", overrides=[f"frontend.mask={tmp_path / 'mask.png'}"])
+    frontend = Frontend(
+        amended(lab().mission, initial_state={"position_sigma": 0.1}), camera, settings
+    )
+    for item in lab().until(0.5):
+        if isinstance(item, Frame):
+            tracks = frontend.track(item, None)
+        else:
+            frontend.add(item)
+    assert tracks.keyframe
+    assert (tracks.outline is not None) == has_outline

@@ -114,3 +114,16 @@ def test_a_record_keeps_the_portrait_and_may_have_none():
     for ours, theirs in zip(again.portrait.keypoints, view.portrait.keypoints, strict=True):
         np.testing.assert_array_equal(ours, theirs)
     assert View.from_bytes(replace(view, portrait=None).to_bytes())[0].portrait is None
+
+
+def test_a_sweep_over_the_wrong_ground_finds_nothing():
+    view = view_of(picture_of(0), true_pose(0))
+    for frame in (30, 43, 60):
+        swept = optics().matcher._sweep(view, picture_of(frame), true_pose(8), view.features[:0])
+        assert not len(swept)
+
+
+def test_a_prediction_at_the_very_ground_is_recovered_from():
+    view, pose = view_of(picture_of(0), true_pose(0)), true_pose(3)
+    predicted = replace(true_pose(6), r_GC_C=0.02 * pose.r_GC_C)
+    assert_well_found(view, find(view, picture_of(3), predicted, 5e5, optics()), pose)
