@@ -154,7 +154,7 @@ class Sensors:
         match sample:
             case Gyro() if sample.time_s <= self.gyro.last_time_s:
                 return "the stamp is not after the last"
-            case Attitude() if sample.time_s <= self.star_tracker.last_time_s:
+            case Attitude() if sample.time_s <= self.star_tracker.newest_time_s:
                 return "the stamp is not after the last"
             case Gyro():
                 self.gyro.add(sample)
@@ -167,10 +167,12 @@ class Sensors:
         return ""
 
     def _log_attitude(self, sample: Attitude) -> str:
-        time_s = sample.time_s
+        time_s, held, jump = sample.time_s, self.star_tracker.held, "a jump that no turn explains"
         culprit = self.star_tracker.add(time_s, rotations.from_quaternion(sample.q_IS))
+        if held and not self.star_tracker.believes(held):
+            self.events.fault(held.time_s, SENSORS[Attitude].rejection, jump)
         if culprit == "attitude":
-            return "a jump that no turn explains"
+            return "" if self.star_tracker.held else jump
         if culprit == "gyro":
             self.events.fault(time_s, "gyro_overruled", "the gyro disagrees with the star tracker")
         else:
