@@ -11,6 +11,8 @@ from astroslam_ros.core.arrays import Array
 
 KNOTS = 3
 """Near any time, the curve is the polynomial through this many attitudes: a parabola."""
+STEADY_KNOTS = 9
+"""A turn is steady if this many attitudes around a time lie on it."""
 
 
 class AttitudeCurve:
@@ -40,16 +42,29 @@ class AttitudeCurve:
 
     def at(self, time_s: float) -> tuple[Array, Array]:
         """R_IS, and the rate (3,) about the axes of S. With under two knots, nothing turns."""
-        times_s, after = self._times_s, bisect.bisect(self._times_s, time_s)
-        if len(times_s) <= 1:
+        if len(self._times_s) <= 1:
             return np.eye(3), np.zeros(3)
-        around = range(max(after - self._knots, 0), min(after + self._knots, len(times_s)))
-        knots = sorted(around, key=lambda knot: abs(times_s[knot] - time_s))[: self._knots]
-        R_IS, knots_s = self._R_IS[knots[0]], np.array([times_s[k] - time_s for k in knots])
-        turns = np.array([rotations.log(R_IS.T @ self._R_IS[knot]) for knot in knots])
+        R_IS, knots_s, turns = self._nearest(time_s, self._knots)
 
         # The polynomial's first two terms, about this time, are the turn and its rate.
-        step_s = np.ptp(knots_s) / (len(knots) - 1)
+        step_s = np.ptp(knots_s) / (len(knots_s) - 1)
         knots_s -= min(max(0.0, knots_s.min() - step_s), knots_s.max() + step_s)
         turn, rate, *_ = np.linalg.solve(np.vander(knots_s / step_s, increasing=True), turns)
         return R_IS @ rotations.exp(turn), rate / step_s
+
+    def steady_rate(self, time_s: float, within_rad: float) -> Array | None:
+        """The rate (3,) of a steady turn that passes this near the knots about a time, if any."""
+        if len(self._times_s) < KNOTS:
+            return None
+        _, knots_s, turns = self._nearest(time_s, STEADY_KNOTS)
+        knots_s, turns = knots_s - knots_s.mean(), turns - turns.mean(axis=0)
+        rate: Array = knots_s @ turns / (knots_s @ knots_s)
+        return rate if np.abs(turns - np.outer(knots_s, rate)).max() < within_rad else None
+
+    def _nearest(self, time_s: float, count: int) -> tuple[Array, Array, Array]:
+        """The nearest knot's R_IS; then N knots' times less this (N,), and turns from it (N x 3)."""
+        times_s, after = self._times_s, bisect.bisect(self._times_s, time_s)
+        around = range(max(after - count, 0), min(after + count, len(times_s)))
+        knots = sorted(around, key=lambda knot: abs(times_s[knot] - time_s))[:count]
+        R_IS, knots_s = self._R_IS[knots[0]], np.array([times_s[k] - time_s for k in knots])
+        return R_IS, knots_s, np.array([rotations.log(R_IS.T @ self._R_IS[k]) for k in knots])

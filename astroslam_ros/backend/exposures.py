@@ -39,6 +39,8 @@ BLOCKS = ("mount_tilt", "mount_roll", "mount_shift", "clock_offset")
 SLACK = "exposure_slack"
 NO_OFFSET_RAD = 1e-7
 """A pinned clock offset is not quite zero, and is not worth coasting over."""
+STEADY_SIGMAS = 4.0
+"""Of the star tracker: a wobble that is smaller cannot be told from its noise."""
 GUESS_STEP_RAD = 0.05
 """An attitude that is guessed n times this far ahead errs by n (n + 1) sigmas of that block."""
 
@@ -165,12 +167,16 @@ class Exposures:
             state, R_SG = states[knot], mount.image_axes_S @ self[knot].T_CG(values)[ROTATION]
             seen.add(state.time_s, state.R_IG @ rotations.exp(-late_s * state.w_G) @ R_SG.T)
 
+        steady_rad = STEADY_SIGMAS * self._dynamics.mission.noise.attitude
         for keyframe in keyframes:
             # The turn back to the exposure is the star tracker's. The rate is the images': the star
             # tracker's would be mostly noise, which would pass for proof that the clock is right.
             state, stamp_s = states[keyframe], states[keyframe].time_s
             R_IS = state.R_IS @ self.measured.turn(stamp_s, stamp_s - late_s)
-            _, w_S = seen.at(stamp_s)
+            # In a steady turn the images' rate varies by its errors alone, which would pass for
+            # proof that the clock is wrong.
+            if (w_S := self.measured.steady_rate(stamp_s - late_s, steady_rad)) is None:
+                _, w_S = seen.at(stamp_s)
 
             # The rest of the state at the exposure. Thrust within the clock offset is left out.
             if late_s:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -30,6 +31,9 @@ NAMING_KEYFRAMES = 8
 """A block is named once it has been free this long. The first guess at a cause is often wrong."""
 TOLERANCES = {"focal_error": 0.05}
 """In the block's units, what is no fault. The drift of tracks looks like this much of a zoom."""
+DRIFT_SHARE = 0.003
+"""Where the orbit turns the view faster than the spin does, tracks that drift by this share of the
+difference make a still body seem to spin. That is no fault either."""
 
 
 class Review(NamedTuple):
@@ -53,7 +57,8 @@ class Suspects:
     def review(self, graph: KeyframeGraph, noise_level: float) -> Review:
         """Weigh every doubted block against a solved graph. The level multiplies the needs."""
         chart, solver, names = graph.chart, graph.solver, list(graph.widths)
-        told = {name: graph.prior_widths(name, TOLERANCES.get(name, 0.0)) for name in names}
+        tolerances = TOLERANCES | {"spin_slip": _spin_tolerance(graph)}
+        told = {name: graph.prior_widths(name, tolerances.get(name, 0.0)) for name in names}
         covariance = solver.covariance(list(map(chart.constant_key, names)))
         evidence = Evidence(chart.variables(solver.values, names), covariance, graph.widths, told)
 
@@ -97,6 +102,13 @@ class Suspects:
                 units = graph.in_own_units(name)
                 sigma = float(np.linalg.norm(units * sigmas, axis=0).max())
                 yield describe(name, units @ mean, sigma, sorted(rivals))
+
+
+def _spin_tolerance(graph: KeyframeGraph) -> float:
+    dynamics = graph.dynamics
+    excess_rad_s = 1 / dynamics.time_scale_s - math.hypot(*dynamics.mission.initial_w_G)
+    unit_rad_s = np.linalg.norm(graph.in_own_units("spin_slip"), axis=0).max()
+    return float(DRIFT_SHARE * excess_rad_s / unit_rad_s)
 
 
 def _is_stated(name: str, graph: KeyframeGraph) -> bool:
