@@ -62,7 +62,7 @@ class AttitudeCurve:
         return rate if np.abs(turns - np.outer(knots_s, rate)).max() < within_rad else None
 
     def _nearest(self, time_s: float, count: int) -> tuple[Array, Array, Array]:
-        """The nearest knot's R_IS; then N knots' times less this (N,), and turns from it (N x 3)."""
+        """The nearest knot's R_IS, and N knots' times less this (N,) and turns from it (N x 3)."""
         times_s, after = self._times_s, bisect.bisect(self._times_s, time_s)
         around = range(max(after - count, 0), min(after + count, len(times_s)))
         knots = sorted(around, key=lambda knot: abs(times_s[knot] - time_s))[:count]

@@ -87,6 +87,9 @@ class Judge:
     counts: Counter[str] = field(default_factory=Counter)
     suspects: dict[str, str] = field(default_factory=dict)
     rejections: dict[str, _Rejections] = field(default_factory=dict)
+    is_attitude_missing: bool = False
+    unpointed_images: int = 0
+    """Those at which it was."""
 
     def add(self, estimate: Estimate, features: int, has_attitude: bool) -> None:
         """Take the estimate at the next image, in which the front end had so many features."""
@@ -104,6 +107,7 @@ class Judge:
             self.lost_images += 1
         for event in estimate.events:
             self._note(event, self.images - 1)
+        self.unpointed_images += self.is_attitude_missing
 
     def verdict(self, waiting: EventQueue, final: Estimate | None = None) -> Verdict:
         """On the run so far, with the events that no image has carried yet. It changes nothing.
@@ -155,6 +159,8 @@ class Judge:
             self._count_rejection(event, bool(ending), images_before)
         elif kind == "frame_refused":
             self.refused_images += int(ending.group(1)) - 1 if ending else 1
+        elif kind in ("attitude_missing", "attitude_resumed"):
+            self.is_attitude_missing = kind == "attitude_missing"
         elif kind == "solver":
             self.solver_fault = None if ending else (self.images, event.message)
         elif kind in ("burn_suspected", "burn", "burn_dismissed"):
@@ -249,6 +255,18 @@ def _many_rejected(run: Judge) -> Iterator[str]:
         yield f"the stamps of {run.refused_images} of the {total} images were refused"
 
 
+def _attitude_missing(run: Judge) -> Iterator[str]:
+    count = run.unpointed_images
+    is_lasting = run.is_attitude_missing and count >= LOST_IMAGES
+    if run.settings.backend.star_tracker == "always" and (
+        is_lasting or _is_many(count, run.images)
+    ):
+        yield (
+            f"{count} of the {run.images} images had no recent attitude and no gyro, so the "
+            "position and the map may drift: give an attitude for every image, even if it is steady"
+        )
+
+
 def _open_burn(run: Judge) -> Iterator[str]:
     if run.is_burn_open:
         yield "the motion has left the dynamics, and it is not yet known whether there was a burn"
@@ -280,6 +298,7 @@ RULES: tuple[tuple[str, Callable[[Judge], Iterator[str]]], ...] = (
     (DOUBTFUL, _lost),
     (DOUBTFUL, _mostly_blind),
     (DOUBTFUL, _many_rejected),
+    (DOUBTFUL, _attitude_missing),
     (DOUBTFUL, _open_burn),
     (DOUBTFUL, _repeated_burns),
 )

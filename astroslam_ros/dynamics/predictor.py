@@ -50,7 +50,10 @@ class Predictor:
 
     def pointing(self, estimate: Estimate, time_s: float) -> Pointing | None:
         """The attitude at a time, from the star-tracker samples that an estimate has not used."""
-        after_s = estimate.state.time_s if _has_attitude(estimate) else -math.inf
+        # An estimate that has lost the attitude has used the old samples all the same. Only the
+        # mission's first state has not, and its variance is exactly that of an unknown angle.
+        is_prior = np.all(estimate.covariance.diagonal()[ATTITUDE] == UNKNOWN_ANGLE_RAD**2)
+        after_s = -math.inf if is_prior else estimate.state.time_s
         return self.sensors.star_tracker.pointing(after_s, time_s)
 
 

@@ -32,6 +32,12 @@ BLIND_RATE = 0.05
 """How far the spacecraft's rate may change in a gap of the gyro, as a share of the motion's."""
 PATIENCE_RAD = 2.0
 """Rejected attitudes that agree with one another for this much motion are believed after all."""
+STALE_RAD, STALE_IMAGES = 0.1, 2
+"""With no gyro, the attitude is missing once its last sample is older than both: in motion, and
+in images."""
+WANDER_RAD = 0.1
+"""How far an attitude that nothing measures may stray from the body, in a radian of motion. With
+no bound, a narrow view of a few features leaves the solver too little to stand on."""
 
 
 class _Waiting(NamedTuple):
@@ -61,6 +67,9 @@ class Sensors:
         """The sound samples of every other sensor, which wait for the next keyframe."""
         self._waiting: list[_Waiting] = []
         self._arrivals = 0
+        self._images_s: deque[float] = deque(maxlen=STALE_IMAGES)
+        self._was_missing = False
+        self._time_scale_s = time_scale_s
 
     def add(self, sample: Sample) -> None:
         """Take a sample of any kind."""
@@ -87,6 +96,19 @@ class Sensors:
             else:
                 self.events.clear(sample.time_s, sensor.rejection)
 
+    def check_attitude(self, image_s: float) -> None:
+        """After ``advance`` to an image: report it if nothing has measured the attitude lately."""
+        self._images_s.append(image_s)
+        due_s = min(*self._images_s, image_s - STALE_RAD * self._time_scale_s)
+        is_stale = self.star_tracker.last_time_s < due_s
+        is_missing = bool(self.star_tracker) and is_stale and not self.gyro.is_live(image_s)
+        if is_missing and not self._was_missing:
+            message = "there is no recent attitude and no gyro, so the images alone must give it"
+            self.events.add(Event(image_s, "attitude_missing", message))
+        elif self._was_missing and not is_missing:
+            self.events.add(Event(image_s, "attitude_resumed", "the attitude is measured again"))
+        self._was_missing = is_missing
+
     def awaits(self, start_s: float, end_s: float) -> bool:
         """Whether a sample stamped in a span waits to be logged."""
         return any(start_s <= entry.time_s <= end_s for entry in self._waiting)
@@ -101,14 +123,14 @@ class Sensors:
 
         def R_IS(time_s: float) -> Array:
             if has_attitude:
-                turned: Array = state.R_IS @ self.turn(start_s, time_s).R_S0S1
+                turned: Array = state.R_IS @ self._turn_from(state, time_s).R_S0S1
                 return turned
             pointing = self.best_pointing(time_s)
             variances_rad2.append(pointing.variance_rad2)
             return pointing.R_IS
 
         legs = self.thrust.legs(start_s, end_s, R_IS)
-        return Inputs(end_s, self.turn(start_s, end_s), legs, max(variances_rad2))
+        return Inputs(end_s, self._turn_from(state, end_s), legs, max(variances_rad2))
 
     def turn(self, start_s: float, end_s: float) -> Turn:
         """The spacecraft's turn between two times, in either order: measured, or else a guess."""
@@ -142,6 +164,21 @@ class Sensors:
         self.thrust.forget(before_s)
         while self.measured and self.measured[0].time_s <= before_s:
             self.measured.popleft()
+
+    def _turn_from(self, state: State, end_s: float) -> Turn:
+        """As ``turn``. If nothing tells of it, the camera is guessed to stay on the body.
+
+        It then turns with the line of sight, at (r x v) / |r|^2. Taking it to be still would put
+        the body out of view, and the search for features and the solver's first guess with it.
+        """
+        turn, span_s = self.turn(state.time_s, end_s), end_s - state.time_s
+        if turn.variance_rad2 < UNKNOWN_ANGLE_RAD**2 or self.gyro.is_live(end_s):
+            return turn
+        if not self.star_tracker.is_silent_until(end_s):
+            return turn
+        rate_I = rotations.skew(state.r_I) @ state.v_I / (state.r_I @ state.r_I)
+        variance_rad2 = WANDER_RAD**2 * abs(span_s) / self._time_scale_s
+        return Turn(rotations.exp(state.R_IS.T @ rate_I * span_s), variance_rad2)
 
     def _oldest_needed_s(self, before_s: float) -> float:
         """The gyro is checked from the last attitude that calibrated it, however long ago."""

@@ -70,6 +70,7 @@ class Timeline:
         if leap := self._cadence.accept(time_s):
             leap.saved = self._checkpoint()
         self.predictor.sensors.advance(time_s)
+        self.predictor.sensors.check_attitude(time_s)
         return True
 
     def _give(self, item: Sample | Event) -> None:

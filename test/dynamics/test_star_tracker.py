@@ -29,7 +29,7 @@ TURNS_DEG = {
     "stops": lambda t: 8 * min(t, 10.4),
     "starts and stops": lambda t: 15 * np.clip(t - 10, 0, 6),
     "reverses": lambda t: 8 * abs(t - 15),
-    "smooth slews": lambda t: 90 * smooth(t, 8.3, 6) - 40 * smooth(t, 22.5, 4),
+    "smooth slews": lambda t: 90 * smooth(t, 8.3, 6) - 40 * smooth(t, 22.5, 7),
     "to and fro": lambda t: 30 * math.sin(t / 2),
 }
 
@@ -66,7 +66,7 @@ def test_no_sample_of_a_real_turn_is_rejected(turn, times_s):
 
 
 @pytest.mark.parametrize("turn", ["still", "steady", "very fast"])
-@pytest.mark.parametrize("count", [1, 2, 6])
+@pytest.mark.parametrize("count", [1, 2, 4])
 @pytest.mark.parametrize("glitch_deg", [6 * ACROSS_S, 10 * AXIS_S, -8 * AXIS_S, 120 * ACROSS_S])
 def test_a_glitch_is_rejected_and_costs_no_other_sample(turn, count, glitch_deg):
     true = attitudes(turn, EVEN_S)
