@@ -9,6 +9,7 @@ from astroslam_ros.backend.findings import Bulletin, Finding, strays
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.innovations import InnovationWatch
 from astroslam_ros.backend.orientation import TOLD, Orientation
+from astroslam_ros.backend.poles import Spin, apart_deg, pole_finding, wrong_pole
 from astroslam_ros.backend.suspects import Review, Suspects
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
@@ -30,6 +31,8 @@ class Diagnosis:
     def __init__(self, detects_burns: bool) -> None:
         self._events: list[Event] = []
         self._flip: Finding | None = None
+        self._spin = Spin(None)
+        self._is_respun = False
         self._suspects = Suspects()
         self._burns = BurnWatch() if detects_burns else None
         self._innovations = InnovationWatch()
@@ -98,15 +101,21 @@ class Diagnosis:
             self._events.append(Event(graph.times_s[-1], "burn_dismissed", why))
         self._suspects.free(graph, review.freed)
 
-    def start_over(self, graph: KeyframeGraph, orientation: Orientation) -> None:
-        """Take back every change, since all were made for an image that lay another way."""
-        is_told = orientation.is_near(TOLD)
-        self._flip = None if is_told else Finding("mount", "flip", orientation.message)
+    def start_over(
+        self, graph: KeyframeGraph, orientation: Orientation | None, spin: Spin | None
+    ) -> None:
+        """Take back every change, since all were made for an image or a pole that lay otherwise."""
+        if orientation:
+            is_told = orientation.is_near(TOLD)
+            self._flip = None if is_told else Finding("mount", "flip", orientation.message)
+        if spin:
+            self._spin, self._is_respun = spin, not graph.oldest
         self._innovations = InnovationWatch()
         self._suspects.free(graph, {})
         if self._burns and (burn := self._burns.take(graph)):
             burn.dismiss(graph)
-            self._events.append(Event(graph.times_s[-1], "burn_dismissed", "the image was turned"))
+            why = "the spin was wrong" if spin else "the image was turned"
+            self._events.append(Event(graph.times_s[-1], "burn_dismissed", why))
         self._burns = self._burns and BurnWatch()
 
     def sum_up(self, graph: KeyframeGraph, estimate: Estimate) -> None:
@@ -140,9 +149,27 @@ class Diagnosis:
     def _tell(
         self, graph: KeyframeGraph, estimate: Estimate, review: Review, is_last: bool
     ) -> None:
+        named = list(self._suspects.findings(graph, review, is_last))
         findings = [
             *filter(None, (self._flip, self._innovations.finding)),
-            *self._suspects.findings(graph, review, is_last),
+            *filter(None, [self._pole(graph, estimate, named)]),
+            *named,
             *strays(estimate, graph.dynamics.priors),
         ]
         self._events += self._bulletin.news(estimate.state.time_s, findings, is_last)
+
+    def _pole(
+        self, graph: KeyframeGraph, estimate: Estimate, named: list[Finding]
+    ) -> Finding | None:
+        """A pole far from the mission's, whether the flow has shown it or the graph got there."""
+        (w_I, rivals), dynamics = self._spin, graph.dynamics
+        if w_I is None and not any(each.name == "spin_slip" for each in named):
+            return None
+        told = dynamics.prior(0.0).state
+        if w_I is None:
+            rivals = ""
+        elif not self._is_respun:  # it was past mending, so the estimate knows nothing of it
+            return Finding(
+                "spin", "pole", wrong_pole(apart_deg(w_I, told.R_IG @ told.w_G)) + rivals
+            )
+        return pole_finding(estimate, told, dynamics.mission.body.inertia_G, rivals)

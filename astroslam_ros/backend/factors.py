@@ -53,6 +53,8 @@ FLOOR_OF_PRIOR = 2e-6
 LEAST_SLIP = 3e-4
 """A slip counts in the prior's sigmas, but in no less than this share of the quantity itself: a
 mission that claims to be exact can be wrong too."""
+LEAST_POLE_SLIP_RAD = 5e-3
+"""The same for the pole's direction, which is more easily mistaken than the camera's mount."""
 USUAL_ATTITUDE_NOISE_RAD = 2e-4
 """Attitudes are tied to the world by the star tracker alone, so a worse one raises the floor."""
 USUAL_LINK_RAD = 0.05
@@ -187,7 +189,9 @@ class Factors(Shared):
             "position_slip": (rows[:, POSITION] @ np.transpose(across), range_m),
             "range_slip": (rows[:, POSITION] @ along[:, None], range_m),
         }
-        P, roots = prior.covariance[STATE, STATE], {}
+        P, roots = prior.covariance[STATE, STATE].copy(), {}
+        by_tilt = LEAST_POLE_SLIP_RAD * rotations.skew(state.w_G)
+        P[SPIN, SPIN] += by_tilt @ by_tilt.T
         for name, (axes, size) in parts.items():
             roots[name] = axes @ np.linalg.cholesky(
                 axes.T @ (P + (LEAST_SLIP * size) ** 2 * rows) @ axes

@@ -17,7 +17,7 @@ WANDER_SPEED = 0.1
 """In radii for each time scale: how far forces that the mission leaves out may change the velocity
 in one time scale."""
 WANDER_SHARE = 0.5
-"""Of the spin's sigma, at each step: the flow is far from linear in a spin that is little known."""
+"""Of the mission's sigma, at each step: the flow is far from linear in a spin little known."""
 
 
 class Filters:
@@ -37,6 +37,11 @@ class Filters:
         """One filter's chi-square for each number that it has been shown."""
         return float(self._chi2[index] / (2 * INDEPENDENT_TRACKS * self.steps))
 
+    @property
+    def rate_errors(self) -> Array:
+        """K x 3: each filter's estimate of ``RATE``."""
+        return self._x[:, RATE]
+
     def predict(self, variances: Array, span: float) -> None:
         """Start a step. What the variances (K x UNKNOWNS) have grown by is process noise."""
         Phi = np.eye(UNKNOWNS)
@@ -45,7 +50,7 @@ class Filters:
         added = np.maximum(variances - self._granted, 0.0)
         self._granted += added
         added[:, DRIFT] += WANDER_SPEED**2 * span
-        added[:, RATE] += WANDER_SHARE**2 * variances[:, RATE]
+        added[:, RATE] += WANDER_SHARE**2 * variances[:, RATE].min(axis=0)
         self._x = self._x @ Phi.T
         self._P = Phi @ self._P @ Phi.T + added[..., None] * np.eye(UNKNOWNS)
 

@@ -16,9 +16,11 @@ from astroslam_ros.backend.attitude_curve import KNOTS
 from astroslam_ros.backend.exposures import SLACK, Exposures
 from astroslam_ros.backend.factors import Factors, Link
 from astroslam_ros.backend.marginalised import Conditional
+from astroslam_ros.backend.poles import SPIN_SHARE
 from astroslam_ros.backend.solver import Solver, SolverError
 from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.backend.variables import Chart, pose_key, relinearise_thresholds, state_keys
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import CONSTANTS, PRIOR_SLIPS, table_name
 from astroslam_ros.core.estimates import (
@@ -266,6 +268,36 @@ class KeyframeGraph:
         J = np.eye(len(covariance))
         J[BODY_ATTITUDE, BODY_ATTITUDE] = J[SPIN, SPIN] = R_new_old
         self._set_prior(Estimate.of(turned(prior.state), prior.constants, J @ covariance @ J.T))
+        self.solver.restart()
+
+    def respin(self, w_I: Array | None) -> None:
+        """Start again from a spin (3,) that is roughly known, or with None from the mission's.
+
+        Every keyframe is coasted anew from the first, whose prior must still be in the graph.
+        Every projection factor must be linearised anew.
+        """
+        assert self._prior is not None
+        prior, told = self._prior, self.dynamics.prior(self.times_s[0])
+        w_G, spin_covariance = told.state.w_G, told.covariance[SPIN, SPIN]
+        # The body has turned since the mission's first state, if that is before the first keyframe.
+        lead_s = prior.state.time_s - told.state.time_s
+        R_IG = prior.state.R_IG @ rotations.exp(-lead_s * prior.state.w_G)
+        if w_I is not None:
+            w_G = R_IG.T @ w_I
+            spin_covariance = spin_covariance + SPIN_SHARE**2 * (w_G @ w_G) * np.eye(3)
+        state = replace(prior.state, R_IG=R_IG @ rotations.exp(lead_s * w_G), w_G=w_G)
+        covariance = prior.joint_covariance.copy()
+        covariance[SPIN], covariance[:, SPIN] = 0.0, 0.0
+        covariance[SPIN, SPIN] = spin_covariance
+        self._set_prior(Estimate.of(state, prior.constants, covariance))
+
+        values = gtsam.Values()
+        for keyframe, time_s in enumerate(self.times_s):
+            if keyframe:
+                state = self.dynamics.propagate(state, {}, self.inputs[keyframe - 1]).state
+            R_IS, _ = self.exposures.measured.at(time_s)
+            self.chart.insert(values, keyframe, replace(state, R_IS=R_IS), self._lead_s())
+        self.solver.values.update(values)
         self.solver.restart()
 
     def _covariance_or_nan(self, keys: Sequence[int]) -> Array:

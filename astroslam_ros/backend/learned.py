@@ -30,7 +30,7 @@ def learned(estimate: Estimate, mount: Mount, camera: Camera) -> dict[str, Any]:
             found[name] = values.squeeze().tolist()
             found[f"{name}_sigma"] = sigmas[estimate.columns[name]].squeeze().tolist()
     found |= _calibration(estimate, sigmas, mount, camera)
-    return found | (_pole_and_period(estimate) if estimate.state.w_G.any() else {})
+    return found | (pole_and_period(estimate) if estimate.state.w_G.any() else {})
 
 
 def _calibration(estimate: Estimate, sigmas: Array, mount: Mount, camera: Camera) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def _calibration(estimate: Estimate, sigmas: Array, mount: Mount, camera: Camera
     return found
 
 
-def _pole_and_period(estimate: Estimate) -> dict[str, float]:
+def pole_and_period(estimate: Estimate) -> dict[str, float]:
     """From the spin in I, R_IG w_G: its error along the pole is the rate's, across it the tilt."""
     state = estimate.state
     J = np.zeros((3, len(estimate.covariance)))

@@ -1,8 +1,8 @@
-"""Tells from the first tracks that the image is turned far about its axis, or mirrored.
+"""Tells from the first tracks that the image is turned or mirrored, or the pole far off.
 
-The graph can follow a small error of the camera's mount, but it cannot jump. So every orientation
-is tried here against the mission's prior, coasted: the graph's own estimate would not do, since
-wrong tracks corrupt it.
+The graph can follow a small error of the camera's mount or of the spin, but it cannot jump. So
+every orientation and every pole is tried here against the mission's prior, coasted: the graph's own
+estimate would not do, since wrong tracks corrupt it.
 """
 
 from __future__ import annotations
@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from astroslam_ros.backend.flow_filters import WORST_FIT, Filters
+from astroslam_ros.backend.placement import Placement
+from astroslam_ros.backend.poles import NAMED_DEG, SPIN_SHARE, Spin, apart_deg, pole_turns
 from astroslam_ros.backend.sphere_flow import (
     AIM_BEFORE,
     AIM_NOW,
@@ -33,31 +35,37 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import ATTITUDE, SPIN, VELOCITY, Estimate
 from astroslam_ros.core.measurements import Tracks
-from astroslam_ros.core.mission import MIRROR
-from astroslam_ros.dynamics.model import Dynamics
+from astroslam_ros.core.mission import MIRROR, Mission
 from astroslam_ros.dynamics.predictor import Predictor
 
 ROLL_STEP_DEG = 15
 """Between the rolls that are tried."""
 REACH_RAD = math.radians(20)
-"""The graph mends a roll this small by itself, so rolls this near count as one orientation."""
+"""The graph mends a roll this small by itself, so rolls this near count as one orientation.
+So do poles."""
 
 # A cost is -2 log of a probability, like a chi-square. These are the costs before any data.
 NEAR_COST, SQUARE_COST, ODD_COST = 3.0, 8.0, 14.0
 """Of a roll within reach of the told one, of a quarter turn or a plain flip, and of any other."""
-VELOCITY_COST, SPIN_COST = 10.0, 24.0
-"""Of a velocity far outside its sigma, and of a spin with the wrong sign. Both can mimic a flip.
-Where nothing else tells, the velocity gets the benefit of the doubt, and the spin does not."""
+VELOCITY_COST, SIGN_COST, POLE_COST = 10.0, 10.0, 10.0
+"""Of a velocity far outside its sigma, of a spin with the wrong sign, and of any other pole. Each
+can mimic a turn or a flip. Where nothing else tells, a plain flip gets the benefit of the doubt."""
+VAGUE_COST = 12.0
+"""About what the filter of a free pole pays for not knowing it beforehand. That is given back, or a
+roll, whose filter knows the spin, would win wherever the two give the same flow."""
+GUESSED_COST = 10.0
+"""If the spin was guessed, a wrong pole costs this much less, and a turn or a flip as much more."""
 DECISIVE_COST = 10.0
-"""An orientation is reported once it leads the one in use by this much: odds of 150 to 1."""
+"""A hypothesis is reported once it leads the one in use by this much: odds of 150 to 1."""
 SHAPE_COST = 0.5
 """The body is no sphere, and its shape may favour a wrong orientation by this much at each step."""
 SETTLED_COST = 30.0
 """With this lead over every other, the check ends."""
+MOST_RIVALS = 3
 LEAST_STEPS, MOST_STEPS = 2, 40
 """A step is a pair of keyframes that share tracks."""
 LINEAR_RAD = 0.3
-"""A step over which the body's turn is more uncertain than this is left out."""
+"""A step over which the body's turn, or the camera's, is more uncertain than this is left out."""
 
 LEAST_TRACKS, MOST_TRACKS = 8, 40
 STILL_PX = 1.0
@@ -113,15 +121,34 @@ class _Hypothesis(NamedTuple):
 
     orientation: Orientation
     cost: float
-    spin_is_reversed: bool = False
+    pole_turn: Array = np.eye(3)
+    """Takes the mission's pole to this one, in I."""
+    spin_is_free: bool = False
     velocity_is_free: bool = False
 
+
+class _Reading(NamedTuple):
+    """What a hypothesis makes of the tracks so far."""
+
+    orientation: Orientation
+    w_I: Array
+    off_deg: float = 0.0
+    """From the mission's pole. Zero if the graph could get there by itself."""
+    velocity_is_free: bool = False
+
+    def is_near(self, other: _Reading) -> bool:
+        if not (self.off_deg and other.off_deg):
+            return self.off_deg == other.off_deg and self.orientation.is_near(other.orientation)
+        return apart_deg(self.w_I, other.w_I) < 2 * math.degrees(REACH_RAD)
+
     def __str__(self) -> str:
-        if self.spin_is_reversed:
+        if self.off_deg > 180 - NAMED_DEG:
             return "body.spin had the wrong sign"
+        if self.off_deg:
+            return f"the pole were {self.off_deg:.0f} degrees off"
         if self.velocity_is_free:
             return "the first velocity were far off"
-        return f"it were {self.orientation}"
+        return f"the image were {self.orientation}"
 
 
 class OrientationCheck:
@@ -130,25 +157,33 @@ class OrientationCheck:
     Three things tell the orientations apart. The flow's direction follows from the turn of the
     view, whatever the depth. Its sign follows from seeing the near side of the body. And each
     wobble of the pointing, which the star tracker measures, must shift the image the right way.
+    A wrong pole can give the flow of a turned image. Then only the wobble tells them apart, and
+    the ``Placement`` of the lit side.
     """
 
     def __init__(self, predictor: Predictor, camera: Camera) -> None:
         self._predictor = predictor
         self._camera = camera
-        self._hypotheses = _hypotheses()
-        self._R_true_told = np.array([each.orientation.R_told_true.T for each in self._hypotheses])
-        self._filters = Filters(len(self._hypotheses))
-        self._held = TOLD
+        mission = predictor.dynamics.mission
+        self._hypotheses = hypotheses = _hypotheses(mission)
+        self._R_true_told = np.array([each.orientation.R_told_true.T for each in hypotheses])
+        self._pole_turns = np.array([each.pole_turn for each in hypotheses])
+        refund = 0.0 if _is_guessed(mission) else VAGUE_COST  # then every filter is as vague
+        self._refunds = refund * np.array([each.spin_is_free for each in hypotheses])
+        self._filters = Filters(len(hypotheses))
+        self._placement = Placement(mission, camera, len(hypotheses))
+        self._held = _Reading(TOLD, np.zeros(3))
+        self._spin: Spin | None = None
         self._coasted: Estimate | None = None
         self._last: tuple[Tracks, Estimate] | None = None
         self.is_over = False
         """Whether the orientation is settled, or the time for it has passed."""
 
     def add(self, tracks: Tracks) -> Orientation | None:
-        """Take a keyframe, before its samples are forgotten. Returns a finding when it changes."""
+        """Take a keyframe, before its samples are forgotten. Returns a new orientation, if any."""
         if self.is_over:
             return None
-        start = self._coasted or _prior(self._predictor.dynamics, tracks.time_s)
+        start = self._coasted or self._predictor.dynamics.prior(tracks.time_s)
         now = self._coasted = self._predictor.coast(start, tracks.time_s)
         if not len(tracks.ids):
             return None
@@ -158,23 +193,30 @@ class OrientationCheck:
         earlier, before = last
         pixels = _moving_pairs(earlier, tracks)
         doubt_rad = math.sqrt(_widest(now, SPIN)) * (tracks.time_s - earlier.time_s)
-        if pixels is None or doubt_rad > LINEAR_RAD:
+        aim_rad = math.sqrt(max(_widest(before, ATTITUDE), _widest(now, ATTITUDE)))
+        if pixels is None or max(doubt_rad, aim_rad) > LINEAR_RAD:
             return None
         self._step(before, now, *map(self._camera.rays, pixels))
         self.is_over = self._filters.steps + self._filters.unexplained >= MOST_STEPS
-        return self._judge() if self._filters.steps >= LEAST_STEPS else None
+        return self._judge(now) if self._filters.steps >= LEAST_STEPS else None
+
+    def take_spin(self) -> Spin | None:
+        """After ``add``: the spin, if what is believed of it has changed."""
+        spin, self._spin = self._spin, None
+        return spin
 
     def _step(self, before: Estimate, now: Estimate, old_rays: Array, new_rays: Array) -> None:
         """Update every filter with the rays (N x 3) of the tracks at two keyframes."""
-        dynamics, hypotheses = self._predictor.dynamics, self._hypotheses
-        is_reversed = np.array([each.spin_is_reversed for each in hypotheses])
-        motion = Motion.of(before.state, now.state, dynamics.mission, is_reversed)
+        dynamics = self._predictor.dynamics
+        motion = Motion.of(before.state, now.state, dynamics.mission, self._pole_turns)
         span = (now.state.time_s - before.state.time_s) / dynamics.time_scale_s
-        flow = carry(motion, span, old_rays @ self._R_true_told, new_rays @ self._R_true_told)
+        old_rays, new_rays = old_rays @ self._R_true_told, new_rays @ self._R_true_told
+        flow = carry(motion, span, old_rays, new_rays)
+        self._placement.add(now, new_rays)
 
         # The flow's direction is as uncertain as the mount and the spin, and relief spreads it.
         variances = self._variances(before, now, flow)
-        turn_rad2 = variances[:, RATE].max() * span**2 / np.sum(motion.centre_now**2)
+        turn_rad2 = variances[:, RATE].min() * span**2 / np.sum(motion.centre_now**2)
         by_height2 = np.sum(flow.by_height**2, axis=-1)
         across2 = flow.relief**2 * (MOUNT_SIGMA_RAD**2 * by_height2 + turn_rad2)
         across2 += (NOISE_PX / self._camera.focal_px) ** 2
@@ -193,6 +235,8 @@ class OrientationCheck:
         variances[:, DRIFT] = _widest(now, VELOCITY) * (time_s / radius_m) ** 2
         variances[is_free, DRIFT] += FREE_SPEED**2
         variances[:, RATE] = _widest(now, SPIN) * time_s**2
+        spins_freely = np.array([each.spin_is_free for each in self._hypotheses])
+        variances[spins_freely, RATE] += (SPIN_SHARE * math.hypot(*now.state.w_G) * time_s) ** 2
         variances[:, AIM_BEFORE] = _widest(before, ATTITUDE)
         variances[:, AIM_NOW] = _widest(now, ATTITUDE)
         # A camera that sees the body cannot be tilted by much more than the body's apparent size.
@@ -202,67 +246,84 @@ class OrientationCheck:
         variances[:, SLOPE] = 1.0
         return variances
 
-    def _judge(self) -> Orientation | None:
-        hypotheses, filters = self._hypotheses, self._filters
-        costs = filters.costs + [each.cost for each in hypotheses]
+    def _readings(self, now: Estimate) -> list[_Reading]:
+        told_I, readings = now.state.R_IG @ now.state.w_G, []
+        errors_I = self._filters.rate_errors / self._predictor.dynamics.time_scale_s
+        for each, error_I in zip(self._hypotheses, errors_I, strict=True):
+            w_I = each.pole_turn @ told_I - error_I
+            off_deg = apart_deg(w_I, told_I)
+            is_off = each.orientation == TOLD and math.radians(off_deg) > REACH_RAD
+            readings.append(
+                _Reading(each.orientation, w_I, off_deg * is_off, each.velocity_is_free)
+            )
+        return readings
+
+    def _judge(self, now: Estimate) -> Orientation | None:
+        filters, readings, held = self._filters, self._readings(now), self._held
+        misfits = filters.costs + self._placement.costs - self._refunds
+        costs = misfits + [each.cost for each in self._hypotheses]
         best = int(costs.argmin())
-        found = hypotheses[best].orientation
+        found = readings[best]
 
         def lead_over(chosen: list[bool]) -> float:
-            return float(costs[chosen].min() - costs[best])
+            return float(costs[chosen].min(initial=np.inf) - costs[best])
 
-        others = [not found.is_near(each.orientation) for each in hypotheses]
-        lead = lead_over([self._held.is_near(each.orientation) for each in hypotheses])
+        # 1. Change to the best reading once it leads the one in use, and end once it leads all.
+        others = [not found.is_near(each) for each in readings]
+        lead = lead_over([held.is_near(each) for each in readings])
         fits = filters.fit(best) < WORST_FIT and filters.unexplained < filters.steps
         is_news = fits and lead > DECISIVE_COST + SHAPE_COST * filters.steps
-        self._held = found if is_news else self._held
-        is_settled = fits and found.is_near(self._held) and lead_over(others) > SETTLED_COST
-        self.is_over |= is_settled
+        self._held = found if is_news else held
+        self.is_over |= fits and found.is_near(self._held) and lead_over(others) > SETTLED_COST
         if not is_news:
             return None
-        rivals: list[_Hypothesis] = []
+
+        # 2. Name its rivals. A usual fault that the tracks cannot rule out is one, at any odds.
+        rivals: list[_Reading] = []
         for index in np.argsort(costs):
-            rival = hypotheses[index]
-            is_new = not any(rival.orientation.is_near(each.orientation) for each in rivals)
-            if others[index] and is_new and costs[index] - costs[best] < DECISIVE_COST:
+            rival = readings[index]
+            is_usual = rival.off_deg or rival.velocity_is_free or found.off_deg
+            scores = misfits if is_usual else costs
+            is_new = others[index] and not any(rival.is_near(each) for each in rivals)
+            if is_new and scores[index] - scores[best] < DECISIVE_COST:
                 rivals.append(rival)
-        mistold = [
-            each
-            for each, cost in zip(hypotheses, filters.costs, strict=True)
-            if (each.spin_is_reversed or each.velocity_is_free)
-            and cost - filters.costs[best] < DECISIVE_COST
-        ]
-        return Orientation(found.roll_rad, found.mirrored, _message(found, [*rivals, *mistold]))
+        names = ", or if ".join(map(str, rivals[:MOST_RIVALS]))
+        doubt = f". The tracks would look much the same if {names}" if rivals else ""
+
+        if found.off_deg or held.off_deg:
+            self._spin = Spin(found.w_I if found.off_deg else None, doubt)
+        if found.orientation.is_near(held.orientation):
+            return None
+        return replace(found.orientation, message=_message(found.orientation, doubt))
 
 
-def _prior(dynamics: Dynamics, time_s: float) -> Estimate:
-    """The mission's prior. Of a spin that was guessed, only the size is kept."""
-    prior = dynamics.prior(time_s)
-    spin2 = prior.state.w_G @ prior.state.w_G
-    if _widest(prior, SPIN) <= GUESSED_SHARE**2 * spin2:
-        return prior
-    prior.covariance[SPIN, SPIN] += spin2 * np.eye(3)
-    return replace(prior, state=replace(prior.state, w_G=np.zeros(3)))
+def _is_guessed(mission: Mission) -> bool:
+    w_G = mission.initial_w_G
+    return bool(mission.initial_w_covariance_G.max() > GUESSED_SHARE**2 * (w_G @ w_G) > 0)
 
 
-def _hypotheses() -> list[_Hypothesis]:
-    """Every roll, plain and mirrored, and the other faults that must not be taken for one."""
-    hypotheses = []
+def _hypotheses(mission: Mission) -> list[_Hypothesis]:
+    """Every roll, plain and mirrored, every pole, and a velocity that could be taken for one."""
+    w_I = mission.initial_R_IG @ mission.initial_w_G
+    guessed_cost = GUESSED_COST * _is_guessed(mission)
+    hypotheses = [_Hypothesis(TOLD, VELOCITY_COST, velocity_is_free=True)]
     for mirrored in (False, True):
         for roll_deg in range(180, -180, -ROLL_STEP_DEG):
             orientation = Orientation(math.radians(roll_deg), mirrored)
-            cost = ODD_COST if roll_deg % 90 else SQUARE_COST
+            cost = guessed_cost + (ODD_COST if roll_deg % 90 else SQUARE_COST)
             if orientation.is_near(TOLD):
                 cost = NEAR_COST if roll_deg else 0.0
             hypotheses.append(_Hypothesis(orientation, cost))
-    return [
-        *hypotheses,
-        _Hypothesis(TOLD, SPIN_COST, spin_is_reversed=True),
-        _Hypothesis(TOLD, VELOCITY_COST, velocity_is_free=True),
-    ]
+    if w_I.any():
+        *_, reversal = turns = pole_turns(w_I)
+        hypotheses.append(_Hypothesis(TOLD, SIGN_COST - guessed_cost, reversal))
+        hypotheses += [
+            _Hypothesis(TOLD, POLE_COST - guessed_cost, turn, spin_is_free=True) for turn in turns
+        ]
+    return hypotheses
 
 
-def _message(found: Orientation, rivals: list[_Hypothesis]) -> str:
+def _message(found: Orientation, doubt: str) -> str:
     if found.is_near(TOLD):
         return "more tracks show that the image is neither turned far nor mirrored after all"
     cause = (
@@ -270,10 +331,7 @@ def _message(found: Orientation, rivals: list[_Hypothesis]) -> str:
         if found.mirrored
         else "spacecraft.camera_mount.rotation, and the camera driver's rotation settings"
     )
-    message = f"the image is {found}: check {cause}"
-    if rivals:
-        message += f". The tracks would look much the same if {', or if '.join(map(str, rivals))}"
-    return message
+    return f"the image is {found}: check {cause}{doubt}"
 
 
 def _moving_pairs(earlier: Tracks, later: Tracks) -> tuple[Array, Array] | None:

@@ -15,6 +15,8 @@ from astroslam_ros.backend.exposures import BLOCKS
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.observations import Observations
+from astroslam_ros.backend.orientation import Orientation
+from astroslam_ros.backend.poles import Spin
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.calibration import LENS_BLOCKS, corrected_camera
 from astroslam_ros.core.camera import Camera
@@ -93,7 +95,7 @@ class Refinement:
             if count >= rounds and self._moved_units() <= STALE_UNITS:
                 break
 
-    def flip_images(self, image_flip: Array) -> None:
+    def start_over(self, orientation: Orientation | None, spin: Spin | None) -> None:
         """Go back to the dynamics alone, and then take in every track as it should have been.
 
         No keyframe with sightings may have been marginalised.
@@ -101,9 +103,12 @@ class Refinement:
         graph, exposures = self._graph, self._graph.exposures
         self._mapper.withdraw(graph.solver)
         self._observations.withdraw_beams()
+        if spin and not graph.oldest:
+            graph.respin(spin.w_I)
         for _ in range(MAX_ITERATIONS):
             graph.solver.update()
-        exposures.image_flip = image_flip
+        if orientation:
+            exposures.image_flip = np.array([orientation.roll_rad, orientation.mirrored], float)
         sighted, exposures.sighted = exposures.sighted, []  # the motion that they show is false
         graph.expose(self._open_keyframes())
         exposures.sighted = sighted

@@ -23,7 +23,7 @@ Ground at or beyond its limb is taken to stand this far in front of the centre."
 DRIFT = slice(0, 3)
 """The error of the velocity, in I."""
 RATE = slice(3, 6)
-"""The error of the spin, in I."""
+"""The error of the spin, in I: the hypothesis's less the true one."""
 AIM_BEFORE, AIM_NOW = slice(6, 9), slice(9, 12)
 """The errors of the camera's attitude at the step's two ends, in C."""
 MOUNT = slice(12, 15)
@@ -46,11 +46,12 @@ class Motion(NamedTuple):
     """3 x 3, at the later keyframe."""
 
     @staticmethod
-    def of(before: State, now: State, mission: Mission, is_reversed: Array) -> Motion:
+    def of(before: State, now: State, mission: Mission, pole_turns: Array) -> Motion:
+        """``pole_turns`` (K x 3 x 3) take the states' pole to that of each hypothesis, in I."""
         mount = mission.spacecraft.camera_mount
         R_CI_before, R_CI = ((state.R_IS @ mount.image_axes_S).T for state in (before, now))
         turn_I = now.R_IG @ before.R_IG.T
-        turns_I = np.where(is_reversed[:, None, None], turn_I.T, turn_I)
+        turns_I = pole_turns @ turn_I @ pole_turns.swapaxes(-1, -2)
         centre_before, centre_now = (
             CameraPose.of(state, mount).to_camera(state.center_of_mass_G) / mission.body.radius
             for state in (before, now)
