@@ -122,7 +122,8 @@ class Backend:
             orientation = self._orientation.add(
                 tracks if tracks.keyframe else Tracks(tracks.time_s)
             )
-            estimate = smoother.solve(orientation) or replace(estimate, tracked=0)
+            spin = self._orientation.take_spin()
+            estimate = smoother.solve(orientation, spin) or replace(estimate, tracked=0)
             if not tracks.keyframe:
                 estimate = replace(estimate, tracked=prediction.estimate.tracked)
             self._base, step = estimate, Step(self._graph.newest)

@@ -12,6 +12,7 @@ from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.mapper import Mapper
 from astroslam_ros.backend.observations import Observations
 from astroslam_ros.backend.orientation import Orientation
+from astroslam_ros.backend.poles import Spin
 from astroslam_ros.backend.refinement import Refinement
 from astroslam_ros.backend.solver import SolverError
 from astroslam_ros.core import rotations
@@ -102,14 +103,17 @@ class Smoother:
         if (kept_s := kept_times_s(record)) is not None:
             self.anchors.keep(kept_s)
 
-    def solve(self, orientation: Orientation | None = None) -> Estimate | None:
+    def solve(
+        self, orientation: Orientation | None = None, spin: Spin | None = None
+    ) -> Estimate | None:
         """The estimate at the newest keyframe, or None if the solver failed.
 
-        ``orientation`` is given when the images have been found to lie another way.
+        ``orientation`` is given when the images have been found to lie another way, and ``spin``
+        when the pole has.
         """
         time_s, moved, self._moved = self.graph.times_s[-1], self._moved, {}
         try:
-            estimate = self._solve(moved, orientation)
+            estimate = self._solve(moved, orientation, spin)
         except SolverError as error:
             self._events.fault(
                 time_s, "solver", f"the update failed, so its tracks are dropped: {error}"
@@ -135,16 +139,18 @@ class Smoother:
         self.mapper.place_all(self.graph.solver)
         return latest
 
-    def _solve(self, moved: dict[int, Array], orientation: Orientation | None) -> Estimate:
+    def _solve(
+        self, moved: dict[int, Array], orientation: Orientation | None, spin: Spin | None
+    ) -> Estimate:
         graph, refinement, diagnosis = self.graph, self._refinement, self._diagnosis
         sighted = bool(moved)
 
-        # 1. Mend the past, if the images lay another way or samples have overruled the prior.
-        if orientation:
-            diagnosis.start_over(graph, orientation)
-        if orientation and self._first_sighted >= graph.oldest:  # else it is past mending
-            refinement.flip_images(np.array([orientation.roll_rad, orientation.mirrored], float))
-            moved = {}
+        # 1. Mend the past, if the images or the pole lay otherwise, or samples overruled the prior.
+        if orientation or spin:
+            diagnosis.start_over(graph, orientation, spin)
+            if self._first_sighted >= graph.oldest:  # else it is past mending
+                refinement.start_over(orientation, spin)
+                moved = {}
         if (slack := self.observations.take_revision()) is not None:
             graph.loosen_first_state(slack)
 
