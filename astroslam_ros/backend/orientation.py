@@ -47,20 +47,20 @@ So do poles."""
 # A cost is -2 log of a probability, like a chi-square. These are the costs before any data.
 NEAR_COST, SQUARE_COST, ODD_COST = 3.0, 8.0, 14.0
 """Of a roll within reach of the told one, of a quarter turn or a plain flip, and of any other."""
-VELOCITY_COST, SIGN_COST, POLE_COST = 10.0, 10.0, 10.0
+VELOCITY_COST, SIGN_COST, POLE_COST = 10.0, 10.0, 0.0
 """Of a velocity far outside its sigma, of a spin with the wrong sign, and of any other pole. Each
-can mimic a turn or a flip. Where nothing else tells, a plain flip gets the benefit of the doubt."""
-VAGUE_COST = 12.0
-"""About what the filter of a free pole pays for not knowing it beforehand. That is given back, or a
-roll, whose filter knows the spin, would win wherever the two give the same flow."""
+can mimic a turn or a flip. Where nothing else tells, a quarter turn or a plain flip gets the benefit
+of the doubt, and an odd roll does not."""
+VAGUE_COST = 10.0
+"""About what the filter of any other pole pays on top, since it must first find the spin."""
 GUESSED_COST = 10.0
-"""If the spin was guessed, a wrong pole costs this much less, and a turn or a flip as much more."""
+"""If the spin was guessed, a wrong sign costs this much less, and a turn or a flip as much more."""
 DECISIVE_COST = 10.0
 """A hypothesis is reported once it leads the one in use by this much: odds of 150 to 1."""
 SHAPE_COST = 0.5
 """The body is no sphere, and its shape may favour a wrong orientation by this much at each step."""
 SETTLED_COST = 30.0
-"""With this lead over every other, the check ends."""
+"""With this lead over every other, the check ends. Over a free pole, a decisive one will do."""
 MOST_RIVALS = 3
 LEAST_STEPS, MOST_STEPS = 2, 40
 """A step is a pair of keyframes that share tracks."""
@@ -168,8 +168,6 @@ class OrientationCheck:
         self._hypotheses = hypotheses = _hypotheses(mission)
         self._R_true_told = np.array([each.orientation.R_told_true.T for each in hypotheses])
         self._pole_turns = np.array([each.pole_turn for each in hypotheses])
-        refund = 0.0 if _is_guessed(mission) else VAGUE_COST  # then every filter is as vague
-        self._refunds = refund * np.array([each.spin_is_free for each in hypotheses])
         self._filters = Filters(len(hypotheses))
         self._placement = Placement(mission, camera, len(hypotheses))
         self._held = _Reading(TOLD, np.zeros(3))
@@ -260,36 +258,32 @@ class OrientationCheck:
 
     def _judge(self, now: Estimate) -> Orientation | None:
         filters, readings, held = self._filters, self._readings(now), self._held
-        misfits = filters.costs + self._placement.costs - self._refunds
+        misfits = filters.costs + self._placement.costs
+        # A free pole that comes back to the mission's could cover up a flip that tips it a little.
+        is_free = np.array([each.spin_is_free for each in self._hypotheses])
+        misfits[is_free & [not each.off_deg for each in readings]] = np.inf
         costs = misfits + [each.cost for each in self._hypotheses]
         best = int(costs.argmin())
         found = readings[best]
 
-        def lead_over(chosen: list[bool]) -> float:
+        def lead_over(chosen: Array) -> float:
             return float(costs[chosen].min(initial=np.inf) - costs[best])
 
         # 1. Change to the best reading once it leads the one in use, and end once it leads all.
-        others = [not found.is_near(each) for each in readings]
-        lead = lead_over([held.is_near(each) for each in readings])
+        others = np.array([not found.is_near(each) for each in readings])
+        lead = lead_over(np.array([held.is_near(each) for each in readings]))
         fits = filters.fit(best) < WORST_FIT and filters.unexplained < filters.steps
         is_news = fits and lead > DECISIVE_COST + SHAPE_COST * filters.steps
         self._held = found if is_news else held
-        self.is_over |= fits and found.is_near(self._held) and lead_over(others) > SETTLED_COST
+        is_settled = (
+            lead_over(others & ~is_free) > SETTLED_COST and lead_over(others) > DECISIVE_COST
+        )
+        self.is_over |= fits and found.is_near(self._held) and is_settled
         if not is_news:
             return None
 
-        # 2. Name its rivals. A usual fault that the tracks cannot rule out is one, at any odds.
-        rivals: list[_Reading] = []
-        for index in np.argsort(costs):
-            rival = readings[index]
-            is_usual = rival.off_deg or rival.velocity_is_free or found.off_deg
-            scores = misfits if is_usual else costs
-            is_new = others[index] and not any(rival.is_near(each) for each in rivals)
-            if is_new and scores[index] - scores[best] < DECISIVE_COST:
-                rivals.append(rival)
-        names = ", or if ".join(map(str, rivals[:MOST_RIVALS]))
-        doubt = f". The tracks would look much the same if {names}" if rivals else ""
-
+        # 2. Say what it is, and what else it could be.
+        doubt = _rivals(readings, best, costs, misfits - VAGUE_COST * is_free)
         if found.off_deg or held.off_deg:
             self._spin = Spin(found.w_I if found.off_deg else None, doubt)
         if found.orientation.is_near(held.orientation):
@@ -310,17 +304,38 @@ def _hypotheses(mission: Mission) -> list[_Hypothesis]:
     for mirrored in (False, True):
         for roll_deg in range(180, -180, -ROLL_STEP_DEG):
             orientation = Orientation(math.radians(roll_deg), mirrored)
-            cost = guessed_cost + (ODD_COST if roll_deg % 90 else SQUARE_COST)
+            cost = guessed_cost + (
+                ODD_COST if roll_deg % (180 if mirrored else 90) else SQUARE_COST
+            )
             if orientation.is_near(TOLD):
                 cost = NEAR_COST if roll_deg else 0.0
             hypotheses.append(_Hypothesis(orientation, cost))
     if w_I.any():
         *_, reversal = turns = pole_turns(w_I)
         hypotheses.append(_Hypothesis(TOLD, SIGN_COST - guessed_cost, reversal))
-        hypotheses += [
-            _Hypothesis(TOLD, POLE_COST - guessed_cost, turn, spin_is_free=True) for turn in turns
-        ]
+        for turn in turns:
+            cost = SIGN_COST - guessed_cost if turn is reversal else POLE_COST
+            hypotheses.append(_Hypothesis(TOLD, cost, turn, spin_is_free=True))
     return hypotheses
+
+
+def _rivals(readings: list[_Reading], best: int, costs: Array, misfits: Array) -> str:
+    """A sentence on the readings that do about as well as the best, or nothing.
+
+    Two orientations are compared by their costs (K,). Between other faults the odds beforehand are
+    little more than a guess, so there the misfits (K,) alone count.
+    """
+    found, rivals = readings[best], list[_Reading]()
+    for index in np.argsort(costs):
+        rival = readings[index]
+        if found.off_deg and rival.off_deg:
+            continue  # the graph will choose among poles
+        scores = misfits if found.off_deg or rival.off_deg or rival.velocity_is_free else costs
+        is_new = not any(rival.is_near(each) for each in (found, *rivals))
+        if is_new and scores[index] - scores[best] < DECISIVE_COST:
+            rivals.append(rival)
+    names = ", or if ".join(map(str, rivals[:MOST_RIVALS]))
+    return f". The tracks would look much the same if {names}" if rivals else ""
 
 
 def _message(found: Orientation, doubt: str) -> str:

@@ -13,7 +13,7 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import Estimate, State
 
-RINGS = {0: 1, 45: 6, 90: 8, 135: 6, 180: 1}
+RINGS = {45: 6, 90: 8, 135: 6, 180: 1}
 """How many poles are tried at each angle, in degrees, from the mission's."""
 SPIN_SHARE = 0.3
 """The sigma of each, as a share of the rate. It reaches the neighbours."""

@@ -1,4 +1,4 @@
-"""Telling a turned or mirrored image from the first tracks, and from other faults."""
+"""Telling a turned or mirrored image from the first tracks, from a wrong pole and other faults."""
 
 import math
 from dataclasses import replace
@@ -6,12 +6,16 @@ from functools import cache
 
 import numpy as np
 import pytest
-from flights import Flight, amended
-from ideal_tracks import ideal_tracks, with_track
+from flights import NEES_LIMIT, Flight, amended
+from ideal_tracks import ball_G, ideal_tracks, solve, with_track
 
 from astroslam_ros.backend.orientation import Orientation, OrientationCheck
+from astroslam_ros.backend.placement import Placement
+from astroslam_ros.backend.poles import apart_deg
 from astroslam_ros.core import rotations
 from astroslam_ros.core.measurements import Gyro, Tracks
+from astroslam_ros.core.mission import MIRROR
+from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.dynamics.timeline import Timeline
 
 KEYFRAMES = 12
@@ -50,8 +54,9 @@ def check(flight, tracks, mission=None, camera=None, samples=None):
 
 
 def assert_silent(flight, tracks, **told):
-    findings, _ = check(flight, tracks, **told)
+    findings, checker = check(flight, tracks, **told)
     assert not findings
+    assert checker.take_spin() is None
 
 
 @BODIES
@@ -157,6 +162,10 @@ def test_an_early_burn_is_no_flip(dv_I):
     assert_silent(*flown("lab", "flight.hold_rad_s=0", burn))
 
 
+def true_w_I(flight):
+    return flight.mission.initial_R_IG @ flight.truth.w_G[0]
+
+
 def with_guessed_spin(mission, sign):
     w_G = mission.initial_w_G
     return amended(mission, body={"spin": tuple(sign * w_G), "spin_sigma": 0.3 * math.hypot(*w_G)})
@@ -166,7 +175,9 @@ def with_guessed_spin(mission, sign):
 @pytest.mark.parametrize("jitter_rad", [0.0, 0.002])
 def test_a_guessed_spin_with_the_wrong_sign_is_no_flip(body, jitter_rad):
     flight, tracks = flown(body, f"pointing.jitter_rad={jitter_rad}")
-    assert_silent(flight, tracks, mission=with_guessed_spin(flight.mission, -1))
+    findings, checker = check(flight, tracks, mission=with_guessed_spin(flight.mission, -1))
+    assert not findings
+    assert apart_deg(checker.take_spin().w_I, true_w_I(flight)) < 15
 
 
 def test_with_a_guessed_spin_the_wobble_of_the_pointing_still_shows_a_flip():
@@ -175,3 +186,47 @@ def test_with_a_guessed_spin_the_wobble_of_the_pointing_still_shows_a_flip():
     findings, _ = check(flight, turned, mission=with_guessed_spin(flight.mission, 1))
     *_, found = findings.values()
     assert found.is_near(Orientation(math.pi, False))
+
+
+def with_tipped_pole(mission, off_deg, share):
+    w_G = mission.initial_w_G
+    axis_G = rotations.unit(np.cross(w_G, [1.0, 1.0, 0.0]))
+    told_G = rotations.exp(math.radians(off_deg) * axis_G) @ w_G
+    return amended(mission, body={"spin": tuple(told_G), "spin_sigma": share * math.hypot(*w_G)})
+
+
+@BODIES
+@pytest.mark.parametrize(("off_deg", "share"), [(30, 1e-3), (90, 0.3), (180, 1e-3)])
+def test_a_wrong_pole_is_named_and_mended(body, off_deg, share):
+    flight, tracks = flown(body)
+    run = solve(flight, tracks, mission=with_tipped_pole(flight.mission, off_deg, share))
+    assert apart_deg(run.result.final.w_G[0], flight.truth.w_G[0]) < 0.5
+    assert run.final.position_nees.max() < NEES_LIMIT
+    assert ("other way" in run.events("spin_suspect")[-1].message) == (off_deg == 180)
+    assert not run.events("mount_suspect")
+    assert run.result.verdict == "doubtful"
+
+
+def test_the_lit_side_tells_a_mirror_from_a_wrong_pole():
+    flight, _ = flown("bennu")
+    estimate = pointed(flight)
+    pose = CameraPose.of(estimate.state, flight.mission.spacecraft.camera_mount)
+    sun_G = pose.R_CG.T @ [1.0, 0.0, 0.0]
+    light = {"sun_direction": tuple(estimate.state.R_IG @ sun_G)}
+    points_G = ball_G(flight)
+    points_C = pose.to_camera(points_G[points_G @ sun_G > 0])
+    rays_C = points_C / points_C[:, 2:]
+
+    placement = Placement(amended(flight.mission, body=light), flight.camera, 2)
+    placement.add(estimate, np.array([rays_C, rays_C @ MIRROR]))
+
+    as_told, mirrored = placement.costs
+    assert as_told < 2
+    assert mirrored > 8
+
+
+def pointed(flight):
+    timeline = Timeline(flight.mission)
+    for sample in flight.samples:
+        timeline.add(sample)
+    return timeline.predictor.predict(timeline.predictor.dynamics.prior(0.0), flight.start_s)
