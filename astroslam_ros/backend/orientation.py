@@ -47,14 +47,13 @@ So do poles."""
 # A cost is -2 log of a probability, like a chi-square. These are the costs before any data.
 NEAR_COST, SQUARE_COST, ODD_COST = 3.0, 8.0, 14.0
 """Of a roll within reach of the told one, of a quarter turn or a plain flip, and of any other."""
-VELOCITY_COST, SIGN_COST, POLE_COST = 10.0, 10.0, 0.0
-"""Of a velocity far outside its sigma, of a spin with the wrong sign, and of any other pole. Each
-can mimic a turn or a flip. Where nothing else tells, a quarter turn or a plain flip gets the benefit
-of the doubt, and an odd roll does not."""
+VELOCITY_COST, POLE_COST = 10.0, 10.0
+"""Of a velocity far outside its sigma, and of a wrong pole, such as one with the wrong sign. Both
+can mimic a turn or a flip. Where nothing else tells, the turn or the flip wins, and names them."""
 VAGUE_COST = 10.0
-"""About what the filter of any other pole pays on top, since it must first find the spin."""
+"""About what the filter of a free pole pays on top, since it must first find the spin."""
 GUESSED_COST = 10.0
-"""If the spin was guessed, a wrong sign costs this much less, and a turn or a flip as much more."""
+"""If the spin was guessed, a wrong pole costs this much less, and a turn or a flip as much more."""
 DECISIVE_COST = 10.0
 """A hypothesis is reported once it leads the one in use by this much: odds of 150 to 1."""
 SHAPE_COST = 0.5
@@ -98,10 +97,10 @@ class Orientation:
         R_told_true: Array = rotations.exp([0.0, 0.0, self.roll_rad]) @ flip
         return R_told_true
 
-    def is_near(self, other: Orientation) -> bool:
+    def is_near(self, other: Orientation, reach_rad: float = REACH_RAD) -> bool:
         """Whether the graph could get from one to the other by itself."""
         apart_rad = abs(math.remainder(self.roll_rad - other.roll_rad, math.tau))
-        return self.mirrored == other.mirrored and apart_rad < REACH_RAD
+        return self.mirrored == other.mirrored and apart_rad < reach_rad
 
     def __str__(self) -> str:
         roll_deg = round(math.degrees(self.roll_rad))
@@ -274,6 +273,9 @@ class OrientationCheck:
         lead = lead_over(np.array([held.is_near(each) for each in readings]))
         fits = filters.fit(best) < WORST_FIT and filters.unexplained < filters.steps
         is_news = fits and lead > DECISIVE_COST + SHAPE_COST * filters.steps
+        if is_news and held.orientation == TOLD and found.orientation.is_near(TOLD, 2 * REACH_RAD):
+            # By now the graph may have mended so small a roll as a pole, if that does as well.
+            is_news = bool(found.off_deg) or lead_over(is_free) > DECISIVE_COST + VAGUE_COST
         self._held = found if is_news else held
         is_settled = (
             lead_over(others & ~is_free) > SETTLED_COST and lead_over(others) > DECISIVE_COST
@@ -312,10 +314,9 @@ def _hypotheses(mission: Mission) -> list[_Hypothesis]:
             hypotheses.append(_Hypothesis(orientation, cost))
     if w_I.any():
         *_, reversal = turns = pole_turns(w_I)
-        hypotheses.append(_Hypothesis(TOLD, SIGN_COST - guessed_cost, reversal))
-        for turn in turns:
-            cost = SIGN_COST - guessed_cost if turn is reversal else POLE_COST
-            hypotheses.append(_Hypothesis(TOLD, cost, turn, spin_is_free=True))
+        cost = POLE_COST - guessed_cost
+        hypotheses.append(_Hypothesis(TOLD, cost, reversal))
+        hypotheses += [_Hypothesis(TOLD, cost, turn, spin_is_free=True) for turn in turns]
     return hypotheses
 
 

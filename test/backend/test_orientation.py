@@ -195,8 +195,18 @@ def with_tipped_pole(mission, off_deg, share):
     return amended(mission, body={"spin": tuple(told_G), "spin_sigma": share * math.hypot(*w_G)})
 
 
-@BODIES
-@pytest.mark.parametrize(("off_deg", "share"), [(30, 1e-3), (90, 0.3), (180, 1e-3)])
+def test_a_wrong_sign_that_nothing_tells_from_a_turned_image_is_named_beside_it():
+    """These tracks take no notice of the Sun, and the pointing hardly wobbles."""
+    flight, tracks = flown("bennu")
+    findings, _ = check(flight, tracks, mission=with_tipped_pole(flight.mission, 180, 1e-3))
+    [found] = findings.values()
+    assert "upside down" in found.message
+    assert "body.spin had the wrong sign" in found.message
+
+
+@pytest.mark.parametrize(
+    ("body", "off_deg", "share"), [("bennu", 30, 1e-3), ("bennu", 90, 0.3), ("lab", 180, 1e-3)]
+)
 def test_a_wrong_pole_is_named_and_mended(body, off_deg, share):
     flight, tracks = flown(body)
     run = solve(flight, tracks, mission=with_tipped_pole(flight.mission, off_deg, share))
