@@ -52,7 +52,7 @@ SHADING_SIGMA_PX = 2.5
 LIMB_CLEARANCE_PX = 5
 """At half size, so about the radius of a patch: one that holds the limb does not move as ground."""
 ROOMY_AREA_PX2 = 40_000
-"""Usable ground that holds the default 220 features at their spacing, with gaps where it is bland."""
+"""Usable ground that holds the default 220 features at their spacing, with some bland gaps."""
 MIN_SCALE, SCALE_STEP = 0.5, 0.125
 """A patch of under half the size has too few pixels to be told from its neighbours."""
 COARSE_FLOOR = 1.0
@@ -262,10 +262,10 @@ def _cut_out(image: Image, thumbnail: Array, levels: _Levels) -> tuple[Array, Ar
 
 
 def _usable(shading: Array, levels: _Levels, scale: float) -> Array:
-    """The lit ground, less a strip along its every border. A smaller scale is less choosy."""
+    """The lit ground, less a strip along its every border. A smaller scale takes dimmer ground."""
     dimmest = max(scale * levels.lit, levels.backdrop)
     lit = (shading > dimmest * WHITE / levels.white).view(np.uint8)
-    side = 2 * round(scale * LIMB_CLEARANCE_PX) - 1
+    side = 2 * LIMB_CLEARANCE_PX - 1
     return cv2.erode(lit, cv2.getStructuringElement(cv2.MORPH_RECT, (side, side)), borderValue=(0,))
 
 
