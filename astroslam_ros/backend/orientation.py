@@ -272,10 +272,11 @@ class OrientationCheck:
         others = np.array([not found.is_near(each) for each in readings])
         lead = lead_over(np.array([held.is_near(each) for each in readings]))
         fits = filters.fit(best) < WORST_FIT and filters.unexplained < filters.steps
-        is_news = fits and lead > DECISIVE_COST + SHAPE_COST * filters.steps
+        shape_cost = SHAPE_COST * filters.steps
+        is_news = fits and lead > DECISIVE_COST + shape_cost
         if is_news and held.orientation == TOLD and found.orientation.is_near(TOLD, 2 * REACH_RAD):
             # By now the graph may have mended so small a roll as a pole, if that does as well.
-            is_news = bool(found.off_deg) or lead_over(is_free) > DECISIVE_COST + VAGUE_COST
+            is_news = bool(found.off_deg) or lead_over(is_free) > SETTLED_COST + shape_cost
         self._held = found if is_news else held
         is_settled = (
             lead_over(others & ~is_free) > SETTLED_COST and lead_over(others) > DECISIVE_COST
