@@ -174,8 +174,9 @@ class Exposures:
             state, stamp_s = states[keyframe], states[keyframe].time_s
             R_IS = state.R_IS @ self.measured.turn(stamp_s, stamp_s - late_s)
             # In a steady turn the images' rate varies by its errors alone, which would pass for
-            # proof that the clock is wrong.
-            if (w_S := self.measured.steady_rate(stamp_s - late_s, steady_rad)) is None:
+            # proof that the clock is wrong. Once it is known to be, the slightest wobble counts.
+            w_S = None if SLACK in self.blocks else self.measured.steady_rate(stamp_s, steady_rad)
+            if w_S is None:
                 _, w_S = seen.at(stamp_s)
 
             # The rest of the state at the exposure. Thrust within the clock offset is left out.

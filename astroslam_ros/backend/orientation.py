@@ -274,7 +274,8 @@ class OrientationCheck:
         fits = filters.fit(best) < WORST_FIT and filters.unexplained < filters.steps
         shape_cost = SHAPE_COST * filters.steps
         is_news = fits and lead > DECISIVE_COST + shape_cost
-        if is_news and held.orientation == TOLD and found.orientation.is_near(TOLD, 2 * REACH_RAD):
+        is_as_told = held.orientation == TOLD and not held.off_deg
+        if is_news and is_as_told and found.orientation.is_near(TOLD, 2 * REACH_RAD):
             # By now the graph may have mended so small a roll as a pole, if that does as well.
             is_news = bool(found.off_deg) or lead_over(is_free) > SETTLED_COST + shape_cost
         self._held = found if is_news else held
