@@ -63,6 +63,13 @@ class Pole(Section):
     dec_deg: Annotated[float, Field(ge=-90, le=90)]
     sigma_deg: NonNegative = 1.0
 
+    @classmethod
+    def along(cls, w_I: Array, sigma_deg: float) -> Pole:
+        """The pole of an angular velocity."""
+        x, y, z = w_I.tolist()
+        ra, dec = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
+        return cls(ra_deg=math.degrees(ra) % 360, dec_deg=math.degrees(dec), sigma_deg=sigma_deg)
+
     @property
     def direction_I(self) -> Array:
         """The unit vector along the pole."""
