@@ -74,6 +74,7 @@ class Timeline:
             # The assumption stands in for a star tracker: R_IC is the identity at every image.
             self.predictor.add(Attitude(time_s, self._spacecraft.steady_q_IS))
         self.predictor.sensors.advance(time_s)
+        self.predictor.sensors.check_attitude(time_s)
         return True
 
     def _give(self, item: Sample | Event) -> None:
