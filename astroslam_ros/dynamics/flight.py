@@ -120,6 +120,6 @@ def _steps(x: Array, gm: float, span_s: float) -> int:
     rate_rad_s = max(
         math.hypot(*x[SPIN].tolist()),
         math.hypot(*x[VELOCITY].tolist()) / range_m,
-        math.sqrt(abs(gm) / range_m**3),
+        math.sqrt(abs(gm) / range_m) / range_m,  # a diverged solve's range**3 would overflow
     )
     return int(min(MAX_COAST_RAD, abs(rate_rad_s * span_s)) / STEP_RAD) + 1

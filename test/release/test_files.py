@@ -137,11 +137,14 @@ def test_a_result_makes_a_report_with_its_errors_and_images():
 
 
 def test_a_new_run_finds_itself_in_the_map():
-    """From a first position that is 2 cm off, only the map can bring it back to the old path."""
+    """From a first position that is 2 cm off, only the map can bring it back to the old path.
+
+    With a wider sigma, the body's outline would do so too.
+    """
     recording, settings = open_input(Path("sequence")), load_settings(config="settings.yaml")
     content = yaml.safe_load(Path("sequence/mission.yaml").read_text())
     first = content["initial_state"]
-    first |= {"position": np.add(first["position"], [0, 0, 0.02]).tolist(), "position_sigma": 0.03}
+    first |= {"position": np.add(first["position"], [0, 0, 0.02]).tolist(), "position_sigma": 0.02}
     Path("mission.yaml").write_text(yaml.safe_dump(content))
     unaided = [each for each in recording.measurements() if not isinstance(each, Fix)]
 
