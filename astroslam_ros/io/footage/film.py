@@ -32,6 +32,10 @@ CODEC_LEVELS = 8.0
 """Of 255. A lossy codec changes a frame that it repeats by up to about 3."""
 REPEAT_SHARE = 0.2
 """Of the usual change between two images. Slow motion thus does not pass for repeats."""
+THUMBNAIL_PX = (32, 32)
+"""Each frame is kept at this size, to tell whether it is shown again later."""
+REPLAY_SHARE, MIN_REPLAYS = 0.1, 3
+"""Of the usual change between two images. A real second turn seldom comes so near to the first."""
 TICKS_S = (0.001, 0.01)
 """To which Matroska and GIF round their times."""
 
@@ -73,13 +77,20 @@ class Film:
 
     def __init__(self, path: Path, interval_s: float | None, notes: Notes) -> None:
         self._path = path
-        shown_s, changes = self._survey(notes)
+        shown_s, changes, thumbnails = self._survey(notes)
         self._is_new = ~_are_repeats(changes)
         count = int(self._is_new.sum())
         if count < 2:
             raise InputError("holds a single image: give a folder of images, or a video", path)
         if repeats := len(changes) - count:
             notes.assume(f"{repeats} frames only repeat the one before, and are left out.")
+        replays = np.flatnonzero(self._is_new)[_first_showing(thumbnails[self._is_new]) :]
+        if len(replays) >= MIN_REPLAYS:
+            self._is_new[replays], count = False, count - len(replays)
+            notes.assume(
+                f"From frame {replays[0] + 1} on, the film plays its images again, in a loop or "
+                "backward. That part is left out."
+            )
         if interval_s is not None:
             self.times_s = evenly_spaced(count, interval_s, notes)
             return
@@ -92,7 +103,7 @@ class Film:
         )
 
     def images(self) -> Iterator[StoredImage]:
-        """The images, less the repeats."""
+        """The images, less the repeats and the replays."""
         times_s = iter(self.times_s.tolist())
         numbered = enumerate(decoders.frames(self._path, []), start=1)
         for is_new, (number, shown) in zip(self._is_new, numbered, strict=False):
@@ -100,20 +111,21 @@ class Film:
                 source = f"{self._path}: frame {number}"
                 yield StoredImage(next(times_s), source, partial(np.asarray, shown.image))
 
-    def _survey(self, notes: Notes) -> tuple[Array, Array]:
-        """For each frame: its time, and its change, which is infinite for the first."""
-        times_s, changes, problems, before = [], [], list[str](), np.empty(0)
+    def _survey(self, notes: Notes) -> tuple[Array, Array, Array]:
+        """For each frame: its time, its change (infinite for the first) and a thumbnail."""
+        times_s, changes, thumbnails, problems, before = [], [], [], list[str](), np.empty(0)
         for shown in decoders.frames(self._path, problems):
             means = _block_means(shown.image)
             changes.append(np.abs(means - before).max() if means.shape == before.shape else np.inf)
             times_s.append(shown.time_s)
+            thumbnails.append(cv2.resize(means, THUMBNAIL_PX, interpolation=cv2.INTER_AREA).ravel())
             before = means
         if not times_s:
             cause = "no frame can be decoded: the file is damaged, or OpenCV lacks its codec"
             raise InputError(cause, self._path)
         for problem in problems:
             notes.warn(problem)
-        return np.array(times_s), np.array(changes)
+        return np.array(times_s), np.array(changes), np.array(thumbnails)
 
 
 def _block_means(image: Image) -> Array:
@@ -129,6 +141,18 @@ def _are_repeats(changes: Array) -> Array:
     limit = min(CODEC_LEVELS, REPEAT_SHARE * float(np.median(clear))) if is_usual else 0.0
     repeats: Array = changes <= limit
     return repeats
+
+
+def _first_showing(thumbnails: Array) -> int:
+    """How many images (N, pixels) come before the rest only show earlier ones again.
+
+    A loop's seam would pass for one more step, and the length of the loop for the period.
+    """
+    limit = REPLAY_SHARE * np.median(np.linalg.norm(np.diff(thumbnails, axis=0), axis=1))
+    for last in reversed(range(1, len(thumbnails))):
+        if np.linalg.norm(thumbnails[:last] - thumbnails[last], axis=1).min() >= limit:
+            return last + 1
+    return 1
 
 
 def _without_rounding(times_s: Array) -> Array:

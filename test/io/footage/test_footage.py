@@ -238,3 +238,17 @@ def test_a_video_converts_to_an_input_that_needs_no_option(tmp_path, name):
     assert (converted.camera, converted.mission) == (direct.camera, direct.mission)
     in_metres = open_input(tmp_path / name, stand_ins=StandIns(range_m=2e4)).mission
     assert in_metres == Mission.from_pictures(2e4)
+
+
+@pytest.mark.parametrize("again", [[*range(COUNT), *range(5)], range(COUNT - 1, -1, -1)])
+def test_a_film_that_loops_or_plays_back_is_shown_once(tmp_path, again):
+    shown = [picture(number) for number in (*range(COUNT), *again) for _ in range(2)]
+    recording = opened(write_video(tmp_path / "loop.mp4", shown), interval_s=2)
+    assert numbers(recording) == list(range(COUNT))
+    assert recording.frame_times_s.tolist() == list(range(0, 2 * COUNT, 2))
+    assert "plays its images again" in said(recording)
+
+
+def test_a_second_turn_that_falls_between_the_first_ones_images_is_kept(tmp_path):
+    shown = [np.roll(picture(number), turn, axis=1) for turn in (0, 2) for number in range(COUNT)]
+    assert opened(write_video(tmp_path / "turns.mp4", shown)).frame_count == 2 * COUNT
