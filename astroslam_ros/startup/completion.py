@@ -15,6 +15,8 @@ from scipy.linalg import null_space
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.constants import DISTORTION_AT_PX
 from astroslam_ros.core.mission import Mission, Noise, Pole, is_known
 from astroslam_ros.startup.found import Found
 from astroslam_ros.startup.orbit import DENSITY_KG_M3, Orbit, typical_gm
@@ -31,9 +33,12 @@ STEADY_WANDER, STEADY_SPIN_WANDER = 0.01, 1e-4
 nearly steady makes the body seem to be pushed and twisted."""
 DRIFT_WANDER = 1.5
 """A random walk that passes for a steady drift of the spin must be this much faster."""
-STEADY_FOCAL_SIGMA = 0.005
-"""As a share. With no attitude, only perspective checks the focal length, and in a narrow lens a
-little distortion looks like a wrong one. A stated sigma makes the estimator slower to blame it."""
+STEADY_FOCAL_SIGMA = 0.03
+"""As a share. With no attitude, only perspective checks the focal length, which is faint in a
+narrow lens. Images that were shifted to centre the body make it seem 6 % wrong."""
+STEADY_DISTORTION_SIGMA = 0.01
+"""As a share, at the image's corner. Few lenses have none, and where the body is far off centre, a
+third of this passes for a focal length that is 10 % wrong."""
 
 Keys = dict[str, Any]
 
@@ -51,7 +56,13 @@ def with_typical_gm(mission: Mission) -> Found:
 
 
 def complete(
-    given: Mission, spin: Spin, orbit: Orbit, start_s: float, radian_s: float, is_steady: bool
+    given: Mission,
+    camera: Camera,
+    spin: Spin,
+    orbit: Orbit,
+    start_s: float,
+    radian_s: float,
+    is_steady: bool,
 ) -> Found:
     """The mission from ``start_s`` on. The view takes ``radian_s`` to turn by a radian."""
     values, unknown = given.model_dump(), given.unknown
@@ -72,8 +83,8 @@ def complete(
         body |= {"gm": max(orbit.gm, 0.0), "gm_sigma": min(WIDENING * orbit.gm_sigma, widest)}
     body |= _rotation(given, spin, np.array(start["position"]))
     values["spacecraft"]["steady_camera"] = is_steady
-    if is_steady and not given.spacecraft.camera.focal_length_sigma:
-        values["spacecraft"]["camera"]["focal_length_sigma"] = STEADY_FOCAL_SIGMA
+    if is_steady:
+        values["spacecraft"]["camera"] |= _lens_sigmas(given, camera)
     values["noise"] |= _noise(given, spin, orbit, radian_s, is_steady)
     mission = Mission.model_validate(values)
     found_period = ("body.period",) if mission.body.period != given.body.period else ()
@@ -123,6 +134,16 @@ def _aligning(v_G: Array, v_I: Array) -> list[float]:
     axis, *_ = null_space([rotations.unit(v) if v.any() else v for v in (v_G, v_I)]).T
     angle_rad = math.atan2(axis @ np.cross(v_G, v_I), v_G @ v_I)
     return [float(part) for part in rotations.to_quaternion(rotations.exp(angle_rad * axis))]
+
+
+def _lens_sigmas(given: Mission, camera: Camera) -> Keys:
+    """For a steady camera. A sigma that was set is kept."""
+    told, corner_px = given.spacecraft.camera, math.hypot(camera.width, camera.height) / 2
+    distortion_sigma = STEADY_DISTORTION_SIGMA * (DISTORTION_AT_PX / corner_px) ** 2
+    return {
+        "focal_length_sigma": told.focal_length_sigma or STEADY_FOCAL_SIGMA,
+        "distortion_sigma": told.distortion_sigma or distortion_sigma,
+    }
 
 
 def _noise(given: Mission, spin: Spin, orbit: Orbit, radian_s: float, is_steady: bool) -> Keys:

@@ -36,12 +36,20 @@ MIN_FITTING_SHARE = 0.7
 """Of the sightings. With less, the fit has ended in a false minimum."""
 MAX_STRAY_RAD = math.radians(2)
 """Views that stray farther from a steady spin show that there is none."""
+MAX_RANGE_RATIO = 2.0
+"""From one link to the next. More comes of chance matches, and no orbit would fit it."""
 MAX_MISSES = 3
 """After so many pictures in a row that match nothing, a new chain begins."""
 MAX_SKIPPED = 30
 """Of a video's frames, between two that are looked at."""
 MISPLACED_RADII = 3.0
 """A given position this far from the line of sight, beyond its sigmas, is in other axes."""
+UNMATCHED_SHARE = 1 / 3
+"""If so many of the images have matched nothing, that is why a chain is short."""
+NO_MATCH = (
+    "the images do not match one another: the body may be too small, too bland or darker than its "
+    "backdrop, or turn by over 30 degrees between them, or their times may not increase"
+)
 NO_FIT = (
     "no steady spin of a rigid body explains the images: check their times and their order, the "
     "focal length, and any attitudes"
@@ -68,7 +76,7 @@ class StartUp:
         self._best: tuple[float, Found] | None = None
         """The answer of least doubt so far, with that doubt."""
         self._is_tried = False
-        self._images = self._linked_image = self._due_image = self._misses = 0
+        self._images = self._linked_image = self._due_image = self._misses = self._unmatched = 0
 
     def add(self, item: Measurement | Event) -> Found | None:
         """Take a sample, a frame or an event. Returns the answer, once there is one."""
@@ -110,15 +118,13 @@ class StartUp:
             self._misses = 0
         else:
             self._misses += 1
+            self._unmatched += 1
             if self._misses >= min(MAX_MISSES, len(self._chain.links)):
                 self._try()
                 self._chain, self._misses = Chain(self._camera), 0
                 self._chain.add(frame.time_s, picture)
             if len(self._chain.links) < MIN_LINKS:
-                self.problem = (
-                    "the images do not match one another: the body may be too small or too bland, "
-                    "or turn by over 30 degrees between them, or their times may not increase"
-                )
+                self.problem = NO_MATCH
             return
 
         # 2. While the body has hardly turned, look again only when it should have.
@@ -141,6 +147,8 @@ class StartUp:
     def _too_little(self) -> str:
         if self._images < MIN_LINKS:
             return f"it takes at least {MIN_LINKS} images, and there are {self._images}"
+        if self._unmatched >= UNMATCHED_SHARE * self._images:
+            return NO_MATCH
         turn_deg = math.degrees(self._chain.turn_rad + self._chain.unlinked_rad)
         return (
             f"the body hardly turns before the camera: by about {turn_deg:.0f} of the 20 to 60 "
@@ -197,7 +205,7 @@ class StartUp:
             self._check_axes(orbit)
 
         # 4. Fill the mission's gaps.
-        found = complete(mission, spin, orbit, self._start_s, radian_s, is_steady)
+        found = complete(mission, self._camera, spin, orbit, self._start_s, radian_s, is_steady)
         return found, doubt, spin.turn_rad
 
     def _sensors(self, radian_s: float) -> tuple[Sensors, bool]:
@@ -219,6 +227,9 @@ class StartUp:
         return sensors, is_steady
 
     def _check_spin(self, spin: Spin, doubt: float) -> None:
+        ranges = np.linalg.norm(spin.bundle.r_GC_C, axis=1)
+        if np.abs(np.diff(np.log(ranges))).max() > math.log(MAX_RANGE_RATIO):
+            raise _UnsolvedError(NO_MATCH)
         if spin.is_fitting.mean() < MIN_FITTING_SHARE or spin.stray_rad > MAX_STRAY_RAD:
             raise _UnsolvedError(NO_FIT)
         if not (doubt <= MAX_DOUBT and spin.facing > 0):

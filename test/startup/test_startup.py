@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import cache
 
+import cv2
 import numpy as np
 import pytest
 from flights import Flight, assert_same_rows
@@ -103,6 +104,25 @@ def test_pictures_alone_give_every_image_an_estimate_however_they_are_fed():
     assert_same_rows(stepped.result().final, result.final)
 
 
+def test_a_lens_with_a_little_distortion_is_learned_and_not_blamed():
+    flight = hover()
+    camera, shape = flight.camera, flight.frames[0].image.shape
+    centre_px = np.array([camera.cx, camera.cy])
+    offsets_px = np.dstack(np.indices(shape)[::-1]) - centre_px
+    stretches = 0.02 * np.sum(offsets_px**2, axis=2, keepdims=True) / (centre_px @ centre_px)
+    sources_px = (centre_px + offsets_px * (1 - stretches)).astype(np.float32)
+    frames = [
+        replace(frame, image=cv2.remap(frame.image, sources_px, None, cv2.INTER_LANCZOS4))
+        for frame in flight.frames
+    ]
+    navigator = Navigator(Mission.from_pictures(), camera)
+    list(navigator.run(frames))
+    result = navigator.result()
+    assert (result.verdict, result.events) == ("ok", ())
+    k1, *_ = result.learned["distortion"]
+    assert 0 < k1 * (centre_px @ centre_px) / camera.focal_px**2 < 0.04
+
+
 def test_a_film_played_backward_turns_the_other_way_and_not_inside_out():
     flight = hover()
     images = [frame.image for frame in reversed(flight.frames)]
@@ -197,6 +217,9 @@ def with_times(frames, steps):
         (still, "hardly turns"),
         (lambda frames: [replace(f, image=0 * f.image) for f in frames], "shows no body"),
         (lambda frames: [frames[0], frames[-1]], "do not match"),
+        (lambda frames: with_times([frames[n] for n in (0, 7, 6)], range(3)), "do not match"),
+        # Here the last frame matches the first by chance.
+        (lambda frames: with_times([frames[n] for n in (0, 7, 0, 1)], range(4)), "do not match"),
         (lambda frames: with_times(frames, [0, 1, 2, 9, 10]), "no steady spin"),
         (lambda frames: [Fix(0.0, np.ones(3), 1.0), *frames[:4]], "samples in metres"),
     ],
