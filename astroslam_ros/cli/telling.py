@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import typer
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.mission import Mission
-from astroslam_ros.core.result import Result
+from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.io import found
 from astroslam_ros.io.notes import ASSUMED
 from astroslam_ros.io.recording import Recording
+
+CLEAR_POLE_SIGMAS, CLEAR_POLE_DEG = 5.0, 1.0
+"""A pole that moves by more than both of these during a run has really moved."""
 
 
 def tell_of_input(recording: Recording) -> None:
@@ -39,14 +45,39 @@ def tell_of_body(result: Result, given: Mission) -> None:
             f"ascension {learned['pole_ra_deg']:.2f}, declination {learned['pole_dec_deg']:.2f} "
             f"± {learned['pole_sigma_deg']:.2g} degrees."
         )
+        moved_deg = _pole_moved_deg(result.final)
+        is_steady = (result.mission or given).spacecraft.steady_camera
+        if is_steady and moved_deg > max(
+            CLEAR_POLE_SIGMAS * learned["pole_sigma_deg"], CLEAR_POLE_DEG
+        ):
+            typer.echo(
+                f"Warning: as seen from the camera, the pole moved by {moved_deg:.0f} degrees, so "
+                "the camera turned or the body tumbles. The period and the pole are those seen at "
+                "the last image. For the body's own, give the camera's attitudes in attitude.csv.",
+                err=True,
+            )
     if given.length_unit != "metre":
         typer.echo(found.IN_BODY_RADII)
 
 
-def tell_how_to_refine(source: Path, output: Path, interval_s: float | None) -> None:
-    """Print the command that runs the same input from the found mission."""
+def _pole_moved_deg(path: Trajectory) -> float:
+    """The angle, in the spacecraft's axes, from the first image's spin to the last's."""
+    if path.w_G is None:
+        return 0.0
+    first_S, last_S = (rotations.from_quaternion(path.q_GS[n]).T @ path.w_G[n] for n in (0, -1))
+    return math.degrees(math.atan2(math.hypot(*np.cross(first_S, last_S)), first_S @ last_S))
+
+
+def tell_how_to_refine(source: Path, output: Path, options: Iterable[tuple[str, object]]) -> None:
+    """Print the command that runs the same input from the found mission.
+
+    It repeats those of the options whose value is not None. One that is True is a bare flag.
+    """
     mission, camera = output / found.MISSION_FILE, output / found.CAMERA_FILE
-    words = ["astroslam", "run", source, "-o", output, "--mission", mission, "--camera", camera]
-    words += ["--interval", f"{interval_s:.15g}"] if interval_s else []
+    words: list[object] = ["astroslam", "run", source, "-o", output]
+    words += ["--mission", mission, "--camera", camera]
+    for flag, value in options:
+        if value is not None:
+            words += [flag] if value is True else [flag, value]
     command = typer.format_filename(shlex.join(map(str, words)))
     typer.echo(f"To refine {found.MISSION_FILE}, edit it and run: {command}")

@@ -1,12 +1,17 @@
 """From a folder of images to a result, a report, and a second run from the found mission."""
 
 import shlex
+from types import SimpleNamespace
 
 import hover
 import numpy as np
 import pytest
 from command_line import astroslam
+from scipy.spatial.transform import Rotation
 
+from astroslam_ros.cli import telling
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.result import Trajectory
 from astroslam_ros.evaluation.loading import load_run
 from astroslam_ros.evaluation.report import contents, frames
 from astroslam_ros.io.formats.summary import read_summary
@@ -22,7 +27,7 @@ def run(folder, output, *options, count=hover.FRAMES):
 
 def test_images_alone_give_a_result_in_body_radii_and_a_mission_to_refine(tmp_path, capsys):
     out = tmp_path / "out"
-    assert run(tmp_path / "my images", out) == 0
+    assert run(tmp_path / "my images", out, "--set", "backend.gate_sigmas=6", "--no-checks") == 0
     printed = capsys.readouterr().out
     for words in ("Assumed: Times are from --interval", "steady", "Period: ", "in body radii"):
         assert words in printed
@@ -49,6 +54,7 @@ def test_images_alone_give_a_result_in_body_radii_and_a_mission_to_refine(tmp_pa
     assert astroslam(*shlex.split(line.partition("run: astroslam ")[2]), "--overwrite") == 0
     assert (mission.read_text(), read_summary(out).body.name) == (edited, "Mine")
     assert (out / "found_camera.yaml").exists()
+    assert read_summary(out).settings == summary.settings
     assert read_result(out).learned["period"] == pytest.approx(hover.PERIOD_S, rel=0.03)
     assert "in body radii" in capsys.readouterr().out
 
@@ -61,3 +67,14 @@ def test_a_range_gives_metres_and_a_failed_start_leaves_the_earlier_result(tmp_p
     assert run(tmp_path / "two", out, "--overwrite", count=2) == 2
     assert "two: the start-up failed" in capsys.readouterr().err
     assert read_summary(out).frames == 7
+
+
+@pytest.mark.parametrize(("turn_deg", "is_told"), [(0.5, False), (20, True)])
+def test_a_pole_that_moves_before_a_steady_camera_earns_a_warning(capsys, turn_deg, is_told):
+    q_GS = Rotation.from_euler("x", [[0], [turn_deg]], degrees=True).as_quat()
+    path = Trajectory(np.arange(2.0), np.ones((2, 3)), q_GS, w_G=np.array([[0, 0, 1.0]] * 2))
+    keys = ("period", "period_sigma", "pole_ra_deg", "pole_dec_deg", "pole_sigma_deg")
+    result = SimpleNamespace(final=path, learned=dict.fromkeys(keys, 0.01), mission=None)
+    mission = Mission(spacecraft={"steady_camera": True}, initial_state={"range": 1000})
+    telling.tell_of_body(result, mission)
+    assert ("the pole moved by 20 degrees" in capsys.readouterr().err) == is_told

@@ -71,6 +71,17 @@ def command(
     early = f"Stopped by {stop.received.name}. " if stop.received else ""
     typer.echo(f"{early}Wrote {typer.format_filename(output)}")
     if result.mission is not None:
-        telling.tell_how_to_refine(source, output, interval_s)
+        # The found files stand for the mission, the camera and the range, and for nothing else.
+        again = [
+            ("--interval", interval_s and f"{interval_s:.15g}"),
+            ("--preset", None if preset == "default" else preset),
+            ("--config", config),
+            *(("--set", override) for override in overrides or ()),
+            ("--mask", mask),
+            ("--map", map_path),
+            ("--no-checks", None if checks else True),
+            *((f"--{name.replace('_', '-')}", topic) for name, topic in topics.items()),
+        ]
+        telling.tell_how_to_refine(source, output, again)
     print_verdict(result)
     raise typer.Exit(stop.exit_status or exit_status(result, strict))
