@@ -29,6 +29,8 @@ START_ALLOWANCE = 2
 LOST_IMAGES = 3
 """Fewer in a row without landmarks are a blink."""
 BLIND_SHARE = 1 / 2
+FEW_LOSSES, LOSS_SHARE = 3, 1 / 12
+"""Eclipses lose the map once an orbit. A wrong model loses it as fast as a new one can begin."""
 REJECTED_SHARE, FEW_REJECTED = 1 / 3, 5
 REPEATED_BURNS, REPEATED_DISMISSALS = 2, 3
 
@@ -166,6 +168,8 @@ class Judge:
         elif kind in ("burn_suspected", "burn", "burn_dismissed"):
             self.is_burn_open = kind == "burn_suspected"
             self.counts[kind] += 1
+        elif kind == "lost":
+            self.counts[kind] += 1
         if kind in ("frame_rejected", "body_misplaced") and not ending:
             self.image_fault = event.message
 
@@ -236,6 +240,12 @@ def _lost(run: Judge) -> Iterator[str]:
         yield f"the last {run.lost_images} images had no landmark, so the estimate is coasting"
 
 
+def _often_lost(run: Judge) -> Iterator[str]:
+    if (losses := run.counts["lost"]) > max(FEW_LOSSES, LOSS_SHARE * run.images):
+        advice = "check their times, the body's spin and the calibration"
+        yield f"the landmarks were lost {losses} times in {run.images} images: {advice}"
+
+
 def _mostly_blind(run: Judge) -> Iterator[str]:
     if run.has_landmarks and run.blind_images > BLIND_SHARE * run.images:
         yield f"there was no landmark in {run.blind_images} of the {run.images} images"
@@ -296,6 +306,7 @@ RULES: tuple[tuple[str, Callable[[Judge], Iterator[str]]], ...] = (
     (DOUBTFUL, _suspects),
     (DOUBTFUL, _no_landmark_yet),
     (DOUBTFUL, _lost),
+    (DOUBTFUL, _often_lost),
     (DOUBTFUL, _mostly_blind),
     (DOUBTFUL, _many_rejected),
     (DOUBTFUL, _attitude_missing),

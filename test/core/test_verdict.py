@@ -150,3 +150,9 @@ def test_an_estimate_that_is_not_finite_fails_the_run_for_good():
 def test_a_message_becomes_a_sentence_and_a_key_keeps_its_spelling():
     assert sentence("the mount is off") == "The mount is off."
     assert sentence("body.spin is off: is it reversed?") == "body.spin is off: is it reversed?"
+
+
+def test_a_map_that_is_lost_again_and_again_is_doubtful():
+    assert_verdict(Run(CLEAN).tell(*["lost"] * 3).final, "ok")
+    assert_verdict(Run(CLEAN).tell(*["lost"] * 4).final, "doubtful", "lost 4 times in 40 images")
+    assert_verdict(Run(CLEAN * 3).tell(*["lost"] * 4).final, "ok")
