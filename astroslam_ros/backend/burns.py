@@ -156,7 +156,7 @@ class BurnWatch:
         start_s, ends_s = graph.times_s[links[0] - 1], np.array(graph.times_s)[links]
         since_s = shares @ (ends_s - start_s) - shifts_I.sum(axis=0) @ dv_I / (dv_I @ dv_I)
         time_s = np.clip(start_s + since_s, start_s, ends_s[-1])
-        nearest = links[int(np.searchsorted(ends_s, time_s))]
+        nearest = links[int(np.searchsorted(ends_s[:-1], time_s))]
         freedom_I: dict[int, Array] = {keyframe: np.zeros((3, 3)) for keyframe in links}
         for keyframe, share in zip(links, shares, strict=True):
             if abs(keyframe - nearest) <= 1:
