@@ -209,3 +209,10 @@ def test_a_suspected_burn_is_judged_before_its_links_are_marginalised():
     tracks[21:55] = [Tracks(each.time_s) for each in tracks[21:55]]
     run = solve(burning, tracks, "backend.max_keyframes=20")
     assert run.event_times_s("burn")[0] == pytest.approx(15.5, abs=3)
+
+
+def test_nothing_is_freed_if_the_settings_forbid_it():
+    wrong = flight("focal_factor=1.3")
+    run = wrong.fly(wrong.until(25), "backend.free_suspects=false")
+    assert "focal_length" in wrong.fly(wrong.until(25)).result.learned
+    assert "focal_length" not in run.result.learned

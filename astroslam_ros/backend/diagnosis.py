@@ -13,6 +13,7 @@ from astroslam_ros.backend.poles import Spin, apart_deg, pole_finding, wrong_pol
 from astroslam_ros.backend.suspects import Review, Suspects
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
+from astroslam_ros.core.settings import BackendSettings
 
 ALARM_CHI2 = 45.0
 """Of a forecast's miss. With six degrees of freedom, chance passes it once in twenty million."""
@@ -28,13 +29,13 @@ class Diagnosis:
     Noise above what the mission says is evidence for anything, so every bar rises with its level.
     """
 
-    def __init__(self, detects_burns: bool) -> None:
+    def __init__(self, settings: BackendSettings) -> None:
         self._events: list[Event] = []
         self._flip: Finding | None = None
         self._spin = Spin(None)
         self._is_respun = False
-        self._suspects = Suspects()
-        self._burns = BurnWatch() if detects_burns else None
+        self._suspects = Suspects(settings.free_suspects)
+        self._burns = BurnWatch() if settings.detect_burns else None
         self._innovations = InnovationWatch()
         self._bulletin = Bulletin()
 

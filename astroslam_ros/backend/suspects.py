@@ -50,7 +50,8 @@ class Review(NamedTuple):
 class Suspects:
     """The doubted blocks of ``core.constants`` that are free at present."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_free: bool = True) -> None:
+        self._needed_nats = NEEDED_NATS if may_free else math.inf
         self.freed: Widths = {}
         self._ages: Counter[str] = Counter()
 
@@ -62,7 +63,7 @@ class Suspects:
         covariance = solver.covariance(list(map(chart.constant_key, names)))
         evidence = Evidence(chart.variables(solver.values, names), covariance, graph.widths, told)
 
-        needs = {n: NEEDED_NATS + STATED_NATS * _is_stated(n, graph) for n in names}
+        needs = {n: self._needed_nats + STATED_NATS * _is_stated(n, graph) for n in names}
         eased = {name: needs[name] - EASING_NATS for name in self.freed}
         growth = noise_level * max(graph.newest / SHORT_RUN_KEYFRAMES, 1)
         grown = {n: need * growth for n, need in needs.items()}

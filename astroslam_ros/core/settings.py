@@ -96,6 +96,8 @@ class BackendSettings(Section):
     min_sightings: Annotated[int, Field(ge=2, le=10)] = 3
     gate_sigmas: Positive = 5.0
     detect_burns: bool = True
+    free_suspects: bool = True
+    """Off: the mount, the lens, the clock and the first state keep the mission's sigmas."""
     max_keyframes: Annotated[int, Field(ge=20)] = 180
     """Beyond this, the oldest third are marginalised."""
     track_noise: TrackNoise = TrackNoise()
@@ -116,6 +118,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "backend": {
             "star_tracker": "first",
             "detect_burns": False,
+            "free_suspects": False,
             "track_noise": {
                 "white_px": 1.0,
                 "walk_px": 0.0,
