@@ -50,7 +50,7 @@ def list_images(folder: Path, interval_s: float | None, notes: Notes) -> tuple[A
     }
     for name, clock in clocks.items():
         dated = {file: time_s for file in files if (time_s := clock(file)) is not None}
-        # One date in every name is that of the session, and a counter follows it.
+        # One date in every name is that of the series, and a counter follows it.
         if 2 * len(set(dated.values())) > max(len(files), 2):
             _leave_out([file for file in files if file not in dated], "they have no date", notes)
             times_s = np.sort(list(dated.values()))
