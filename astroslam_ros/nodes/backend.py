@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import time
 from collections import deque
@@ -103,6 +104,7 @@ class BackendNode(NavigationNode):
     def warm_up(self) -> None:
         self._solver.warm_up()
         warm_up_predictor()
+        gc.freeze()  # a full collection over all that was imported would hold up the poses
 
     def connected(self) -> bool:
         return bool(
