@@ -190,13 +190,23 @@ def read_image_list(folder: Path, events: list[Event]) -> tuple[Array, list[Path
     """The times and files of images.csv, in stamp order. Warnings are added to ``events``."""
     path = _member(folder, "images.csv")
     table = tables.read_table(path, label="file")
+    return listed_images(table, path, [folder], "no such image file", events)
+
+
+def listed_images(
+    table: tables.Table, path: Path, folders: list[Path], missing: str, events: list[Event]
+) -> tuple[Array, list[Path]]:
+    """The times and files of the table at a path, in stamp order.
+
+    Each file is taken from the first folder that has it. ``missing`` is the error if none has.
+    """
     if not table.labels:
         raise InputError("the table lists no image", path)
     files = []
     for line, name in zip(table.lines, table.labels, strict=True):
-        file = find_file(folder, name)
+        file = next(filter(None, (find_file(folder, name) for folder in folders)), None)
         if file is None:
-            raise InputError(f"no such image file: {quoted(name)}", path, f"line {line}")
+            raise InputError(f"{missing}: {quoted(name)}", path, f"line {line}")
         limits.check_file(file, limits.IMAGE_BYTES)
         files.append(file)
     order = streams.stamp_order(table.times_s, path, events)

@@ -13,13 +13,12 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Event
-from astroslam_ros.io import streams
-from astroslam_ros.io.files import limits
 from astroslam_ros.io.files.file_names import find_file
 from astroslam_ros.io.files.text import quoted
 from astroslam_ros.io.formats.calibration_fields import Fields, Transform
 from astroslam_ros.io.formats.kalibr import FROM_SENSOR
 from astroslam_ros.io.formats.yaml_files import load_yaml
+from astroslam_ros.io.sequence import listed_images
 from astroslam_ros.io.tabular import tables
 from astroslam_ros.io.tabular.table_header import Header, find_header, split_row
 from astroslam_ros.io.tabular.units_row import take_units_row
@@ -104,17 +103,8 @@ class EurocFolder:
     def images(self, camera: str, events: list[Event]) -> tuple[Array, list[Path]]:
         """The times and the files of a camera, in stamp order. Warnings are added to ``events``."""
         path, table = self.table_path(camera), self.table(camera, (), label="file")
-        if not table.labels:
-            raise InputError("the table lists no image", path)
-        files = []
-        for line, name in zip(table.lines, table.labels, strict=True):
-            file = find_file(path.parent / "data", name) or find_file(path.parent, name)
-            if file is None:
-                raise InputError(f"no such image in data/: {quoted(name)}", path, f"line {line}")
-            limits.check_file(file, limits.IMAGE_BYTES)
-            files.append(file)
-        order = streams.stamp_order(table.times_s, path, events)
-        return table.times_s[order], [files[row] for row in order]
+        folders = [path.parent / "data", path.parent]
+        return listed_images(table, path, folders, "no such image in data/", events)
 
 
 def _has_whole_stamps(rows: list[tuple[int, str]], header: Header) -> bool:
