@@ -9,10 +9,11 @@ from astroslam_ros.backend.findings import Bulletin, Finding, strays
 from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.backend.innovations import InnovationWatch
 from astroslam_ros.backend.orientation import TOLD, Orientation
-from astroslam_ros.backend.poles import Spin, apart_deg, pole_finding, wrong_pole
+from astroslam_ros.backend.poles import Spin, pole_finding, wrong_pole
 from astroslam_ros.backend.suspects import Review, Suspects
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
+from astroslam_ros.core.rotations import apart_deg
 from astroslam_ros.core.settings import BackendSettings
 
 ALARM_CHI2 = 45.0

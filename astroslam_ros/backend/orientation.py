@@ -15,7 +15,7 @@ import numpy as np
 
 from astroslam_ros.backend.flow_filters import WORST_FIT, Filters
 from astroslam_ros.backend.placement import Placement
-from astroslam_ros.backend.poles import NAMED_DEG, SPIN_SHARE, Spin, apart_deg, pole_turns
+from astroslam_ros.backend.poles import NAMED_DEG, SPIN_SHARE, Spin, pole_turns
 from astroslam_ros.backend.sphere_flow import (
     AIM_BEFORE,
     AIM_NOW,
@@ -36,6 +36,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import ATTITUDE, SPIN, VELOCITY, Estimate
 from astroslam_ros.core.measurements import Tracks
 from astroslam_ros.core.mission import MIRROR, Mission
+from astroslam_ros.core.rotations import apart_deg
 from astroslam_ros.dynamics.predictor import Predictor
 
 ROLL_STEP_DEG = 15

@@ -42,17 +42,14 @@ def pole_turns(w_I: Array) -> list[Array]:
     ]
 
 
-def apart_deg(a: Array, b: Array) -> float:
-    """The angle between two vectors (3,). Zero if either is."""
-    return math.degrees(math.atan2(math.hypot(*rotations.skew(a) @ b), a @ b))
-
-
 def pole_finding(estimate: Estimate, told: State, inertia_G: Array, rivals: str) -> Finding | None:
     """That an estimate's pole is far from that of the mission's first state, if it is.
 
     The angular momenta are compared, since they keep their direction even if the body tumbles.
     """
-    off_deg = apart_deg(*(each.R_IG @ inertia_G @ each.w_G for each in (estimate.state, told)))
+    off_deg = rotations.apart_deg(
+        *(each.R_IG @ inertia_G @ each.w_G for each in (estimate.state, told))
+    )
     if off_deg < NAMED_DEG:
         return None
     found = pole_and_period(estimate)

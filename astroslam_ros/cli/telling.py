@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import shlex
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import typer
 
 from astroslam_ros.core import rotations
@@ -65,7 +63,7 @@ def _pole_moved_deg(path: Trajectory) -> float:
     if path.w_G is None:
         return 0.0
     first_S, last_S = (rotations.from_quaternion(path.q_GS[n]).T @ path.w_G[n] for n in (0, -1))
-    return math.degrees(math.atan2(math.hypot(*np.cross(first_S, last_S)), first_S @ last_S))
+    return rotations.apart_deg(first_S, last_S)
 
 
 def tell_how_to_refine(source: Path, output: Path, options: Iterable[tuple[str, object]]) -> None:

@@ -95,6 +95,11 @@ def log(R: Array) -> Array:
     return np.array([scale * x, scale * y, scale * z])
 
 
+def apart_deg(a: Array, b: Array) -> float:
+    """The angle between two vectors (3,). Zero if either is."""
+    return math.degrees(math.atan2(math.hypot(*skew(a) @ b), a @ b))
+
+
 def angle_between(R_a: Array, R_b: Array) -> float:
     """The angle, in radians, of the rotation from one attitude to another."""
     return math.hypot(*log(R_a.T @ R_b))

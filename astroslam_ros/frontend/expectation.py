@@ -30,7 +30,7 @@ LEAST_DEPTH_RADII = 0.01
 
 def sphere_depths_m(pixels: Array, camera: Camera, pose: CameraPose, radius_m: float) -> Array:
     """(N,): the depths of pixels (N x 2) on a sphere, for features with no landmark near them."""
-    _, _, range_m = pose.r_GC_C
+    range_m = pose.depth_m
     off_centre_m = np.linalg.norm(camera.rays(pixels) * range_m - pose.r_GC_C, axis=1)
     squares_m2 = np.maximum(radius_m**2 - off_centre_m**2, (LEAST_HEIGHT_RADII * radius_m) ** 2)
     depths_m: Array = np.maximum(range_m - np.sqrt(squares_m2), LEAST_DEPTH_RADII * radius_m)
@@ -41,7 +41,7 @@ def possible_ground(
     picture: Picture, camera: Camera, pose: CameraPose, predicted: Estimate, radius_m: float
 ) -> Array:
     """The part of ``picture.usable`` that can belong to the body, as a mask of the same size."""
-    range_m, (_, _, depth_m) = math.hypot(*pose.r_GC_C), pose.r_GC_C
+    range_m, depth_m = math.hypot(*pose.r_GC_C), pose.depth_m
     reach_rad = SEARCH_RADII * radius_m / range_m + doubt_rad(pose, predicted)
     if reach_rad > WHOLE_IMAGE_RAD:
         return picture.usable

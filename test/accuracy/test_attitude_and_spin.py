@@ -5,8 +5,8 @@ from itertools import islice
 
 from flights import Run, amended
 
-from astroslam_ros.backend.poles import apart_deg
 from astroslam_ros.core.measurements import Attitude
+from astroslam_ros.core.rotations import apart_deg
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.truth import read_truth
 from astroslam_ros.navigator import Navigator

@@ -11,11 +11,11 @@ from ideal_tracks import ball_G, ideal_tracks, solve, with_track
 
 from astroslam_ros.backend.orientation import Orientation, OrientationCheck
 from astroslam_ros.backend.placement import Placement
-from astroslam_ros.backend.poles import apart_deg
 from astroslam_ros.core import rotations
 from astroslam_ros.core.measurements import Gyro, Tracks
 from astroslam_ros.core.mission import MIRROR
 from astroslam_ros.core.pose import CameraPose
+from astroslam_ros.core.rotations import apart_deg
 from astroslam_ros.dynamics.timeline import Timeline
 
 KEYFRAMES = 12
