@@ -121,7 +121,7 @@ class Navigator:
 
     def _begin(self, mission: Mission) -> None:
         camera, settings, saved_map = self._camera, self._settings, self._saved_map
-        self._timeline = Timeline(mission)
+        self._timeline = Timeline(mission, settings.backend.gravity_degree)
         self._timeline.watch(self, uncopied=(camera, settings, saved_map, self.found))
         self._frontend = Frontend(mission, camera, settings, saved_map, timeline=self._timeline)
         self._backend = Backend(mission, camera, settings, saved_map, timeline=self._timeline)

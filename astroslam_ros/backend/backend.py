@@ -55,7 +55,7 @@ class Backend:
         timeline: Timeline | None = None,
     ) -> None:
         """Give a ``timeline`` to share it with a front end, and then call ``step`` directly."""
-        self._timeline = timeline or Timeline(mission)
+        self._timeline = timeline or Timeline(mission, settings.backend.gravity_degree)
         self._timeline.watch(self)
         self._settings = settings
         self._mount, self._camera = mission.spacecraft.camera_mount, camera

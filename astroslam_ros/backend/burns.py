@@ -191,7 +191,7 @@ def _linear_step(
 
     The two may hold different blocks of constants. One that is new enters with its prior, as noise.
     """
-    start = dynamics.priors.extend(previous, [*dynamics.blocks(link.inputs), *present.further])
+    start = dynamics.priors.extend(previous, [*link.blocks, *present.further])
     moved = dynamics.propagate(start.state, start.constants, link.inputs)
     columns, P = start.columns, start.joint_covariance
     Phi = moved.jacobian(start)[np.r_[STATE, *(columns[name] for name in present.constants)]]

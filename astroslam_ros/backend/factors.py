@@ -73,6 +73,8 @@ class Link(Shared):
     """The later of the two."""
     start_s: float
     inputs: Inputs
+    blocks: Sequence[str]
+    """The constants that the motion depends on."""
     slack: Array = field(default_factory=lambda: np.zeros((STATE_SIZE, STATE_SIZE)))
     """Covariance on top of the process noise: room for a burn, or for no dynamics at all."""
 
@@ -132,7 +134,7 @@ class Factors(Shared):
         f is ``Dynamics.propagate``. The covariance is its process noise, the slack and the floor.
         """
         chart, keyframe = self._chart, link.keyframe
-        blocks = chart.priors.estimated(self._dynamics.blocks(link.inputs))
+        blocks = chart.priors.estimated(link.blocks)
 
         def linearise(values: gtsam.Values) -> Linearised:
             start = chart.state(values, keyframe - 1, link.start_s)

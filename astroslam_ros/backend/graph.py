@@ -97,10 +97,11 @@ class KeyframeGraph:
 
     def extend(self, guess: State, inputs: Inputs, slack: Array, measured_R_IS: Array) -> None:
         """Add a keyframe, and RelDyn from the one before."""
-        link = Link(self.newest + 1, self.times_s[-1], inputs, slack)
+        blocks = self.dynamics.blocks(inputs, self.state(self.newest), self._blocks)
+        link = Link(self.newest + 1, self.times_s[-1], inputs, blocks, slack)
         self.inputs.append(inputs)
         self._insert(guess, measured_R_IS)
-        self.hold(self.dynamics.blocks(inputs))
+        self.hold(blocks)
         self._set_link(link)
 
     def hold(self, names: Iterable[str]) -> None:
@@ -267,6 +268,8 @@ class KeyframeGraph:
         prior, covariance = self._prior, self._prior.joint_covariance
         J = np.eye(len(covariance))
         J[BODY_ATTITUDE, BODY_ATTITUDE] = J[SPIN, SPIN] = R_new_old
+        if centre := prior.columns.get("center_of_mass"):
+            J[centre, centre] = R_new_old
         self._set_prior(Estimate.of(turned(prior.state), prior.constants, J @ covariance @ J.T))
         self.solver.restart()
 

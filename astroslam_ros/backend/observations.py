@@ -312,7 +312,9 @@ class Observations:
         inputs, blocks = None, list(residual.by_constants)
         if sample.time_s != state.time_s:
             inputs = _with_best_turn(sensors.inputs(state, sample.time_s), state.time_s, sensors)
-            blocks += graph.dynamics.blocks(inputs)
+            blocks += graph.dynamics.blocks(
+                inputs, prediction.base.state, prediction.estimate.further
+            )
         views = {view: graph.exposures[view] for view in ground.keyframes} if ground else {}
         blocks = graph.dynamics.priors.estimated(blocks + (graph.exposures.blocks if views else []))
         keyframe = graph.newest + 1

@@ -55,6 +55,8 @@ BENT_RAD = 0.01
 """A factor's second-order terms reach 1e-4 here, about the noise of the star tracker."""
 BENT_RADII, BENT_SPEED, BENT_SIGMAS = 0.3, 0.5, 0.1
 """The factors bend with angles, and hardly at all with lengths, speeds and constants."""
+_LETTERS = string.ascii_uppercase + string.digits
+"""Those of the constants' keys. The lower case is for the other variables."""
 
 
 def pose_key(keyframe: int) -> int:
@@ -212,9 +214,10 @@ class Chart(Shared):
 
 def _letter(name: str) -> str:
     """iSAM2 takes one threshold for each letter, so each row of the table has its own."""
-    if len(CONSTANTS) > len(string.ascii_uppercase):
-        raise AstroSlamError("the table of constants has over 26 rows: merge some into one block")
-    return string.ascii_uppercase[list(CONSTANTS).index(table_name(name))]
+    if len(CONSTANTS) > len(_LETTERS):
+        cause = f"the table of constants has over {len(_LETTERS)} rows"
+        raise AstroSlamError(f"{cause}: merge some into one block")
+    return _LETTERS[list(CONSTANTS).index(table_name(name))]
 
 
 def transform(R: Array, translation: Array) -> Array:

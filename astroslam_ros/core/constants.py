@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.gravity_field import GRAVITY_BLOCKS, degree_span, field_prior
 from astroslam_ros.core.mission import Altimeter, Mission
 from astroslam_ros.core.sharing import Shared
 
@@ -112,6 +113,11 @@ def _inertia_ratios(mission: Mission) -> tuple[ArrayLike, ArrayLike]:
     return (Ixx, Iyy), mission.body.inertia_sigma
 
 
+def _gravity(degree: int, mission: Mission) -> tuple[ArrayLike, ArrayLike]:
+    prior, span = field_prior(mission.body), degree_span(degree)
+    return prior.means[span], prior.sigmas[span]
+
+
 def _altimeter_bias(mission: Mission) -> tuple[ArrayLike, ArrayLike]:
     device_m = (mission.spacecraft.altimeter or Altimeter()).bias_sigma
     return 0.0, np.hypot(device_m, MAP_DEPTH_SIGMA_RADII * mission.body.radius)
@@ -126,6 +132,13 @@ CONSTANTS: dict[str, Constant] = {
     ),
     # Ixx / Izz and Iyy / Izz
     "inertia_ratios": _stated(2, _inertia_ratios),
+    # The field's coefficients, a block for each degree. ``backend.learned`` reports them as one.
+    **{
+        name: Constant(2 * n + 1, partial(_gravity, n), reported=False)
+        for name, n in GRAVITY_BLOCKS.items()
+    },
+    # m, in G
+    "center_of_mass": Constant(3, lambda m: (m.body.center_of_mass, m.body.center_of_mass_sigma)),
     # rad/s, about the axes of S
     "gyro_bias": Constant(3, lambda mission: (0.0, mission.noise.gyro_bias_sigma)),
     # A share of the reported thrust, along the axes of I. Each burn has an instance of its own.

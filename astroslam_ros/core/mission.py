@@ -7,7 +7,8 @@ is left out, and the package ``startup`` finds it. The estimator takes only a co
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, Literal
+from collections import Counter
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import (
@@ -39,6 +40,8 @@ SLOWEST_RAD_S = 1e-6
 UNKNOWN = math.nan
 """Stands for a key that is left out. No file can hold it, and no sum can use it unnoticed."""
 UNKNOWN_VECTOR = (UNKNOWN, UNKNOWN, UNKNOWN)
+FIRST_DEGREE, MAX_GIVEN_DEGREE = 2, 20
+"""Of the gravity field. About the centre of mass, degree 1 is zero."""
 
 
 def is_known(value: object) -> bool:
@@ -77,6 +80,68 @@ class Pole(Section):
         return np.array([math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)])
 
 
+class Harmonic(NamedTuple):
+    """The fully normalised coefficients of one degree n and order m."""
+
+    n: int
+    m: int
+    C: float
+    S: float = 0.0
+    C_sigma: float = 0.0
+    S_sigma: float = 0.0
+
+
+class Gravity(Section):
+    """The body's field beyond the point mass, in G: see ``core.gravity_field``."""
+
+    file: str | None = None
+    """A field file. Reading the mission puts its content in the next two keys, and drops this."""
+    radius: Positive | None = None
+    """The reference radius of the coefficients. By default, the body's radius."""
+    coefficients: tuple[tuple[int | float, ...], ...] = ()
+    """Rows of n, m, C and S, and perhaps the sigmas of C and S."""
+    kaula: NonNegative = 0.2
+    """K in the prior K / n^2 of the coefficients that are not given. With 0, those are zero."""
+    reach: Positive | None = None
+    """From the centre of mass to the farthest ground. By default, it follows from the inertia."""
+
+    @field_validator("file")
+    @classmethod
+    def _file_is_read(cls, file: str | None) -> None:
+        if file is not None:
+            raise ValueError("only a mission file can name a field file: give the coefficients")
+
+    @field_validator("coefficients")
+    @classmethod
+    def _sound_rows(cls, rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
+        for row in rows:
+            if len(row) not in (4, 6):
+                raise ValueError(f"a row is n, m, C, S and perhaps two sigmas, not {list(row)}")
+            n, m, _, S, *sigmas = row
+            if n % 1 or m % 1 or not (FIRST_DEGREE <= n <= MAX_GIVEN_DEGREE and 0 <= m <= n):
+                limits = f"n from {FIRST_DEGREE} to {MAX_GIVEN_DEGREE}, and m from 0 to n"
+                raise ValueError(f"the row {list(row)} must start with whole numbers: {limits}")
+            if S and not m:
+                raise ValueError(f"the row {list(row)} has order 0, so its S must be 0")
+            if min(sigmas, default=0) < 0:
+                raise ValueError(f"the row {list(row)} has a sigma below zero")
+        for (n, m), count in Counter((n, m) for n, m, *_ in rows).items():
+            if count > 1:
+                raise ValueError(f"degree {n:g} and order {m:g} are given {count} times")
+        return rows
+
+    @model_validator(mode="after")
+    def _coefficients_have_a_radius(self) -> Gravity:
+        if self.coefficients and self.radius is None:
+            raise ValueError("radius, their reference radius, is required with coefficients")
+        return self
+
+    @property
+    def terms(self) -> list[Harmonic]:
+        """The rows, by name."""
+        return [Harmonic(int(n), int(m), *values) for n, m, *values in self.coefficients]
+
+
 class Body(_Partial):
     """The asteroid. A sigma above zero asks for the quantity to be estimated."""
 
@@ -94,6 +159,8 @@ class Body(_Partial):
     inertia_sigma: NonNegative = 0.0
     """Of the ratios Ixx / Izz and Iyy / Izz."""
     center_of_mass: Vector3 = (0.0, 0.0, 0.0)
+    center_of_mass_sigma: Sigma3 = 0.0
+    gravity: Gravity = Gravity()
     heliocentric_position: NonZeroVector3 | None = None
     sun_direction: NonZeroVector3 | None = None
 
@@ -106,6 +173,16 @@ class Body(_Partial):
         if np.linalg.eigvalsh(tensor)[0] <= 0:
             raise ValueError("the principal moments must be above zero")
         return inertia
+
+    @model_validator(mode="after")
+    def _field_has_a_meridian(self) -> Body:
+        terms = self.gravity.terms
+        if self.attitude is None and any(term.m and (term.C or term.S) for term in terms):
+            raise ValueError(
+                "gravity has coefficients of order above 0, which turn with the body: give "
+                "attitude, the rotation from their frame to I"
+            )
+        return self
 
     @property
     def has_frame(self) -> bool:

@@ -7,11 +7,14 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, PrivateAttr
 
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.gravity_field import MAX_ESTIMATED_DEGREE
 from astroslam_ros.core.mask import Mask
 from astroslam_ros.core.schema import NonNegative, Positive, Section
 from astroslam_ros.core.trackers import known_tracker
 
 Share = Annotated[float, Field(gt=0, le=1)]
+
+GRAVITY_DEGREE = 6
 
 
 class PatchSettings(Section):
@@ -92,6 +95,8 @@ class BackendSettings(Section):
 
     dynamics: bool = True
     """Off: RelDyn ties only the keyframes that start the map, which sets its scale."""
+    gravity_degree: Annotated[int, Field(ge=0, le=MAX_ESTIMATED_DEGREE)] = GRAVITY_DEGREE
+    """The highest that may be estimated. With 1 none is, and with 0 the body is a point mass."""
     star_tracker: Literal["always", "first"] = "always"
     min_sightings: Annotated[int, Field(ge=2, le=10)] = 3
     gate_sigmas: Positive = 5.0
@@ -116,6 +121,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "frontend": {"tracker": "orb", "keyframe_parallax_deg": 2.0},
         "backend": {
+            "gravity_degree": 0,
             "star_tracker": "first",
             "detect_burns": False,
             "free_suspects": False,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.compiled import address_of
 from astroslam_ros.core.constants import Priors
-from astroslam_ros.core.estimates import MOTION, POSITION, SPIN, VELOCITY, State, block_columns
+from astroslam_ros.core.estimates import MOTION, POSITION, SPIN, VELOCITY, State
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.dynamics import forces
 from astroslam_ros.dynamics.inputs import Inputs, Leg
@@ -41,30 +41,33 @@ class Flown(NamedTuple):
     """12 x 12"""
 
 
+class _Layout(NamedTuple):
+    """The table of forces as the compiled code takes it. Thrust is the last term."""
+
+    terms: Array
+    blocks: list[tuple[str, slice]]
+    """Those of each term in turn, with their columns. Two terms may take the same block."""
+
+
 class Flight:
-    """The table of forces, laid out as the compiled code takes it. Thrust is the last term."""
+    """A mission's forces. Their blocks of constants are the same everywhere, but for near ones."""
 
     def __init__(self, mission: Mission, priors: Priors) -> None:
-        present = {
-            name: (force, np.ravel(given).astype(float))
-            for name, force in forces.FORCES.items()
+        present = [
+            (force, np.ravel(given).astype(float))
+            for force in forces.FORCES.values()
             if (given := force.given(mission)) is not None
-        }
-        taken = (force.constant for force, _ in present.values() if force.constant)
+        ]
+        taken = (force.constant for force, _ in present if force.constant)
         self.blocks = list(dict.fromkeys(["inertia_ratios", *taken]))
         """The blocks of constants that every flight depends on."""
-        self._given = np.concatenate([given for _, given in present.values()])
-        present["thrust"] = forces.Force(forces.thrust, "thrust_error"), np.zeros(3)
-
-        self._columns = block_columns({n: priors.mean(n) for n in [*self.blocks, "thrust_error"]})
-        given_columns = block_columns({name: given for name, (_, given) in present.items()})
-        terms = []
-        for name, (force, _) in present.items():
-            address = address_of(force.term, forces.TERM_SIGNATURE)
-            own = self._columns[force.constant] if force.constant else slice(0, 0)
-            numbers = given_columns[name]
-            terms.append((address, own.start, own.stop, numbers.start, numbers.stop))
-        self._terms = np.array(terms, np.int64)
+        self._given = np.concatenate([given for _, given in present])
+        present.append((forces.Force(forces.thrust, "thrust_error"), np.zeros(3)))
+        self._forces = [(force, len(given), force.near_blocks(mission)) for force, given in present]
+        self.near_ranges_m = {name: m for *_, near in self._forces for name, m in near.items()}
+        """The other blocks, each with the range within which it matters."""
+        self._priors = priors
+        self._layouts = {(): self._lay_out(())}
 
         self._inertia_G = mission.body.inertia_G
         self._densities = np.zeros(SIZE)
@@ -72,7 +75,15 @@ class Flight:
         self._densities[VELOCITY] = mission.noise.acceleration**2
 
     def fly(self, state: State, constants: Mapping[str, Array], inputs: Inputs) -> Flown:
-        """The body's rotation and the orbit, from a state to the end of the inputs."""
+        """The body's rotation and the orbit, from a state to the end of the inputs.
+
+        The near blocks in use are those that ``constants`` holds.
+        """
+        in_use = tuple(name for name in self.near_ranges_m if name in constants)
+        if in_use not in self._layouts:
+            self._layouts[in_use] = self._lay_out(in_use)
+        terms, (*blocks, (_, thrust_columns)) = self._layouts[in_use]
+        values = [constants[name] for name, _ in blocks]
         x = np.zeros(SIZE)
         x[SPIN], x[POSITION], x[VELOCITY] = state.w_G, state.r_I, state.v_I
         # Numba compiles anew for any array that is not writable and in C order.
@@ -82,14 +93,13 @@ class Flight:
         np.fill_diagonal(inertia, (Ixx, Iyy, 1.0))
         inverse_inertia, flown = np.linalg.inv(inertia), []
         for leg in inputs.thrust or [Leg(inputs.end_time_s - state.time_s)]:
-            values = [constants[name] for name in (*self.blocks, leg.burn or "thrust_error")]
             R_IG, x, S, P = integrate(
                 R_IG,
                 x,
                 inertia,
                 inverse_inertia,
-                self._terms,
-                np.concatenate(values),
+                terms,
+                np.concatenate([*values, constants[leg.burn or "thrust_error"]]),
                 np.concatenate([self._given, leg.a_I]),
                 self._densities,
                 float(leg.span_s),
@@ -99,19 +109,36 @@ class Flight:
 
         # From the last leg back, Phi carries what each leg adds on to the end of the interval.
         Phi, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
-        by_all = np.zeros((SIZE, self._columns["thrust_error"].stop))
+        by_all = np.zeros((SIZE, thrust_columns.stop))
         by_burns = {burn: np.zeros((SIZE, 3)) for burn in inputs.burns}
         for leg, S, P in reversed(flown):
             noise += Phi @ P @ Phi.T
             Phi, by_leg = Phi @ S[:, MOTION], Phi @ S[:, SIZE:]
             by_all += by_leg
             if leg.burn:
-                by_burns[leg.burn] += by_leg[:, self._columns["thrust_error"]]
+                by_burns[leg.burn] += by_leg[:, thrust_columns]
         # Thrust that is turned by a small angle errs by that share of its size.
         for by_error in by_burns.values():
             noise += inputs.aim_variance_rad2 * by_error @ by_error.T
-        by_blocks = {name: by_all[:, self._columns[name]] for name in self.blocks}
+        by_blocks: dict[str, Array] = {}
+        for name, columns in blocks:
+            by_blocks[name] = by_blocks.get(name, 0.0) + by_all[:, columns]
         return Flown(R_IG, x, Phi, by_blocks | by_burns, noise)
+
+    def _lay_out(self, in_use: Collection[str]) -> _Layout:
+        stop = len(self._priors.mean("inertia_ratios"))
+        terms, blocks, given_start = [], [("inertia_ratios", slice(0, stop))], 0
+        for force, given_size, near in self._forces:
+            count = max((n for n, name in enumerate(near, 1) if name in in_use), default=0)
+            start = stop
+            for name in filter(None, [force.constant, *list(near)[:count]]):
+                size = len(self._priors.mean(name))
+                blocks.append((name, slice(stop, stop + size)))
+                stop += size
+            address = address_of(force.term, forces.TERM_SIGNATURE)
+            terms.append((address, start, stop, given_start, given_start + given_size))
+            given_start += given_size
+        return _Layout(np.array(terms, np.int64), blocks)
 
 
 def _steps(x: Array, gm: float, span_s: float) -> int:

@@ -8,7 +8,7 @@ is a function ``(at, constant, given, out)`` that adds its acceleration and its 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.dynamics.harmonics import field_numbers, gravity_field, mattering_ranges_m
 
 GM_SUN = 1.32712440018e20
 ASTRONOMICAL_UNIT_M = 149_597_870_700.0
@@ -48,6 +49,8 @@ class Acceleration(NamedTuple):
     """(3, 3)"""
     by_constant: Array
     """(3, size): by the term's own block of constants."""
+    noise_density: Array
+    """(1,) m^2/s^3: of a white noise on each axis, which stands for what the terms leave out."""
 
 
 _VECTOR, _MATRIX = numba.float64[:], numba.float64[:, :]
@@ -55,7 +58,7 @@ TERM_SIGNATURE = numba.void(
     numba.types.NamedTuple([_MATRIX, _VECTOR, _VECTOR], Motion),
     _VECTOR,
     _VECTOR,
-    numba.types.NamedTuple([_VECTOR, _MATRIX, _MATRIX, _MATRIX, _MATRIX], Acceleration),
+    numba.types.NamedTuple([_VECTOR, _MATRIX, _MATRIX, _MATRIX, _MATRIX, _VECTOR], Acceleration),
 )
 
 
@@ -68,6 +71,11 @@ class Force:
     """The block of ``core.constants.CONSTANTS`` that the term takes, if it takes one."""
     given: Callable[[Mission], ArrayLike | None] = lambda mission: ()
     """The fixed numbers that the term takes. None if this mission has no such force."""
+    near_blocks: Callable[[Mission], Mapping[str, float]] = lambda mission: {}
+    """Further blocks, each with the range in metres within which it is worth estimating.
+
+    After its ``constant``, the term takes these in their order, up to the last that is in use.
+    """
 
 
 def point_mass(at: Motion, gm: Array, _: Array, out: Acceleration) -> None:
@@ -132,6 +140,7 @@ def thrust(_: Motion, error: Array, reported_I: Array, out: Acceleration) -> Non
 
 FORCES: dict[str, Force] = {
     "point mass": Force(point_mass, "gm"),
+    "gravity field": Force(gravity_field, "gm", field_numbers, mattering_ranges_m),
     "solar tide": Force(solar_tide, given=_tide_I),
     "radiation pressure": Force(radiation_pressure, "srp_acceleration", _sunlight_I),
 }

@@ -116,10 +116,10 @@ def _add_euler(w: Array, inertia: Array, inverse: Array, rate: Array, by: Array)
 @compiled()
 def _add_forces(
     R_IG: Array, x: Array, terms: Array, constants: Array, given: Array, rate: Array, by: Array
-) -> None:
-    """Let each term add to dv/dt, and to its rows of the derivative."""
+) -> float:
+    """Let each term add to dv/dt, and to its rows of the derivative. Returns their noise."""
     at = Motion(R_IG, x[POSITION : POSITION + 3], x[VELOCITY : VELOCITY + 3])
-    rows = by[VELOCITY : VELOCITY + 3]
+    rows, noise_density = by[VELOCITY : VELOCITY + 3], np.zeros(1)
     for term in terms:
         start, stop = term[CONSTANT_START], term[CONSTANT_STOP]
         out = Acceleration(
@@ -128,9 +128,11 @@ def _add_forces(
             rows[:, POSITION : POSITION + 3],
             rows[:, VELOCITY : VELOCITY + 3],
             rows[:, SIZE + start : SIZE + stop],
+            noise_density,
         )
         numbers = given[term[GIVEN_START] : term[GIVEN_STOP]]
         call(term[ADDRESS], (at, constants[start:stop], numbers, out))
+    return float(noise_density[0])
 
 
 @compiled()
@@ -196,7 +198,7 @@ def integrate(
 
     ``x`` (12,) holds w, r and v; its rows for the attitude are unused. ``terms`` (N x 5, integers)
     says which of ``constants`` (K,) and of ``given`` each force takes. ``densities`` (12,) is the
-    spectral density of the white noise on each row's rate.
+    spectral density of the white noise on each row's rate, to which the terms may add.
 
     Returns the new R_IG and x, their sensitivity S, and the covariance (12 x 12) that noise added.
     """
@@ -206,6 +208,7 @@ def integrate(
     for _ in range(steps):
         rates, rates_by = np.zeros((STAGES, SIZE)), np.zeros((STAGES, SIZE, columns))
         F = np.zeros((SIZE, SIZE))  # of the error state's own equation, averaged over the step
+        noise_density = 0.0
         for stage in range(STAGES):
             R_at, x_at, S_at = _combine(R_IG, x, S, rates, rates_by, h * _A[stage, :stage])
 
@@ -215,7 +218,7 @@ def integrate(
                 rate[TURN + i], rate[POSITION + i] = w[i], x_at[VELOCITY + i]
                 by[TURN + i, SPIN + i] = by[POSITION + i, VELOCITY + i] = 1.0
             _add_euler(w, inertia, inverse_inertia, rate, by)
-            _add_forces(R_at, x_at, terms, constants, given, rate, by)
+            noise_density += _add_forces(R_at, x_at, terms, constants, given, rate, by) / STAGES
 
             # The chain rule takes that back to the first state.
             by_state = by[:, :SIZE].copy()
@@ -224,5 +227,8 @@ def integrate(
             _add(F, 0, 0, _B[stage], by_state)
             _add(F, TURN, TURN, -_B[stage], _skew(w))
         R_IG, x, S = _combine(R_IG, x, S, rates, rates_by, h * _B)
-        P = _carry_noise(P, F, densities, h)
+        all_densities = densities.copy()
+        for i in range(VELOCITY, VELOCITY + 3):
+            all_densities[i] += noise_density
+        P = _carry_noise(P, F, all_densities, h)
     return R_IG, x, S, P

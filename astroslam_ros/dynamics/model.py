@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import Priors
 from astroslam_ros.core.estimates import (
     ATTITUDE,
+    BODY_ATTITUDE,
     MOTION,
     PARAMETER_BLOCKS,
     POSITION,
@@ -23,7 +25,9 @@ from astroslam_ros.core.estimates import (
     Estimate,
     State,
 )
-from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.gravity_field import GRAVITY_BLOCKS
+from astroslam_ros.core.mission import Gravity, Mission
+from astroslam_ros.core.settings import GRAVITY_DEGREE
 from astroslam_ros.core.sharing import Shared
 from astroslam_ros.dynamics.flight import MAX_COAST_RAD, Flight
 from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD, Inputs, Turn
@@ -58,10 +62,19 @@ class Dynamics(Shared):
 
     The paper's rotating-frame and centre-of-mass terms come back when ``State`` expresses the
     result in G.
+
+    A state's position is always from the mission's centre of mass, so that it gives the place in G
+    with no constant. If the block ``center_of_mass`` lies d from there, the orbit is that of
+    r_I - R_IG d. The velocity is relative to the true centre.
     """
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, gravity_degree: int = GRAVITY_DEGREE) -> None:
+        """``gravity_degree`` is the setting of that name."""
+        if not gravity_degree:
+            body = mission.body.model_copy(update={"gravity": Gravity(kaula=0.0)})
+            mission = mission.model_copy(update={"body": body})
         self.mission = mission
+        self._gravity_degree = gravity_degree
         self.priors = Priors(mission)
 
     @cached_property
@@ -89,18 +102,47 @@ class Dynamics(Shared):
         covariance = np.diag(joint_sigmas**2)
         covariance[SPIN, SPIN] = mission.initial_w_covariance_G
         constants = {name: self.priors.mean(name) for name in PARAMETER_BLOCKS}
-        return Estimate.of(state, constants, covariance)
+        prior = self.priors.extend(Estimate.of(state, constants, covariance), ["center_of_mass"])
+        if "center_of_mass" not in prior.further:
+            return prior
+        # The mission's position is from the true centre of mass.
+        J = np.eye(len(prior.joint_covariance))
+        J[POSITION, prior.columns["center_of_mass"]] = state.R_IG
+        return Estimate.of(state, prior.constants, J @ prior.joint_covariance @ J.T)
 
-    def blocks(self, inputs: Inputs) -> list[str]:
-        """The blocks of constants that the motion under some inputs depends on."""
-        return [*self._flight.blocks, *inputs.burns, "gyro_bias"]
+    def blocks(self, inputs: Inputs, start: State, held: Collection[str] = ()) -> list[str]:
+        """The blocks of constants that the motion from a state, under some inputs, depends on.
+
+        One that matters only near the body joins at its range, and stays once it is ``held``.
+        """
+        range_m = math.hypot(*start.r_I)
+        near = [name for name, m in self._near_ranges_m.items() if range_m < m or name in held]
+        centre = self.priors.estimated(["center_of_mass"])
+        return [*self._flight.blocks, *inputs.burns, "gyro_bias", *centre, *near]
 
     def propagate(self, state: State, constants: Mapping[str, Array], inputs: Inputs) -> Transition:
         """The state at the end of the inputs, which may lie before the state's own time.
 
-        A block that ``constants`` lacks is at its prior's mean.
+        A block that ``constants`` lacks is at its prior's mean. For a degree of the gravity field,
+        its doubt then adds to the noise.
         """
         constants = self.priors.complete(constants)
+        if "center_of_mass" not in constants:
+            return self._about_centre(state, constants, inputs)
+        d_G = constants["center_of_mass"] - state.center_of_mass_G
+        start, start_by_state = _moved(state, -d_G)
+        flown = self._about_centre(start, constants, inputs)
+        end, J = _moved(flown.state, d_G)
+        by_state = J @ flown.by_state
+        by_constants = {name: J @ by_block for name, by_block in flown.by_constants.items()}
+        by_centre = by_constants["center_of_mass"] = -by_state[:, POSITION] @ state.R_IG
+        by_centre[POSITION] += end.R_IG
+        return Transition(end, by_state @ start_by_state, by_constants, J @ flown.noise @ J.T)
+
+    def _about_centre(
+        self, state: State, constants: Mapping[str, Array], inputs: Inputs
+    ) -> Transition:
+        """``propagate``, for a position from the true centre of mass."""
         by_state, noise = np.zeros((2, STATE_SIZE, STATE_SIZE))
         flown = self._flight.fly(state, constants, inputs)
         by_state[MOTION, MOTION], noise[MOTION, MOTION] = flown.by_motion, flown.noise
@@ -124,7 +166,7 @@ class Dynamics(Shared):
 
     def advance(self, estimate: Estimate, inputs: Inputs) -> Estimate:
         """Propagate an estimate and its covariance: P' = Phi P Phi^T + Q."""
-        estimate = self.priors.extend(estimate, self.blocks(inputs))
+        estimate = self.priors.extend(estimate, self.blocks(inputs, estimate.state))
         constants = estimate.constants
         transition = self.propagate(estimate.state, constants, inputs)
         Phi = transition.jacobian(estimate)
@@ -136,3 +178,15 @@ class Dynamics(Shared):
     def _flight(self) -> Flight:
         """Made when it is first needed, since that loads the compiled forces."""
         return Flight(self.mission, self.priors)
+
+    @cached_property
+    def _near_ranges_m(self) -> dict[str, float]:
+        barred = [name for name, n in GRAVITY_BLOCKS.items() if n > self._gravity_degree]
+        return {name: m for name, m in self._flight.near_ranges_m.items() if name not in barred}
+
+
+def _moved(state: State, shift_G: Array) -> tuple[State, Array]:
+    """A state with R_IG shift added to its position, and the Jacobian (15 x 15) by its error."""
+    J = np.eye(STATE_SIZE)
+    J[POSITION, BODY_ATTITUDE] = -state.R_IG @ rotations.skew(shift_G)
+    return replace(state, r_I=state.r_I + state.R_IG @ shift_G), J

@@ -11,6 +11,7 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.estimates import ATTITUDE, Estimate
 from astroslam_ros.core.measurements import Sample
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.settings import GRAVITY_DEGREE
 from astroslam_ros.dynamics.inputs import UNKNOWN_ANGLE_RAD, Inputs
 from astroslam_ros.dynamics.model import Dynamics
 from astroslam_ros.dynamics.sensors import Sensors
@@ -20,8 +21,8 @@ from astroslam_ros.sensors.attitude import Pointing
 class Predictor:
     """The dynamics, driven by the gyro and thrust, with the star tracker for the attitude."""
 
-    def __init__(self, mission: Mission) -> None:
-        self.dynamics = Dynamics(mission)
+    def __init__(self, mission: Mission, gravity_degree: int = GRAVITY_DEGREE) -> None:
+        self.dynamics = Dynamics(mission, gravity_degree)
         self.sensors = Sensors(mission.noise, self.dynamics.time_scale_s)
 
     def add(self, sample: Sample) -> None:

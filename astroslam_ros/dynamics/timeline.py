@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Attitude, Event, Gyro, Sample
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.settings import GRAVITY_DEGREE
 from astroslam_ros.dynamics.predictor import Predictor
 from astroslam_ros.dynamics.stamps import FIRST_LEAP_RAD, Cadence, StampGate
 
@@ -29,8 +30,8 @@ class Timeline:
     than follow it, the copies come back, and the run goes on as if that image had been refused.
     """
 
-    def __init__(self, mission: Mission) -> None:
-        self.predictor = Predictor(mission)
+    def __init__(self, mission: Mission, gravity_degree: int = GRAVITY_DEGREE) -> None:
+        self.predictor = Predictor(mission, gravity_degree)
         self._spacecraft = mission.spacecraft
         start_s, time_scale_s = mission.initial_state.time, self.predictor.dynamics.time_scale_s
         self._gate = StampGate(self.predictor.dynamics)

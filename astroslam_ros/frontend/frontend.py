@@ -65,7 +65,7 @@ class Frontend:
         self._mission = mission
         self._settings = settings.frontend
         self._told = self._optics = Optics.of(camera, mission.spacecraft, self._settings)
-        self._timeline = timeline or Timeline(mission)
+        self._timeline = timeline or Timeline(mission, settings.backend.gravity_degree)
         self._timeline.watch(self, uncopied=[self.screen])
         self._predictor = self._timeline.predictor
         self._loops = LoopFinder(self._optics, self._settings.loops)

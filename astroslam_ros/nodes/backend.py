@@ -130,7 +130,7 @@ class BackendNode(NavigationNode):
         played = flight.playback
         source = (played.input, played.image_topic) if played else self._source
         self._solver.begin(mission, camera, source, flight.mission, flight.found, self._interval_s)
-        self._poses.begin(mission)
+        self._poses.begin(mission, self.settings.backend.gravity_degree)
         self._map.begin(camera)
         self._missions.publish(String(data=dump_model(mission)))
         if self._run_id:

@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.estimates import POSITION, STATE_SIZE
+from astroslam_ros.core.estimates import BODY_ATTITUDE, POSITION, STATE_SIZE
 from astroslam_ros.core.measurements import Fix
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.sensors.sensor import Message, Residual, Sensor, Unknowns, read_axes, write_axes
 
 
 def residual(fix: Fix, at: Unknowns) -> Residual:
-    """e = r_I - r_measured, in metres, with the same sigma on each axis."""
-    by_state = np.zeros((3, STATE_SIZE))
-    by_state[:, POSITION] = np.eye(3)
-    return Residual(at.state.r_I - fix.r_I, fix.sigma_m**2 * np.eye(3), by_state)
+    """e = r_I - R_IG d - r_measured, in metres, with the same sigma on each axis.
+
+    The centre of mass lies d from the mission's, which is zero unless it is estimated.
+    """
+    state, by_state = at.state, np.zeros((3, STATE_SIZE))
+    d_G = at.constants["center_of_mass"] - state.center_of_mass_G
+    by_state[:, POSITION], by_state[:, BODY_ATTITUDE] = np.eye(3), state.R_IG @ rotations.skew(d_G)
+    miss_I, covariance = state.r_I - state.R_IG @ d_G - fix.r_I, fix.sigma_m**2 * np.eye(3)
+    return Residual(miss_I, covariance, by_state, {"center_of_mass": -state.R_IG})
 
 
 def _sample(time_s: float, row: Array) -> Fix:

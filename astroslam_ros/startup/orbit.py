@@ -153,10 +153,12 @@ def _known_length(mission: Mission) -> tuple[float, float, bool]:
 
 
 def _dynamics(mission: Mission, start: State, radius: float) -> Dynamics:
-    """The mission's forces. The state and GM are given anew for each flight."""
+    """The mission's forces, about a point mass. The state and GM are given anew for each flight."""
     still = {"gm": 0.0, "radius": radius, "attitude": (0, 0, 0, 1), "spin": (0, 0, 0)}
     state = InitialState(
         position=start.r_I.tolist(), position_sigma=0, velocity=start.v_I.tolist(), velocity_sigma=0
     )
     body = mission.body.model_copy(update=still)
-    return Dynamics(mission.model_copy(update={"body": body, "initial_state": state}))
+    return Dynamics(
+        mission.model_copy(update={"body": body, "initial_state": state}), gravity_degree=0
+    )

@@ -45,7 +45,10 @@ class Problem:
         self.chart = Chart(self.dynamics)
         self.factors = Factors(self.dynamics, self.chart)
         rng, values = np.random.default_rng(0), gtsam.Values()
-        self.blocks = [*self.dynamics.blocks(self.inputs), "altimeter_bias"]
+        self.blocks = [
+            *self.dynamics.blocks(self.inputs, self.dynamics.prior(0.0).state),
+            "altimeter_bias",
+        ]
         self.exposures = Exposures(self.dynamics, self.chart)
         for name in [*self.blocks, *self.exposures.blocks, *PRIOR_SLIPS]:
             size = len(self.dynamics.priors.mean(name))

@@ -60,9 +60,9 @@ class PoseOutput:
         self._gyro_step_s = math.inf
         self._published_s = -math.inf
 
-    def begin(self, mission: Mission) -> None:
+    def begin(self, mission: Mission, gravity_degree: int) -> None:
         """Start a run."""
-        predictor = Predictor(mission)
+        predictor = Predictor(mission, gravity_degree)
         with self._lock:
             self._mission, self._predictor = mission, predictor
             self._estimate, self._gyro, self._published_s = None, None, -math.inf
