@@ -6,6 +6,7 @@ import copy
 import math
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from astroslam_ros.backend.first_guess import FirstGuess
 from astroslam_ros.backend.history import History, Step
 from astroslam_ros.backend.learned import learned
+from astroslam_ros.backend.map_errors import map_errors
 from astroslam_ros.backend.observations import asks_for_keyframe
 from astroslam_ros.backend.orientation import OrientationCheck
 from astroslam_ros.backend.prediction import Prediction
@@ -58,7 +60,7 @@ class Backend:
         self._timeline = timeline or Timeline(mission, settings.backend.gravity_degree)
         self._timeline.watch(self)
         self._settings = settings
-        self._mount, self._camera = mission.spacecraft.camera_mount, camera
+        self._camera = camera
         self._predictor = self._timeline.predictor
         self._events = self._timeline.events
         self._smoother = Smoother(self._predictor, camera, settings)
@@ -165,6 +167,11 @@ class Backend:
                 saved_map = saved.to_arrays()
             except SolverError as error:
                 events.fault(latest.state.time_s, "solver", f"the map was not saved: {error}")
+        found = learned(latest, self._predictor.dynamics.mission, self._camera)
+        with suppress(SolverError):  # an event has told of that
+            found |= map_errors(
+                smoother.graph, smoother.anchors.keyframes, landmarks.points_G, self._camera
+            )
         verdict = self._judge.verdict(events, final=latest)
         return Result(
             final=self._history.final(smoother.graph, latest),
@@ -173,7 +180,7 @@ class Backend:
             timing_s=np.array(self._history.timing_s).reshape(-1, 2),
             keyframes=len(self._graph.times_s),
             loop_closures=smoother.loop_closures,
-            learned=learned(latest, self._mount, self._camera) | self._predictor.sensors.learned(),
+            learned=found | self._predictor.sensors.learned(),
             events=(*self._reported, *events.take()),
             settings=self._settings.model_dump(mode="json"),
             track_samples=dict(self._history.track_samples),

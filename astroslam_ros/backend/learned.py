@@ -18,10 +18,11 @@ from astroslam_ros.core.calibration import (
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.constants import CONSTANTS, table_name
 from astroslam_ros.core.estimates import BODY_ATTITUDE, SPIN, Estimate
-from astroslam_ros.core.mission import Mount
+from astroslam_ros.core.gravity_field import GRAVITY_BLOCKS, field_prior, rows_of_degree
+from astroslam_ros.core.mission import Mission, Mount
 
 
-def learned(estimate: Estimate, mount: Mount, camera: Camera) -> dict[str, Any]:
+def learned(estimate: Estimate, mission: Mission, camera: Camera) -> dict[str, Any]:
     """Each constant with its sigma, which is zero for one that was held fixed."""
     sigmas = np.sqrt(np.abs(estimate.joint_covariance.diagonal()))
     found = {"spin": estimate.state.w_G.tolist(), "spin_sigma": sigmas[SPIN].tolist()}
@@ -29,8 +30,23 @@ def learned(estimate: Estimate, mount: Mount, camera: Camera) -> dict[str, Any]:
         if CONSTANTS[table_name(name)].reported:
             found[name] = values.squeeze().tolist()
             found[f"{name}_sigma"] = sigmas[estimate.columns[name]].squeeze().tolist()
-    found |= _calibration(estimate, sigmas, mount, camera)
+    found.setdefault("center_of_mass", list(mission.body.center_of_mass))
+    found.setdefault("center_of_mass_sigma", [0.0, 0.0, 0.0])
+    found |= _gravity(estimate, sigmas, mission)
+    found |= _calibration(estimate, sigmas, mission.spacecraft.camera_mount, camera)
     return found | (pole_and_period(estimate) if estimate.state.w_G.any() else {})
+
+
+def _gravity(estimate: Estimate, sigmas: Array, mission: Mission) -> dict[str, Any]:
+    """The estimated degrees of the field, as the mission's ``body.gravity`` takes them."""
+    rows = [
+        list(row)
+        for name, n in GRAVITY_BLOCKS.items()
+        if name in estimate.further
+        for row in rows_of_degree(n, estimate.further[name], sigmas[estimate.columns[name]])
+    ]
+    radius_m = field_prior(mission.body).radius_m
+    return {"gravity": {"radius": radius_m, "coefficients": rows}} if rows else {}
 
 
 def _calibration(estimate: Estimate, sigmas: Array, mount: Mount, camera: Camera) -> dict[str, Any]:

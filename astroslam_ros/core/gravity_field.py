@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.mission import FIRST_DEGREE, MAX_GIVEN_DEGREE, Body
+from astroslam_ros.core.mission import FIRST_DEGREE, MAX_GIVEN_DEGREE, Body, Harmonic
 
 MAX_ESTIMATED_DEGREE = 8
 LAST_DEGREE = 2 * MAX_GIVEN_DEGREE
@@ -78,6 +78,13 @@ def cosine(n: int, m: int) -> int:
 def sine(n: int, m: int) -> int:
     """Where S_nm lies, for m above zero."""
     return cosine(n, m) + 1
+
+
+def rows_of_degree(n: int, values: Array, sigmas: Array) -> list[Harmonic]:
+    """A degree's 2 n + 1 values and sigmas, by order."""
+    # With a zero for S_n0, each order has a pair.
+    pairs = (np.insert(numbers, 1, 0.0).reshape(-1, 2).tolist() for numbers in (values, sigmas))
+    return [Harmonic(n, m, *CS, *sigma) for m, (CS, sigma) in enumerate(zip(*pairs, strict=True))]
 
 
 def _reach_m(body: Body) -> float:

@@ -178,7 +178,7 @@ def _pulls(prior: FieldPrior) -> Array:
 
 
 def _noises(gm: float, prior: FieldPrior) -> Array:
-    """By degree: the spectral density, in m^2/s^3, of a white noise that stands for it at the reach.
+    """By degree: the density, in m^2/s^3, of the white noise that stands for it at the reach.
 
     An acceleration with the variance s^2 on each axis, which lasts for a time T, moves the velocity
     as the density s^2 T does. A degree n lasts for about 1 / n radians of a circular orbit. So the

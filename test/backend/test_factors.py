@@ -62,7 +62,7 @@ class Problem:
         self.chart.insert(self.values, 1, self.moved.state.plus(self.miss))
 
     def reldyn(self, **slack):
-        return self.factors.reldyn(Link(1, 0.0, self.inputs, **slack))
+        return self.factors.reldyn(Link(1, 0.0, self.inputs, self.blocks[:-1], **slack))
 
     def observation(self, sensor, sample, rows, ground=None, weight=1.0):
         """Of a sample at the end of the inputs, reached from the first keyframe."""
