@@ -12,7 +12,7 @@ from astroslam_ros.backend.graph import KeyframeGraph
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import ORBIT, STATE, VELOCITY, Estimate
 from astroslam_ros.core.measurements import Event
-from astroslam_ros.dynamics.model import Dynamics
+from astroslam_ros.dynamics.model import Dynamics, Transition
 
 MEMORY_KEYFRAMES = 30
 """A burn that has not shown after this many keyframes is as small as the process noise."""
@@ -67,8 +67,8 @@ class Burn:
     def event(self, graph: KeyframeGraph) -> Event:
         """The news of an accepted burn."""
         (x, y, z), size_m_s = self.dv_I, math.hypot(*self.dv_I)
-        span_s = graph.times_s[max(self.freedom_I)] - graph.times_s[min(self.freedom_I) - 1]
-        noise_m_s = graph.dynamics.mission.noise.acceleration * math.sqrt(span_s)
+        noises = (_flown(graph, keyframe).noise[VELOCITY, VELOCITY] for keyframe in self.freedom_I)
+        noise_m_s = math.sqrt(sum(noise.diagonal().mean() for noise in noises))
         if size_m_s < max(LEAST_NOISE_SIGMAS * noise_m_s, LEAST_SPEEDS * _surface_m_s(graph)):
             message = f"a change of {size_m_s:.2g} m/s is too small to call a burn"
             return Event(graph.times_s[-1], "burn_dismissed", message)
@@ -224,11 +224,15 @@ def _surprises(forecasts: list[_Forecast], estimate: Estimate) -> list[float]:
     return list(np.sum(misses**2 / variances, axis=1).tolist())
 
 
+def _flown(graph: KeyframeGraph, keyframe: int) -> Transition:
+    """What the dynamics make of the link that ends at a keyframe."""
+    inputs = graph.links[keyframe].inputs
+    return graph.dynamics.propagate(graph.state(keyframe - 1), graph.constants(), inputs)
+
+
 def _unexplained_I(graph: KeyframeGraph, keyframe: int) -> tuple[Array, Array]:
     """The changes of position and of velocity over a link that the dynamics do not explain."""
-    inputs = graph.links[keyframe].inputs
-    moved = graph.dynamics.propagate(graph.state(keyframe - 1), graph.constants(), inputs)
-    end = graph.state(keyframe)
+    moved, end = _flown(graph, keyframe), graph.state(keyframe)
     return end.r_I - moved.state.r_I, end.v_I - moved.state.v_I
 
 

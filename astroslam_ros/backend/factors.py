@@ -123,7 +123,8 @@ class Factors(Shared):
         """
         prior = self._dynamics.prior(0.0)
         inputs = Inputs(prior.state.time_s + USUAL_LINK_RAD * self._chart.time_s)
-        noise = self._dynamics.propagate(prior.state, prior.constants, inputs).noise + self._floor
+        held = self._chart.priors.extend(prior, self._dynamics.blocks(inputs, prior.state))
+        noise = self._dynamics.propagate(prior.state, held.constants, inputs).noise + self._floor
         doubt = (prior.covariance[POSITION, POSITION] + self._floor[POSITION, POSITION]).trace()
         tolerance_rad = STALE_NOISE_SHARE * math.sqrt(noise[POSITION, POSITION].trace() / doubt)
         return float(np.clip(tolerance_rad, *ATTITUDE_TOLERANCES_RAD))

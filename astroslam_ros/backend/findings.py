@@ -11,6 +11,7 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import CONSTANTS, DISTORTION_AT_PX, Priors, table_name
 from astroslam_ros.core.estimates import Estimate
+from astroslam_ros.core.gravity_field import GRAVITY_BLOCKS
 from astroslam_ros.core.measurements import Event
 
 STRAY_SIGMAS = 5.0
@@ -124,7 +125,8 @@ def strays(estimate: Estimate, priors: Priors) -> Iterator[Finding]:
     for name, values in estimate.constants.items():
         told, variances = priors.mean(name), priors.sigma(name) ** 2
         constant = CONSTANTS[table_name(name)]
-        if constant.reported and not constant.doubt and variances.all():
+        is_reported = constant.reported or name in GRAVITY_BLOCKS
+        if is_reported and not constant.doubt and variances.all():
             _, covariance = estimate.constant(name)
             learned = np.maximum(variances - covariance.diagonal(), LEAST_LEARNED * variances)
             if np.max((values - told) ** 2 / learned) > STRAY_SIGMAS**2:

@@ -46,7 +46,7 @@ def _gravity(estimate: Estimate, sigmas: Array, mission: Mission) -> dict[str, A
         for row in rows_of_degree(n, estimate.further[name], sigmas[estimate.columns[name]])
     ]
     radius_m = field_prior(mission.body).radius_m
-    return {"gravity": {"radius": radius_m, "coefficients": rows}} if rows else {}
+    return {"gravity": {"reference_radius": radius_m, "coefficients": rows}} if rows else {}
 
 
 def _calibration(estimate: Estimate, sigmas: Array, mount: Mount, camera: Camera) -> dict[str, Any]:

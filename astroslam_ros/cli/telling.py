@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from astroslam_ros.core import rotations
-from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.mission import Harmonic, Mission
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.io import found
 from astroslam_ros.io.notes import ASSUMED
@@ -17,6 +18,8 @@ from astroslam_ros.io.recording import Recording
 
 CLEAR_POLE_SIGMAS, CLEAR_POLE_DEG = 5.0, 1.0
 """A pole that moves by more than both of these during a run has really moved."""
+PRINTED_HARMONICS = ((2, 0), (2, 2))
+"""The degrees and orders of the flattening and the elongation."""
 
 
 def tell_of_input(recording: Recording) -> None:
@@ -35,7 +38,7 @@ def tell_assumed(sentences: Iterable[str]) -> None:
 
 
 def tell_of_body(result: Result, given: Mission) -> None:
-    """Print the spin at the end of a run from little, and a unit that is not the metre."""
+    """Print the spin after a run from little, any estimated gravity, and a unit not the metre."""
     learned = result.learned
     if (given.unknown or given.spacecraft.steady_camera) and "period" in learned:
         typer.echo(
@@ -54,8 +57,24 @@ def tell_of_body(result: Result, given: Mission) -> None:
                 "the last image. For the body's own, give the camera's attitudes in attitude.csv.",
                 err=True,
             )
+    if "gravity" in learned:
+        typer.echo(_describe_gravity(learned["gravity"], given))
     if given.length_unit != "metre":
         typer.echo(found.IN_BODY_RADII)
+
+
+def _describe_gravity(gravity: Mapping[str, Any], given: Mission) -> str:
+    terms = [Harmonic(*row) for row in gravity["coefficients"]]
+    parts = []
+    for term in terms:
+        if (term.n, term.m) in PRINTED_HARMONICS:
+            parts.append(f"C{term.n}{term.m} {term.C:.3g} ± {term.C_sigma:.2g}")
+            if term.m:
+                parts.append(f"S{term.n}{term.m} {term.S:.3g} ± {term.S_sigma:.2g}")
+    unit = "m" if given.length_unit == "metre" else "radii"
+    field = f"Gravity to degree {max(term.n for term in terms)}"
+    values = ", ".join(parts) or "see summary.json"
+    return f"{field}, normalised at {gravity['reference_radius']:g} {unit}: {values}."
 
 
 def _pole_moved_deg(path: Trajectory) -> float:

@@ -133,8 +133,9 @@ CONSTANTS: dict[str, Constant] = {
     # Ixx / Izz and Iyy / Izz
     "inertia_ratios": _stated(2, _inertia_ratios),
     # The field's coefficients, a block for each degree. ``backend.learned`` reports them as one.
+    # A link is linear in them but for the pull of their gradient, which changes no result.
     **{
-        name: Constant(2 * n + 1, partial(_gravity, n), reported=False)
+        name: Constant(2 * n + 1, partial(_gravity, n), reported=False, is_linear=True)
         for name, n in GRAVITY_BLOCKS.items()
     },
     # m, in G

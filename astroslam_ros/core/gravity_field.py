@@ -51,7 +51,7 @@ def field_prior(body: Body) -> FieldPrior:
     coefficients of a long body do not shrink with the degree at all.
     """
     gravity = body.gravity
-    radius_m, reach_m = gravity.radius or body.radius, gravity.reach or _reach_m(body)
+    radius_m, reach_m = gravity.reference_radius or body.radius, gravity.reach or _reach_m(body)
     degrees = np.arange(FIRST_DEGREE, LAST_DEGREE + 1)
     sigmas = np.repeat(
         gravity.kaula / degrees**2 * (reach_m / radius_m) ** degrees, 2 * degrees + 1

@@ -96,11 +96,11 @@ class Gravity(Section):
 
     file: str | None = None
     """A field file. Reading the mission puts its content in the next two keys, and drops this."""
-    radius: Positive | None = None
-    """The reference radius of the coefficients. By default, the body's radius."""
+    reference_radius: Positive | None = None
+    """Of the coefficients. By default, the body's radius."""
     coefficients: tuple[tuple[int | float, ...], ...] = ()
     """Rows of n, m, C and S, and perhaps the sigmas of C and S."""
-    kaula: NonNegative = 0.2
+    kaula: Annotated[float, Field(ge=0, le=10)] = 0.2
     """K in the prior K / n^2 of the coefficients that are not given. With 0, those are zero."""
     reach: Positive | None = None
     """From the centre of mass to the farthest ground. By default, it follows from the inertia."""
@@ -132,8 +132,8 @@ class Gravity(Section):
 
     @model_validator(mode="after")
     def _coefficients_have_a_radius(self) -> Gravity:
-        if self.coefficients and self.radius is None:
-            raise ValueError("radius, their reference radius, is required with coefficients")
+        if self.coefficients and self.reference_radius is None:
+            raise ValueError("reference_radius is required with coefficients")
         return self
 
     @property
@@ -175,8 +175,15 @@ class Body(_Partial):
         return inertia
 
     @model_validator(mode="after")
-    def _field_has_a_meridian(self) -> Body:
+    def _field_fits(self) -> Body:
         terms = self.gravity.terms
+        for key in ("reference_radius", "reach"):
+            length_m = getattr(self.gravity, key)
+            if length_m and abs(math.log10(length_m / self.radius)) > 1:
+                raise ValueError(
+                    f"gravity.{key} is {length_m:g} m, and the radius {self.radius:g} m: "
+                    "is one in kilometres?"
+                )
         if self.attitude is None and any(term.m and (term.C or term.S) for term in terms):
             raise ValueError(
                 "gravity has coefficients of order above 0, which turn with the body: give "

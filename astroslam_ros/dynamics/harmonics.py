@@ -27,7 +27,7 @@ from astroslam_ros.core.gravity_field import (
     degree_span,
     field_prior,
 )
-from astroslam_ros.core.mission import FIRST_DEGREE, Mission
+from astroslam_ros.core.mission import FIRST_DEGREE, Body, Mission
 
 if TYPE_CHECKING:
     from astroslam_ros.dynamics.forces import Acceleration, Motion
@@ -149,13 +149,13 @@ def field_numbers(mission: Mission) -> Array | None:
         return None
     scalars = prior.radius_m, prior.reach_m, prior.given_degree
     means = prior.means[: max(degree_span(prior.given_degree).stop, 0)]
-    return np.concatenate([scalars, _noises(mission.body.gm, prior), means])
+    return np.concatenate([scalars, _noises(mission.body, prior), means])
 
 
 def mattering_ranges_m(mission: Mission) -> dict[str, float]:
     """For each block of coefficients, the range within which it is worth estimating."""
     prior, ranges_m = field_prior(mission.body), {}
-    pulls, noises = _pulls(prior), _noises(mission.body.gm, prior)
+    pulls, noises = _pulls(prior), _noises(mission.body, prior)
     bearable = max(
         MATTERING_SHARE * mission.noise.acceleration**2, np.finfo(np.float32).tiny.item()
     )
@@ -177,13 +177,14 @@ def _pulls(prior: FieldPrior) -> Array:
     return pulls
 
 
-def _noises(gm: float, prior: FieldPrior) -> Array:
+def _noises(body: Body, prior: FieldPrior) -> Array:
     """By degree: the density, in m^2/s^3, of the white noise that stands for it at the reach.
 
     An acceleration with the variance s^2 on each axis, which lasts for a time T, moves the velocity
     as the density s^2 T does. A degree n lasts for about 1 / n radians of a circular orbit. So the
     density falls with the range to the power 2 n + 2.5.
     """
+    gm = math.hypot(body.gm, body.gm_sigma)
     variances = (gm / prior.reach_m**2 * _pulls(prior)) ** 2 / 3
     radian_s = math.sqrt(prior.reach_m**3 / gm) if gm else 0.0
     noises: Array = variances * radian_s / np.maximum(np.arange(LAST_DEGREE + 1), 1)

@@ -16,8 +16,10 @@ def smoothability_warning(dynamics: Dynamics) -> str | None:
     """Name the states that the mission's noise cannot move, if there are any.
 
     The process noise over an interval is the controllability Gramian of the pair (F, L), so it
-    has full rank exactly when the paper's PBH test passes.
+    has full rank exactly when the paper's PBH test passes. The noise that stands for the gravity
+    field is left out, since it vanishes with the range.
     """
+    dynamics = Dynamics(dynamics.mission, gravity_degree=0)
     prior = dynamics.prior(0.0)
     inputs = Inputs(prior.state.time_s + TRIAL_RAD * dynamics.time_scale_s)
     noise = dynamics.propagate(prior.state, prior.constants, inputs).noise

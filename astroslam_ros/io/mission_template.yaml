@@ -34,6 +34,14 @@ body:
   # inertia: [1.0, 1.0, 1.0]          # principal moments along G, or 3 x 3, at any scale
   # inertia_sigma: 0.0                # above zero, Ixx / Izz and Iyy / Izz are estimated
   # center_of_mass: [0.0, 0.0, 0.0]   # m, in G
+  # center_of_mass_sigma: 0.0         # m; above zero, it is estimated within a saved map
+
+  # gravity:                          # close in, the field is estimated even without this
+    # file: null                      # a SHADR table or a .gfc file, in place of the next two keys
+    # reference_radius: 250.0         # m, of the coefficients
+    # coefficients: [[2, 0, -0.02, 0.0, 0.005, 0.0]]  # n, m, C, S, sigmas; fully normalised, in G
+    # kaula: 0.2                      # the others have the sigma kaula / n^2; 0 holds them at zero
+    # reach: 290.0                    # m, from the centre to the farthest ground
 
   # Without this there is no solar tide or radiation pressure, as in the lab.
   # heliocentric_position: [1.5e+11, 0.0, 0.0]   # m, from the Sun to the body, in I

@@ -17,7 +17,7 @@ SCALES = np.repeat([1.0, 4e-4, 1000.0, 0.05, 1.0], 3)
 
 
 def tumbler(**noise):
-    """A tumbling body near the Sun, whose centre of mass is off the origin of G."""
+    """A tumbling point mass near the Sun, whose centre of mass is off the origin of G."""
     return Mission(
         body={
             "gm": 4.9,
@@ -29,6 +29,7 @@ def tumbler(**noise):
             "inertia": [[0.6, 0.03, -0.02], [0.03, 0.8, 0.01], [-0.02, 0.01, 1.0]],
             "inertia_sigma": 0.005,
             "center_of_mass": [12.0, -7.0, 20.0],
+            "gravity": {"kaula": 0.0},
             "heliocentric_position": [1.2e10, -0.9e10, 0.3e10],
         },
         spacecraft={

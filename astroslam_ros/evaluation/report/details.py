@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from astroslam_ros.core.mission import Harmonic
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.tables import ABSENT, Table
 from astroslam_ros.evaluation.units import RATE, TIME, Unit
@@ -110,6 +111,8 @@ def _constants(learned: dict[str, Any], units: dict[str, Unit]) -> dict[str, str
 
 
 def _constant(key: str, value: Any, sigma: Any, units: dict[str, Unit]) -> str:
+    if key == "coefficients":
+        return "".join(f"\n{_harmonic(Harmonic(*row))}" for row in value)
     if isinstance(value, dict):
         return "\n".join(f"{name}: {text}" for name, text in _constants(value, units).items())
     try:
@@ -120,6 +123,13 @@ def _constant(key: str, value: Any, sigma: Any, units: dict[str, Unit]) -> str:
     unit = RATE.unit(size) if key in _RATES else units.get(key, Unit("", 1.0))
     pairs = zip(values.ravel() / unit.size, sigmas.ravel() / unit.size, strict=True)
     return "\n".join(f"{_plus_minus(*pair)} {unit.symbol}".rstrip() for pair in pairs)
+
+
+def _harmonic(term: Harmonic) -> str:
+    """summary.json has null for a number that is not finite."""
+    C, S, C_sigma, S_sigma = np.array([term.C, term.S, term.C_sigma, term.S_sigma], float).tolist()
+    sine = f", S{term.n}{term.m} {_plus_minus(S, S_sigma)}" if term.m else ""
+    return f"C{term.n}{term.m} {_plus_minus(C, C_sigma)}{sine}"
 
 
 def _plus_minus(value: float, sigma: float) -> str:
