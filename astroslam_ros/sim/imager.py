@@ -27,13 +27,16 @@ class Imager:
     ) -> None:
         mission = scenario.mission
         self.camera = camera or scenario.lens.camera()
-        spacing_m = VERTEX_SPACING_PX * scenario.range_m / self.camera.focal_px
-        build = partial(build_shape, scenario.shape, mission.body.radius, spacing_m, scenario.seed)
+        detail_range_m = scenario.shape.detail_range_m
+        spacing_m = VERTEX_SPACING_PX * (detail_range_m or scenario.range_m) / self.camera.focal_px
+        recipe = scenario.shape, mission.body.radius, spacing_m, scenario.seed
+        build = partial(build_shape, *recipe, scenario.gravity.of_shape)
+        supersample = detail_range_m is not None
         if renders is None:
             self.shape = build()
-            self._renderer = Renderer(self.shape, self.camera)
+            self._renderer = Renderer(self.shape, self.camera, supersample)
         else:
-            self.shape, self._renderer = renders.body(build.args, build, self.camera)
+            self.shape, self._renderer = renders.body(build.args, build, self.camera, supersample)
         self._surroundings = Surroundings(scenario.clutter, mission, self.camera, scenario.seed)
         self._sensor = scenario.sensor
         self._center_of_mass_G = np.array(mission.body.center_of_mass)

@@ -19,6 +19,7 @@ from scipy.spatial.transform import Rotation
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
+from astroslam_ros.sim.gravity import ShapeField
 from astroslam_ros.sim.scenario import Burn, Flight
 
 SUN_GM = 1.32712440041e20
@@ -26,6 +27,8 @@ HOLD_DAMPING = 0.7
 MAX_STEPS = 200_000
 NOISE_STEP_RAD = math.radians(4)
 """White noise is held while the body, or the line of sight if that is faster, turns this far."""
+GROUND_CHECKS = 8
+"""How often in each step of the integrator the spacecraft is tested for being inside the shape."""
 
 # The integrated vector: the spacecraft, the undisturbed orbit it may be held to, and the body.
 R, V, R_HELD, V_HELD, W = (slice(k, k + 3) for k in range(0, 15, 3))
@@ -45,13 +48,20 @@ class Motion:
 class Orbit:
     """A flight from the mission's initial state. Its past does not depend on how long it lasts.
 
-    Times count from the first image, which comes ``start_s`` after the initial state.
+    Times count from the first image, which comes ``start_s`` after the initial state. With no
+    ``field``, the body pulls as a point mass and is a ball to collide with.
     """
 
     def __init__(
-        self, mission: Mission, flight: Flight, start_s: float, end_s: float, seed: int
+        self,
+        mission: Mission,
+        flight: Flight,
+        start_s: float,
+        end_s: float,
+        seed: int,
+        field: ShapeField | None = None,
     ) -> None:
-        self._mission, self._flight = mission, flight
+        self._mission, self._flight, self._field = mission, flight, field
         self._inertia = mission.body.inertia_G
         self._inverse_inertia = np.linalg.inv(self._inertia)
         self.burns = list(flight.burns)
@@ -96,7 +106,9 @@ class Orbit:
                     dense_output=True,
                 )
                 y = piece.y[:, -1]
-                if not piece.success or self._touches(piece.y[R]):
+                if self._field is not None:
+                    _stay_above_ground(self._field, piece.sol, end_s)
+                if not piece.success or (self._field is None and self._touches(piece.y[R])):
                     raise InputError(f"the spacecraft hits the body at {stop_s:.0f} s")
                 times_s += piece.sol.ts[1:].tolist()
                 pieces += piece.sol.interpolants
@@ -121,7 +133,7 @@ class Orbit:
         """The burn that ends where it began with the velocity reversed, to retrace the arc."""
         duration_s = self._flight.shuttle_turn_s
         r_I, v_I = (y[R_HELD], y[V_HELD]) if self._flight.hold_rad_s else (y[R], y[V])
-        delta_v_I = -2 * v_I - duration_s * self._natural_acceleration_I(r_I)
+        delta_v_I = -2 * v_I - duration_s * self._natural_acceleration_I(r_I, y[Q])
         return Burn.model_construct(
             start_s=time_s, duration_s=duration_s, delta_v_I=tuple(delta_v_I), reported=True
         )
@@ -131,20 +143,28 @@ class Orbit:
         feedback = hold**2 * (y[R_HELD] - y[R]) + 2 * HOLD_DAMPING * hold * (y[V_HELD] - y[V])
         p, q, r = y[W]
         turning = np.array([[0, r, -q, p], [-r, 0, p, q], [q, -p, 0, r], [-p, -q, -r, 0]])
+        natural_I = self._natural_acceleration_I(y[R], y[Q])
+        # The shape's field is dear, and in free flight nothing reads the undisturbed orbit.
+        unread = self._field is not None and not hold
+        held_I = natural_I if unread else self._natural_acceleration_I(y[R_HELD], y[Q])
         return np.concatenate(
             [
                 y[V],
-                self._natural_acceleration_I(y[R]) + thrust + force + feedback,
+                natural_I + thrust + force + feedback,
                 y[V_HELD],
-                self._natural_acceleration_I(y[R_HELD]) + thrust,
+                held_I + thrust,
                 self._inverse_inertia @ turning[:3, :3] @ self._inertia @ y[W] + torque,
                 turning @ y[Q] / 2,
             ]
         )
 
-    def _natural_acceleration_I(self, r_I: Array) -> Array:
+    def _natural_acceleration_I(self, r_I: Array, q_IG: Array) -> Array:
         body = self._mission.body
-        acceleration = -body.gm * _inverse_square(r_I)
+        if self._field is None:
+            acceleration = -body.gm * _inverse_square(r_I)
+        else:
+            R_IG = Rotation.from_quat(q_IG).as_matrix()
+            acceleration = R_IG @ self._field.acceleration_G(R_IG.T @ r_I)
         if body.heliocentric_position is not None:
             body_I = np.array(body.heliocentric_position)
             outward = _inverse_square(body_I + r_I)
@@ -164,6 +184,16 @@ def thrust_I(burns: list[Burn], time_s: float) -> Array:
     """The acceleration of the burns that are under way."""
     firing = [burn for burn in burns if burn.start_s <= time_s < span_s(burn)[1]]
     return sum((np.array(burn.delta_v_I) / burn.duration_s for burn in firing), np.zeros(3))
+
+
+def _stay_above_ground(field: ShapeField, piece: OdeSolution, end_s: float) -> None:
+    """Raises an InputError if a piece of the flight enters the body before the flight's end."""
+    times_s = np.linspace(piece.ts[:-1], piece.ts[1:], GROUND_CHECKS, endpoint=False).T.ravel()
+    y = piece(times_s).T
+    path_G = Rotation.from_quat(y[:, Q]).inv().apply(y[:, R])
+    for time_s, r_G in zip(times_s, path_G, strict=True):
+        if time_s <= end_s and field.contains(r_G):
+            raise InputError(f"the spacecraft hits the body at {time_s:.0f} s")
 
 
 def _inverse_square(r: Array) -> Array:

@@ -20,6 +20,9 @@ TILE_PX = 8
 EDGE_CONTRAST = 0.4
 """A pixel whose Laplacian exceeds this lies on the limb or a shadow's edge, and gets more rays."""
 SUBPIXELS = np.array([[-3, -1], [1, -3], [3, 1], [-1, 3]], np.float32) / 8
+RAYS_PER_EDGE = 1.5
+"""When supersampling, about this many rays fall along a triangle's side."""
+MAX_RAYS_ACROSS = 12
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,14 @@ class View:
 
 
 class Renderer:
-    """Views of one shape through one camera, lens distortion included."""
+    """Views of one shape through one camera, lens distortion included.
 
-    def __init__(self, shape: Shape, camera: Camera) -> None:
-        self._camera = camera
+    With ``supersample``, a pixel that covers several triangles is the mean of a grid of rays. A
+    mesh that is made for close views would otherwise sparkle from afar.
+    """
+
+    def __init__(self, shape: Shape, camera: Camera, supersample: bool = False) -> None:
+        self._camera, self._supersample = camera, supersample
         # Embree works in single precision, so the scene is kept near unit size.
         self._unit_m = float(np.abs(shape.vertices_G).max())
         vertices = (shape.vertices_G / self._unit_m).astype(np.float32)
@@ -51,8 +58,9 @@ class Renderer:
         self._hull = vertices[ConvexHull(vertices).vertices]
         self._surface = np.column_stack([shape.normals_G, shape.albedo]).astype(np.float32)
         edges = vertices[self._faces[:, 0]] - vertices[self._faces[:, 1]]
+        self._edge = float(np.median(np.linalg.norm(edges, axis=1)))
         # Facets lie under the smooth surface they stand for, and would shadow themselves.
-        self._shadow_lift = 0.2 * float(np.median(np.linalg.norm(edges, axis=1)))
+        self._shadow_lift = 0.2 * self._edge
 
         columns, rows = np.meshgrid(np.arange(camera.width), np.arange(camera.height))
         rays_C = camera.rays(np.column_stack([columns.ravel(), rows.ravel()]))
@@ -68,6 +76,9 @@ class Renderer:
 
         pixels = self._pixels_in_outline(R, origin)
         rays_G = self._rays_C.take(pixels, axis=0) @ R.T
+        if (across := self._rays_across_pixel(origin)) > 1:
+            brightness[pixels], coverage[pixels] = self._trace_grid(origin, rays_G, sun, R, across)
+            return view
         brightness[pixels], coverage[pixels] = self._trace(origin, rays_G, sun)
 
         contrast = cv2.Laplacian(view.brightness, cv2.CV_32F).ravel()[pixels]
@@ -106,6 +117,26 @@ class Renderer:
         tiles = outside < 1.2 * math.sqrt(2) * TILE_PX / self._camera.focal_px
         mask = tiles.reshape(self._tile_rays_C.shape[:2]).repeat(TILE_PX, 0).repeat(TILE_PX, 1)
         return np.flatnonzero(mask[: self._camera.height, : self._camera.width])
+
+    def _rays_across_pixel(self, origin: Array) -> int:
+        if not self._supersample:
+            return 1
+        pixel = float(np.linalg.norm(origin)) / self._camera.focal_px
+        return min(round(RAYS_PER_EDGE * pixel / self._edge), MAX_RAYS_ACROSS)
+
+    def _trace_grid(
+        self, origin: Array, rays: Array, sun: Array, R_GC: Array, across: int
+    ) -> tuple[Array, Array]:
+        """As ``_trace``, but the means over a square grid of rays in each ray's pixel."""
+        steps_px = (np.arange(across, dtype=np.float32) + 0.5) / across - 0.5
+        right, down, _ = R_GC.T / self._camera.focal_px
+        brightness, coverage = np.zeros((2, len(rays)), np.float32)
+        for step_px in steps_px:
+            row = rays[:, None] + step_px * down + np.outer(steps_px, right)
+            traced = self._trace(origin, row.reshape(-1, 3).astype(np.float32), sun)
+            for total, values in zip((brightness, coverage), traced, strict=True):
+                total += values.reshape(-1, across).sum(axis=1)
+        return brightness / across**2, coverage / across**2
 
     def _trace(self, origin: Array, rays: Array, sun: Array) -> tuple[Array, Array]:
         """The brightness along each ray, and whether it meets the shape."""

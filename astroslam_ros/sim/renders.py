@@ -23,20 +23,24 @@ class Renders:
         self._bodies: dict[Hashable, tuple[Shape, Renderer]] = {}
 
     def body(
-        self, recipe: Hashable, build: Callable[[], Shape], camera: Camera
+        self,
+        recipe: Hashable,
+        build: Callable[[], Shape],
+        camera: Camera,
+        supersample: bool = False,
     ) -> tuple[Shape, Renderer]:
         """The shape that a recipe stands for, and its renderer."""
         if (recipe, camera) not in self._bodies:
             shape = build()
-            self._bodies[recipe, camera] = shape, _RememberingRenderer(shape, camera)
+            self._bodies[recipe, camera] = shape, _RememberingRenderer(shape, camera, supersample)
         return self._bodies[recipe, camera]
 
 
 class _RememberingRenderer(Renderer):
     """Most of a view is empty sky, so only the pixels on the shape are kept."""
 
-    def __init__(self, shape: Shape, camera: Camera) -> None:
-        super().__init__(shape, camera)
+    def __init__(self, shape: Shape, camera: Camera, supersample: bool) -> None:
+        super().__init__(shape, camera, supersample)
         self._views: dict[bytes, tuple[Array, Array, Array]] = {}
 
     def view(self, R_GC: Array, r_CG_G: Array, sun_G: Array) -> View:

@@ -12,6 +12,7 @@ from astroslam_ros.core.equidistant import COEFFICIENTS
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative, Positive, Section, Vector3
 from astroslam_ros.sim.faults import Fault, Window
+from astroslam_ros.sim.gravity import Gravity
 from astroslam_ros.sim.mistakes import Mistakes
 from astroslam_ros.sim.sensor import Sensor
 from astroslam_ros.sim.shape import ShapeSettings
@@ -125,6 +126,7 @@ class Scenario(Section):
     phase_deg: Annotated[float, Field(ge=0, le=180)] | None = None
     """Moves the light to this angle from the spacecraft's initial position."""
     shape: ShapeSettings = ShapeSettings()
+    gravity: Gravity = Gravity()
     lens: Lens
     sensor: Sensor = Sensor()
     flight: Flight = Flight()
@@ -145,6 +147,11 @@ class Scenario(Section):
             raise ValueError("mission.body needs sun_direction or heliocentric_position")
         if self.range_m <= body.radius:
             raise ValueError("mission.initial_state.position is inside mission.body.radius")
+        if self.gravity.finds_center_of_mass and any(body.center_of_mass):
+            raise ValueError(
+                "a uniform polyhedron has its own centre of mass: to use "
+                "mission.body.center_of_mass, set gravity.center_of_mass to mission"
+            )
         if self.body_frame == "pole" and not self.mission.initial_w_G.any():
             raise ValueError("a body that does not spin has no pole to define body_frame")
         readings = filter(None, (self.instruments.fixes, self.instruments.altimeter))

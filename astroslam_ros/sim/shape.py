@@ -17,12 +17,15 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.schema import Positive, Section
 from astroslam_ros.io.formats.mesh_files import load_mesh, mean_radius
 from astroslam_ros.sim.ellipsoid import sphere_mesh
+from astroslam_ros.sim.solid import closed, principal_axes
 from astroslam_ros.sim.terrain import Amount, Terrain, cover, smooth_noise, smoothstep
 
 Ratio = Annotated[float, Field(ge=0.1, le=10)]
 
 MAX_FACES = 1_400_000
 COARSEST_SPACING = 0.06
+SOLID_SPACING = 0.025
+"""In mean radii. The mass has a mesh of its own, so that the flight is the same with any lens."""
 
 
 class ShapeSettings(Section):
@@ -39,6 +42,10 @@ class ShapeSettings(Section):
     mesh: Path | None = None
     mesh_unit_m: Positive | None = None
     """The mesh's unit of length. Without it the mesh is scaled to ``body.radius``."""
+    principal_axes: bool = False
+    """Moves the body's centroid to the origin, its longest axis to x and its shortest to z."""
+    detail_range_m: Positive | None = None
+    """The distance from which the ground must still look sharp. By default, the first range."""
 
     @model_validator(mode="after")
     def _look_alike_is_procedural(self) -> ShapeSettings:
@@ -65,17 +72,21 @@ class Shape:
         return trimesh.Trimesh(self.vertices_G, self.faces, process=False)
 
 
-def build_shape(settings: ShapeSettings, radius_m: float, spacing_m: float, seed: int) -> Shape:
-    """A body of a mean radius, with vertices about a spacing apart."""
-    seed = seed if settings.seed is None else settings.seed
-    if settings.mesh is None:
-        return _procedural(settings, radius_m, spacing_m / radius_m, seed)
-    base = load_mesh(settings.mesh)
-    mesh_radius = mean_radius(base)
-    if settings.mesh_unit_m is not None:
-        radius_m = mesh_radius * settings.mesh_unit_m
-    base.apply_scale(1 / mesh_radius)
-    return _refined(base, settings.terrain, radius_m, spacing_m / radius_m, seed)
+def build_shape(
+    settings: ShapeSettings, radius_m: float, spacing_m: float, seed: int, solid: bool = False
+) -> Shape:
+    """A body of a mean radius, with vertices about a spacing apart. A solid one must be closed."""
+    shape = _as_made(settings, radius_m, spacing_m, seed, solid or settings.principal_axes)
+    if not settings.principal_axes:
+        return shape
+    mass = build_solid(settings.model_copy(update={"principal_axes": False}), radius_m, seed)
+    centred = replace(shape, vertices_G=shape.vertices_G - mass.center_mass)
+    return centred.rotated(principal_axes(mass))
+
+
+def build_solid(settings: ShapeSettings, radius_m: float, seed: int) -> trimesh.Trimesh:
+    """The closed surface that holds the body's mass."""
+    return build_shape(settings, radius_m, SOLID_SPACING * radius_m, seed, solid=True).mesh()
 
 
 def vertex_normals(vertices: Array, faces: Array) -> Array:
@@ -84,6 +95,22 @@ def vertex_normals(vertices: Array, faces: Array) -> Array:
     weighted = np.repeat(np.cross(b - a, c - a), 3, axis=0)
     sums = np.column_stack([np.bincount(faces.ravel(), n, len(vertices)) for n in weighted.T])
     return _directions(sums)
+
+
+def _as_made(
+    settings: ShapeSettings, radius_m: float, spacing_m: float, seed: int, solid: bool
+) -> Shape:
+    seed = seed if settings.seed is None else settings.seed
+    if settings.mesh is None:
+        return _procedural(settings, radius_m, spacing_m / radius_m, seed)
+    base = load_mesh(settings.mesh)
+    if solid:
+        base = closed(base, settings.mesh)
+    mesh_radius = mean_radius(base)
+    if settings.mesh_unit_m is not None:
+        radius_m = mesh_radius * settings.mesh_unit_m
+    base.apply_scale(1 / mesh_radius)
+    return _refined(base, settings.terrain, radius_m, spacing_m / radius_m, seed)
 
 
 def _procedural(settings: ShapeSettings, radius_m: float, spacing: float, seed: int) -> Shape:

@@ -22,6 +22,7 @@ from astroslam_ros.io.formats.yaml_files import save_model
 from astroslam_ros.io.sequence import SequenceWriter
 from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.sim import faults
+from astroslam_ros.sim.gravity import ShapeField
 from astroslam_ros.sim.imager import Imager
 from astroslam_ros.sim.instruments import Telemetry, stamp
 from astroslam_ros.sim.orbit import Orbit
@@ -29,7 +30,7 @@ from astroslam_ros.sim.pointing import Steering
 from astroslam_ros.sim.priors import draw_mission
 from astroslam_ros.sim.renders import Renders
 from astroslam_ros.sim.scenario import Scenario
-from astroslam_ros.sim.shape import Shape
+from astroslam_ros.sim.shape import Shape, build_solid
 
 TIMES, PRIOR, SAMPLES, EXPOSURE, SPOILING = range(5, 10)
 """Each has its own random stream, so more frames or a fault leave the rest as it was."""
@@ -42,7 +43,8 @@ class Simulation:
     """
 
     def __init__(self, scenario: Scenario, renders: Renders | None = None) -> None:
-        self.scenario = scenario = _with_phase_angle(scenario)
+        scenario, field = _with_gravity(_with_phase_angle(scenario))
+        self.scenario = scenario
         self._renders, self._mistakes = renders, scenario.mistakes
         self.camera = self._mistakes.told_camera(scenario.lens.camera())
         self._first_stamp_s = stamp(scenario.mission.initial_state.time or 0.0, scenario.start_s)
@@ -58,7 +60,9 @@ class Simulation:
 
         last_s = float(max(self._times_s[-1], self._told_times_s[-1]))
         end_s = last_s + 2 / scenario.instruments.rate_hz
-        orbit = Orbit(scenario.mission, scenario.flight, scenario.start_s, end_s, scenario.seed)
+        orbit = Orbit(
+            scenario.mission, scenario.flight, scenario.start_s, end_s, scenario.seed, field
+        )
         steering = Steering(scenario, orbit)
         self._telemetry = Telemetry(scenario, orbit, steering, last_s)
         self._motion, self._R_IS = orbit.at(self._times_s), steering.R_IS(self._times_s)
@@ -175,6 +179,20 @@ def _with_altimeter(scenario: Scenario) -> Mission:
     altimeter = given.model_copy(update={"sigma": given.sigma or readings.sigma_m})
     spacecraft = mission.spacecraft.model_copy(update={"altimeter": altimeter})
     return mission.model_copy(update={"spacecraft": spacecraft})
+
+
+def _with_gravity(scenario: Scenario) -> tuple[Scenario, ShapeField | None]:
+    """The scenario with its centre of mass written out, and the field if it is the shape's."""
+    if not scenario.gravity.of_shape:
+        return scenario, None
+    solid = build_solid(scenario.shape, scenario.mission.body.radius, scenario.seed)
+    if scenario.gravity.finds_center_of_mass and not scenario.shape.principal_axes:
+        values = scenario.model_dump()
+        values["gravity"]["center_of_mass"] = "mission"
+        values["mission"]["body"]["center_of_mass"] = solid.center_mass.tolist()
+        scenario = Scenario.model_validate(values)
+    body = scenario.mission.body
+    return scenario, ShapeField(solid, body.gm, np.array(body.center_of_mass))
 
 
 def _with_phase_angle(scenario: Scenario) -> Scenario:

@@ -22,7 +22,9 @@ def test_writes_a_sequence_with_truth(tmp_path):
 
 
 def test_an_unknown_scenario_lists_the_known_ones(tmp_path):
-    assert "bennu, lab, vesta" in str(simulate("moon", "-o", tmp_path).exception)
+    assert "approach, bennu, lab, low-orbit, terminator, vesta" in str(
+        simulate("moon", "-o", tmp_path).exception
+    )
 
 
 def test_without_embree_it_says_what_to_install(tmp_path, monkeypatch):

@@ -90,3 +90,30 @@ def test_noise_grows_with_the_root_of_the_signal():
     image = expose(brightness, sensor, np.random.default_rng(0))
     assert image.mean(axis=1) == pytest.approx([20, 180], abs=0.2)
     assert image.std(axis=1) == pytest.approx([3, 5], rel=0.03)
+
+
+def test_a_shadow_in_grazing_light_has_its_true_length():
+    """A ball on flat ground, with the light 5 degrees above the horizon."""
+    radius, elevation = 0.04, np.radians(5)
+    corners = [[-2, -2, 0], [2, -2, 0], [2, 2, 0], [-2, 2, 0]]
+    ground = trimesh.Trimesh(corners, [[0, 2, 1], [0, 3, 2]])
+    ball = trimesh.creation.icosphere(3, radius).apply_translation([0, 0, -radius])
+    mesh = trimesh.util.concatenate([ground, ball])
+    vertices, faces = np.array(mesh.vertices), np.array(mesh.faces)
+    shape = Shape(vertices, faces, vertex_normals(vertices, faces), np.ones(len(vertices)))
+    sun = np.array([-np.cos(elevation), 0, -np.sin(elevation)])
+    brightness = Renderer(shape, CAMERA).view(np.eye(3), POSITION, sun).brightness
+    tip = radius / np.tan(elevation / 2)
+    assert at(brightness, [0.95 * tip, 0, 0]) == 0
+    assert at(brightness, [1.03 * tip, 0, 0]) > 0.1
+
+
+def test_a_fine_mesh_from_afar_is_the_mean_of_its_close_view():
+    shape, sun = build_shape(ShapeSettings(), 1.0, 0.02, seed=0), rotations.unit([1.0, 0.2, -0.6])
+
+    def image(size, supersample=False):
+        camera = Camera(size, size, 7.0 * size, 7.0 * size, (size - 1) / 2, (size - 1) / 2)
+        return Renderer(shape, camera, supersample).view(np.eye(3), POSITION, sun).brightness
+
+    expected = cv2.resize(image(320), (32, 32), interpolation=cv2.INTER_AREA)
+    assert np.std(image(32, supersample=True) - expected) < np.std(image(32) - expected) / 3

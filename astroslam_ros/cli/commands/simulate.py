@@ -11,7 +11,12 @@ from astroslam_ros.cli.progress_bar import progress_bar
 
 
 def command(
-    scenario: Annotated[str, typer.Argument(help="lab, vesta, bennu, or a scenario file.")],
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            help="lab, vesta, bennu, terminator, low-orbit, approach, or a scenario file."
+        ),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The sequence folder to write.")],
     frames: Annotated[int | None, typer.Option(help="The number of images.")] = None,
     rate: Annotated[float | None, typer.Option(metavar="HZ", help="Images a second.")] = None,
