@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flights import Flight, clean_run, darken, lab
+from flights import Flight, amended, clean_run, darken, lab
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.errors import InputError
@@ -86,6 +86,19 @@ def test_a_later_run_starts_localised_in_a_saved_map(saved_map, later):
     assert "saved map" in run.events("loop_closure")[0].message
     assert run.final_m < min(0.01, alone.final_m / 2)
     assert set(saved_map["landmark_ids"]) < set(run.result.saved_map["landmark_ids"])
+
+
+def test_a_saved_map_tells_where_the_centre_of_mass_is(saved_map, later):
+    """The mission is 2 cm wrong, so without the sigma it would move the whole map by that much."""
+    unsure = {"center_of_mass": [0.015, -0.012, 0.005], "center_of_mass_sigma": 0.02}
+    run = later.fly(mission=amended(later.mission, body=unsure), saved_map=saved_map)
+
+    run.assert_sound()
+    learned = run.result.learned
+    found_G, sigmas_m = np.array(learned["center_of_mass"]), learned["center_of_mass_sigma"]
+    assert np.linalg.norm(found_G) < 0.006
+    assert np.all(np.abs(found_G) < 3 * np.array(sigmas_m))
+    assert run.final_m < 0.01
 
 
 def test_with_only_a_pole_the_map_is_found_by_appearance_and_defines_g(saved_map, later):

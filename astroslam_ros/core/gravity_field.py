@@ -27,7 +27,7 @@ GRAVITY_BLOCKS = {f"gravity_{n}": n for n in range(FIRST_DEGREE, MAX_ESTIMATED_D
 
 ELONGATED_REACH_RADII = 1.8
 """For a body of unknown shape. Eros and Itokawa reach to twice their mean radius, 67P to 1.6."""
-REACH_RADII = (1.1, 2.5)
+REACH_RADII = (1.3, 2.2)
 """The least allows for ridges and a rough radius. The most guards against a wild inertia."""
 
 

@@ -40,7 +40,7 @@ body:
     # file: null                      # a SHADR table or a .gfc file, in place of the next two keys
     # reference_radius: 250.0         # m, of the coefficients
     # coefficients: [[2, 0, -0.02, 0.0, 0.005, 0.0]]  # n, m, C, S, sigmas; fully normalised, in G
-    # kaula: 0.2                      # the others have the sigma kaula / n^2; 0 holds them at zero
+    # kaula: 0.1                      # the others have the sigma kaula / n^2; 0 holds them at zero
     # reach: 290.0                    # m, from the centre to the farthest ground
 
   # Without this there is no solar tide or radiation pressure, as in the lab.
