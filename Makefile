@@ -20,8 +20,9 @@ endif
 
 .PHONY: setup same-ros workspace test lint demo pins
 
-# The warm-up fills Numba's cache, so that no node or test has to compile.
+# These fill Python's cache and Numba's, so that no node or test has to compile.
 setup: same-ros $(VENV)/.messages
+	-$(BIN)/python -m compileall -qq astroslam_ros
 	$(BIN)/python -m astroslam_ros.warm_up
 
 # ROS from wheels and an installed ROS need different NumPy versions, so they cannot share one.
@@ -46,7 +47,7 @@ $(VENV)/.packages: $(PINS) setup.py | same-ros
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/pip install --quiet --no-compile --no-deps -r $(PINS)
 	@# Compile on all cores. Under PYTHONDONTWRITEBYTECODE, each node would do it at every start.
-	-$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib
 	$(BIN)/pip install --quiet --no-deps -e .
 	@if pkg-config --exists gobject-introspection-1.0 cairo 2>/dev/null; then \
 		$(BIN)/pip install --quiet -r requirements/camera.txt \

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 import pytest
+from once import once
 from skipping import require
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -24,6 +25,21 @@ def shared():
     folder = Path(os.environ.get("ASTROSLAM_SHARED", ROOT.parent / "shared"))
     require((folder / "sequences").is_dir(), f"no test data in {folder}")
     return folder
+
+
+@pytest.fixture(scope="session")
+def navigated(shared, tmp_path_factory):
+    """Gives the result of a shared sequence with the default settings, from a single run."""
+    from astroslam_ros.io.inputs import open_input
+    from astroslam_ros.navigator import Navigator
+
+    def navigate(name):
+        recording = open_input(shared / "sequences" / name)
+        navigator = Navigator(recording.mission, recording.camera)
+        assert len(list(navigator.run(recording.measurements()))) == recording.frame_count
+        return navigator.result()
+
+    return lambda name: once(tmp_path_factory, name, lambda: navigate(name))
 
 
 @pytest.fixture

@@ -36,14 +36,13 @@ def navigate(recording, mission):
 
 
 @pytest.fixture(scope="module")
-def outcome(shared):
+def outcome(shared, navigated):
     """A sequence's result and scores, from a single run."""
 
     @cache
     def run(name):
         folder = shared / "sequences" / name
-        recording, shape = open_input(folder), read_shape(folder / "truth")
-        result = navigate(recording, recording.mission)
+        result, shape = navigated(name), read_shape(folder / "truth")
         surface = Surface(shape.vertices, shape.faces)
         return result, score(result, read_truth(folder / "truth"), surface).as_dict()
 

@@ -18,10 +18,10 @@ def up_replay(ros, **arguments):
     return ros.run(up("replay", **arguments))
 
 
-def test_ryugu_through_the_nodes_is_ryugu_without_them(ros, shared, tmp_path):
+def test_ryugu_through_the_nodes_is_ryugu_without_them(ros, shared, navigated, tmp_path):
     sequence = shared / "sequences" / "ryugu-hayabusa2"
     assert up_replay(ros, input=sequence, output=tmp_path).finish(timeout_s=900) == 0
-    assert_same_answer(read_result(tmp_path), navigate_offline(open_input(sequence)))
+    assert_same_answer(read_result(tmp_path), navigated(sequence.name))
 
 
 def test_a_recording_replays_to_the_same_result(ros, short_flight, tmp_path):

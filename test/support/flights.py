@@ -1,7 +1,7 @@
 """Small simulated flights, rendered once, and the navigator's runs over them."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -17,12 +17,19 @@ NEES_LIMIT = 25.0
 """An honest position covariance passes this in one frame of 60,000."""
 
 
+@lru_cache(maxsize=4)
+def renders_of(*body_and_lens):
+    """Most flights share their body, and many their views. To bound memory, few are kept."""
+    return Renders()
+
+
 class Flight:
     """A simulation whose measurements are kept. Its times count from the first image."""
 
     def __init__(self, name, *overrides, renders=None):
-        self._recipe, self._renders = (name, *overrides), renders or Renders()
         scenario = load_scenario(name, ["lens.scale=0.5", *overrides])
+        self._recipe = (name, *overrides)
+        self._renders = renders or renders_of(scenario.shape, scenario.seed, scenario.lens)
         self.simulation = Simulation(scenario, self._renders)
         self.mission, self.camera = self.simulation.mission, self.simulation.camera
         self.truth = self.simulation.truth()
