@@ -39,12 +39,14 @@ def test_the_reported_field_can_be_given_to_the_next_run(capsys):
     printed = r"degree 6, normalised at 5200 m: C20 -0\.\d+ ± 0\.\d+, C22 0\.\d+ ± "
     assert re.search(printed, capsys.readouterr().out)
 
-    # With no sigmas it is held fixed, and the dynamics alone then follow the orbit.
+    # With no sigmas it is held fixed, and the dynamics alone then follow the true first state.
     fixed = gravity | {"coefficients": [row[:4] for row in gravity["coefficients"]]}
     blind = [Tracks(time_s) for time_s in flight.truth.times_s]
-    told = solve(flight, blind, mission=amended(flight.mission, body={"gravity": fixed}))
+    exact = flight.simulation.scenario.mission
+    exact = amended(exact, body={"attitude": flight.mission.body.attitude})
+    told = solve(flight, blind, mission=amended(exact, body={"gravity": fixed}))
     assert "gravity" not in told.result.learned
-    assert told.final_m < solve(flight, blind).final_m / 2
+    assert told.final_m < solve(flight, blind, mission=exact).final_m / 2
 
 
 def test_a_wrong_field_is_named():
