@@ -12,6 +12,7 @@ degree n has the 2 n + 1 numbers C_n0, C_n1, S_n1, ..., C_nn, S_nn, and degree 2
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,13 @@ LAST_DEGREE = 2 * MAX_GIVEN_DEGREE
 GRAVITY_BLOCKS = {f"gravity_{n}": n for n in range(FIRST_DEGREE, MAX_ESTIMATED_DEGREE + 1)}
 """The degree of each block of ``core.constants``."""
 
+GRAVITATIONAL_CONSTANT = 6.6743e-11
+"""SciPy has it too, but importing that would hold up every command that reads a mission."""
+KAULA = 0.1
+"""At its reach, Eros has about this in its even degrees, and less in the odd ones."""
+MOCK_DENSITY_KG_M3 = 1e6
+"""No matter is this dense, even if the radius is far off. Such a GM is a mock-up's, made up to fit
+an orbit into a room, and that orbit is about a point mass."""
 ELONGATED_REACH_RADII = 1.8
 """For a body of unknown shape. Eros and Itokawa reach to twice their mean radius, 67P to 1.6."""
 REACH_RADII = (1.3, 2.2)
@@ -53,9 +61,7 @@ def field_prior(body: Body) -> FieldPrior:
     gravity = body.gravity
     radius_m, reach_m = gravity.reference_radius or body.radius, gravity.reach or _reach_m(body)
     degrees = np.arange(FIRST_DEGREE, LAST_DEGREE + 1)
-    sigmas = np.repeat(
-        gravity.kaula / degrees**2 * (reach_m / radius_m) ** degrees, 2 * degrees + 1
-    )
+    sigmas = np.repeat(_kaula(body) / degrees**2 * (reach_m / radius_m) ** degrees, 2 * degrees + 1)
     means, given_degree = np.zeros_like(sigmas), 0
     for term in gravity.terms:
         if term.m:
@@ -85,6 +91,13 @@ def rows_of_degree(n: int, values: Array, sigmas: Array) -> list[Harmonic]:
     # With a zero for S_n0, each order has a pair.
     pairs = (np.insert(numbers, 1, 0.0).reshape(-1, 2).tolist() for numbers in (values, sigmas))
     return [Harmonic(n, m, *CS, *sigma) for m, (CS, sigma) in enumerate(zip(*pairs, strict=True))]
+
+
+def _kaula(body: Body) -> float:
+    if body.gravity.kaula is not None:
+        return body.gravity.kaula
+    heaviest_kg = MOCK_DENSITY_KG_M3 * 4 / 3 * math.pi * body.radius**3
+    return 0.0 if body.gm > GRAVITATIONAL_CONSTANT * heaviest_kg else KAULA
 
 
 def _reach_m(body: Body) -> float:

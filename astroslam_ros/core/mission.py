@@ -100,8 +100,11 @@ class Gravity(Section):
     """Of the coefficients. By default, the body's radius."""
     coefficients: tuple[tuple[int | float, ...], ...] = ()
     """Rows of n, m, C and S, and perhaps the sigmas of C and S."""
-    kaula: Annotated[float, Field(ge=0, le=10)] = 0.1
-    """K in the prior K / n^2 of the coefficients that are not given. With 0, those are zero."""
+    kaula: Annotated[float, Field(ge=0, le=10)] | None = None
+    """K in the prior K / n^2 of the coefficients that are not given. With 0, those are zero.
+
+    By default it is that of an asteroid, or 0 for a mock-up.
+    """
     reach: Positive | None = None
     """From the centre of mass to the farthest ground. By default, it follows from the inertia."""
 

@@ -67,7 +67,7 @@ class Flight:
         self.near_ranges_m = {name: m for *_, near in self._forces for name, m in near.items()}
         """The other blocks, each with the range within which it matters."""
         self._priors = priors
-        self._layouts = {(): self._lay_out(())}
+        self._layouts: dict[tuple[str, ...], _Layout] = {(): self._lay_out(())}
 
         self._inertia_G = mission.body.inertia_G
         self._densities = np.zeros(SIZE)

@@ -27,7 +27,7 @@ from astroslam_ros.core.gravity_field import (
     degree_span,
     field_prior,
 )
-from astroslam_ros.core.mission import FIRST_DEGREE, Body, Mission
+from astroslam_ros.core.mission import FIRST_DEGREE, Mission
 
 if TYPE_CHECKING:
     from astroslam_ros.dynamics.forces import Acceleration, Motion
@@ -38,6 +38,8 @@ as a variance."""
 LEAST_PULL = 1e-6
 """Nor is it estimated while it pulls by less than this share of the point mass, which the floor of
 a link's noise would hide."""
+NOISE_POWER = 1.5
+"""The noise grows with GM to this power: the pull's square, times the time of an orbit."""
 
 # The given numbers: three scalars, a noise for each degree from zero, then the prior's means.
 RADIUS, REACH, GIVEN_DEGREE, NOISES = range(4)
@@ -60,7 +62,7 @@ def gravity_field(at: Motion, constants: Array, given: Array, out: Acceleration)
     nearness, noise = min(given[REACH] / range_m, 1.0), 0.0
     for n in range(LAST_DEGREE, taken_degree, -1):
         noise = noise * nearness**2 + given[NOISES + n]
-    out.noise_density[0] += noise * nearness ** (2 * taken_degree + 4.5)
+    out.noise_density[0] += abs(gm) ** NOISE_POWER * noise * nearness ** (2 * taken_degree + 4.5)
     degree = max(taken_degree, int(given[GIVEN_DEGREE]))
     if degree < FIRST_DEGREE:
         return
@@ -149,13 +151,14 @@ def field_numbers(mission: Mission) -> Array | None:
         return None
     scalars = prior.radius_m, prior.reach_m, prior.given_degree
     means = prior.means[: max(degree_span(prior.given_degree).stop, 0)]
-    return np.concatenate([scalars, _noises(mission.body, prior), means])
+    return np.concatenate([scalars, _noises(prior), means])
 
 
 def mattering_ranges_m(mission: Mission) -> dict[str, float]:
     """For each block of coefficients, the range within which it is worth estimating."""
     prior, ranges_m = field_prior(mission.body), {}
-    pulls, noises = _pulls(prior), _noises(mission.body, prior)
+    gm = math.hypot(mission.body.gm, mission.body.gm_sigma)
+    pulls, noises = _pulls(prior), gm**NOISE_POWER * _noises(prior)
     bearable = max(
         MATTERING_SHARE * mission.noise.acceleration**2, np.finfo(np.float32).tiny.item()
     )
@@ -177,15 +180,14 @@ def _pulls(prior: FieldPrior) -> Array:
     return pulls
 
 
-def _noises(body: Body, prior: FieldPrior) -> Array:
+def _noises(prior: FieldPrior) -> Array:
     """By degree: the density, in m^2/s^3, of the white noise that stands for it at the reach.
 
     An acceleration with the variance s^2 on each axis, which lasts for a time T, moves the velocity
     as the density s^2 T does. A degree n lasts for about 1 / n radians of a circular orbit. So the
-    density falls with the range to the power 2 n + 2.5.
+    density falls with the range to the power 2 n + 2.5. It is given here for a GM of 1.
     """
-    gm = math.hypot(body.gm, body.gm_sigma)
-    variances = (gm / prior.reach_m**2 * _pulls(prior)) ** 2 / 3
-    radian_s = math.sqrt(prior.reach_m**3 / gm) if gm else 0.0
+    variances = (_pulls(prior) / prior.reach_m**2) ** 2 / 3
+    radian_s = math.sqrt(prior.reach_m**3)
     noises: Array = variances * radian_s / np.maximum(np.arange(LAST_DEGREE + 1), 1)
     return noises

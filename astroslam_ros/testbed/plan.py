@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline, PPoly
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.core.mission import Body, Gravity, InitialState, Mission, Noise
+from astroslam_ros.core.mission import Body, InitialState, Mission, Noise
 from astroslam_ros.testbed.allocation import Envelope, thruster_wrenches
 from astroslam_ros.testbed.arm import ArmSchedule
 from astroslam_ros.testbed.config import Testbed, rotation_matrix
@@ -112,7 +112,6 @@ class Plan:
                 attitude=rotations.to_quaternion(asteroid.R_IB).tolist(),
                 spin=testbed.asteroid.spin_rad_s,
                 spin_sigma=sensors.spin_rad_s,
-                gravity=Gravity(kaula=0.0),  # the platform flies about a point mass
                 sun_direction=rotations.unit(testbed.asteroid.sun_direction).tolist(),
             ),
             noise=Noise(

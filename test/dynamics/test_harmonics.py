@@ -129,6 +129,13 @@ def test_more_degrees_are_estimated_closer_in_and_stay_afterwards():
     assert degrees(100, held=["gravity_2", "gravity_3"]) == [2, 3]
 
 
+def test_a_mock_up_is_a_point_mass_unless_its_mission_says_otherwise():
+    mock = {"radius": 0.05, "gm": 8e-4}
+    assert field_numbers(amended(unknown_field(), body=mock)) is None
+    asked = amended(unknown_field(), body=mock | {"gravity": {"kaula": 0.1}})
+    assert field_prior(asked.body).sigmas.all()
+
+
 def test_what_is_left_out_is_noise_that_grows_closer_in():
     dynamics = Dynamics(unknown_field(acceleration=0.0))
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.gravity_field import GRAVITATIONAL_CONSTANT
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.io import streams
@@ -25,7 +26,6 @@ from astroslam_ros.io.stand_ins import WITHOUT_ATTITUDE, first_in_metres, needs_
 from astroslam_ros.io.streams import Stream
 from astroslam_ros.io.tabular.times import format_time
 
-_GRAVITATIONAL_CONSTANT = 6.674e-11
 _NEAREST_TO_THE_SUN_M = 3e9
 _FASTEST_M_S = 1e6
 _LARGEST_MOCK_RADIUS_M = 5.0
@@ -113,7 +113,7 @@ def _mission_slips(mission: Mission) -> Iterator[tuple[str, str]]:
 def _gravity_slips(mission: Mission) -> Iterator[tuple[str, str]]:
     body = mission.body
     breakup_rad_s = math.sqrt(body.gm / body.radius) / body.radius
-    density = 3 * breakup_rad_s * breakup_rad_s / (4 * math.pi * _GRAVITATIONAL_CONSTANT)
+    density = 3 * breakup_rad_s * breakup_rad_s / (4 * math.pi * GRAVITATIONAL_CONSTANT)
     cause = f"with a radius of {body.radius:g} m the density is {density:.3g} kg/m^3"
     if density < _DENSITIES_KG_M3[0]:
         yield "body.gm", f"{cause}: is GM in kilometres (km^3/s^2) and not m^3/s^2?"
