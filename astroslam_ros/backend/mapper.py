@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from astroslam_ros.backend.conditions import Conditions, white_rad2
 from astroslam_ros.backend.exposures import Exposures
 from astroslam_ros.backend.ground import MappedPoints
 from astroslam_ros.backend.projection import Fit, Projection
@@ -59,6 +60,7 @@ class Mapper:
         self.points_G: dict[int, Array] = {}
         self.frozen_until = -1
         """The last keyframe that a marginalised track was seen from."""
+        self.conditions = Conditions(settings.track_noise.swirl_px / focal_px)
         self._chart = chart
         self._exposures = exposures
         self._settings = settings
@@ -153,6 +155,8 @@ class Mapper:
             self.noise_level += LEVEL_GAIN * (
                 min(level, LEVEL_LEAP * self.noise_level) - self.noise_level
             )
+        white = white_rad2(fit.bundle, self._projection.residuals(fit))
+        self.conditions = self.conditions.with_white(white / self.noise_level)
         seen = sound & np.isin(fit.bundle.ids, list(self._live))
         ids, points = fit.bundle.ids[seen], fit.points[seen]
         self.tracked = len(set(ids.tolist()))
@@ -245,7 +249,9 @@ class Mapper:
         for row, exposure in enumerate(exposures):
             vectors[row] = moved.get(exposure.keyframe, vectors[row])
         camera = self._projection.camera(solver.values)
-        return self._projection.fit(bundle, exposures, vectors, camera)
+        return self._projection.fit(
+            bundle, exposures, vectors, camera, self.conditions.about(bundle)
+        )
 
     def _put(self, solver: Solver, name: Hashable, fit: Fit) -> None:
         mounting = self._chart.variables(solver.values, self._exposures.blocks)

@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import gtsam
 import numpy as np
 
+from astroslam_ros.backend.conditions import Local
 from astroslam_ros.backend.exposures import Exposure
 from astroslam_ros.backend.linear import LinearFactor
 from astroslam_ros.backend.structure import (
@@ -62,6 +63,10 @@ PROBE_RAD = 1e-3
 """The step over which the slope of a straightened ray by the measured one is taken."""
 RESIDUAL = -1
 """The last column of the normal equations."""
+ROLL = DRIFT_TURN.stop - 1
+"""The part of the drift that turns about the boresight."""
+STEADY = Local()
+"""Conditions that add nothing to the settings' model of the errors."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,7 @@ class Fit(Shared):
     """(N,): the same for each track's newest sighting alone."""
     typical: Array
     """(N,): the median misfit among each track's like: a loop's tracks share its misclosure."""
+    conditions: Local = STEADY
 
     @property
     def ranges(self) -> Array:
@@ -127,12 +133,19 @@ class Projection(Shared):
         return straight
 
     def fit(
-        self, bundle: Bundle, exposures: Sequence[Exposure], vectors: Array, camera: Array
+        self,
+        bundle: Bundle,
+        exposures: Sequence[Exposure],
+        vectors: Array,
+        camera: Array,
+        conditions: Local = STEADY,
     ) -> Fit:
         """Triangulate, from an exposure and its vector for each of the bundle's keyframes."""
         T_SG, tangents = self._chart.poses(bundle.keyframes.tolist(), vectors)
         T_CG = np.array([each.T_CS for each in exposures]).reshape(-1, 4, 4) @ T_SG
-        points, misfits, last_misfits = triangulate(T_CG, *self._sightings(bundle, camera))
+        points, misfits, last_misfits = triangulate(
+            T_CG, *self._sightings(bundle, camera, conditions)
+        )
         sound = np.isfinite(misfits) & (np.linalg.norm(points, axis=1) < MAX_REACH_RADII)
         misfits[~sound] = np.inf
         groups, typical = bundle.groups, np.ones(len(points))
@@ -151,6 +164,7 @@ class Projection(Shared):
             misfits,
             last_misfits,
             typical,
+            conditions,
         )
 
     def factor(self, fit: Fit, noise_level: float, mounting: Array) -> LinearFactor | None:
@@ -164,7 +178,10 @@ class Projection(Shared):
         # 1. The normal equations, with the landmarks eliminated and a Cauchy weight on each track.
         bundle, chart = fit.bundle, self._chart
         weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
-        sightings, by_camera = self._sightings(bundle, fit.camera), self._by_camera(fit)
+        sightings, by_camera = (
+            self._sightings(bundle, fit.camera, fit.conditions),
+            self._by_camera(fit),
+        )
         H, E = normal_equations(fit.T_CG, *sightings, fit.points, weights, bundle.loops, by_camera)
         H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
@@ -172,7 +189,11 @@ class Projection(Shared):
         # and a passing one. That and the loop's are this bundle's own, and are marginalised.
         poses = slice(0, POSE_SIZE * len(fit.vectors))
         drifts = slice(poses.stop, poses.stop + 2 * DRIFT_SIZE)
-        _change_variables(H, drifts, np.array([self._drift_sigmas(fit) * noise_level**0.5] * 2))
+        roll = _roll_by_swirl(fit)
+        H[:, RESIDUAL] -= H[:, drifts][:, :DRIFT_SIZE] @ roll * fit.conditions.swirl
+        sigmas = self._drift_sigmas(fit) * noise_level**0.5
+        sigmas[ROLL, ROLL] = np.hypot(sigmas[ROLL, ROLL], roll[ROLL] * fit.conditions.swirl_sigma)
+        _change_variables(H, drifts, np.array([sigmas] * 2))
         prior = np.diag(np.repeat([PASSING_DRIFT**-2, 1.0], DRIFT_SIZE))
         H -= H[:, drifts] @ np.linalg.solve(H[drifts, drifts] + prior, H[drifts])
         kept = np.r_[: poses.stop + DRIFT_SIZE, drifts.stop : len(H) - 1]
@@ -195,6 +216,13 @@ class Projection(Shared):
             values.insert(key, value)
         sizes = {key: len(value) for key, value in at.items()}
         return LinearFactor.from_information(sizes, values, H, g)
+
+    def residuals(self, fit: Fit) -> Array:
+        """Sightings x 2: each straightened ray, less the one that the fit expects."""
+        bundle = fit.bundle
+        expected = expected_rays(fit.T_CG, bundle.starts, bundle.rows, fit.points)
+        residuals: Array = self.straighten(bundle.rays, fit.camera) - expected
+        return residuals
 
     def _drift_sigmas(self, fit: Fit) -> Array:
         """7 x 7: the root of the drift's covariance, in radii or radians for each radian of age."""
@@ -229,11 +257,21 @@ class Projection(Shared):
         return np.ascontiguousarray(np.concatenate([np.empty((len(rays), 2, 0)), *blocks], axis=2))
 
     def _sightings(
-        self, bundle: Bundle, camera: Array
+        self, bundle: Bundle, camera: Array, conditions: Local
     ) -> tuple[Array, Array, Array, Array, TrackVariances]:
         """As ``backend.structure`` takes them."""
         rays = self.straighten(bundle.rays, camera)
-        return bundle.starts, bundle.rows, rays, bundle.ages_rad, self._variances
+        variances = self._variances._replace(
+            white=max(self._variances.white, conditions.white_rad2)
+        )
+        return bundle.starts, bundle.rows, rays, bundle.ages_rad, variances
+
+
+def _roll_by_swirl(fit: Fit) -> Array:
+    """(7,): the drift for a unit of swirl. In a mirrored image, a roll runs the other way."""
+    drift = np.zeros(DRIFT_SIZE)
+    drift[ROLL] = np.median(fit.ranges[fit.bundle.rows]) * np.linalg.det(fit.T_CG[-1][ROTATION])
+    return drift
 
 
 def _change_variables(H: Array, part: slice, blocks: Array) -> None:

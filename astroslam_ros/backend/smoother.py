@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from astroslam_ros.backend.anchors import Anchor, Anchors
+from astroslam_ros.backend.conditions import UNKNOWN_PHASE_RAD
 from astroslam_ros.backend.diagnosis import Diagnosis
 from astroslam_ros.backend.graph import KeyframeGraph
-from astroslam_ros.backend.mapper import Mapper
+from astroslam_ros.backend.mapper import MIN_STEP_RAD, Mapper
 from astroslam_ros.backend.observations import Observations
 from astroslam_ros.backend.orientation import Orientation
 from astroslam_ros.backend.poles import Spin
@@ -84,6 +85,7 @@ class Smoother:
         self._sighted[tracks.time_s] = keyframe
         self._first_sighted = min(self._first_sighted, keyframe)
         anchor = self.anchors.keyframe(tracks.revisit_time_s)
+        self._note_conditions(tracks, pose, step_rad)
         self.mapper.end(tracks.revisit_ids)
         self.mapper.extend(keyframe, tracks.ids, self._camera.rays(tracks.pixels), step_rad)
         if anchor is not None:
@@ -201,6 +203,16 @@ class Smoother:
             return view_rad
         then_G, now_G = (graph.state(k).R_IG.T @ sun_I for k in (keyframe, graph.newest))
         return max(view_rad, math.acos(np.clip(then_G @ now_G, -1, 1)))
+
+    def _note_conditions(self, tracks: Tracks, pose: CameraPose, step_rad: float) -> None:
+        graph, body = self.graph, self.graph.dynamics.mission.body
+        phase_rad = UNKNOWN_PHASE_RAD
+        if (sun_I := body.sun_I) is not None:
+            phase_rad = math.radians(rotations.apart_deg(graph.state(graph.newest).r_I, sun_I))
+        size_rad, step_rad = body.radius / math.hypot(*pose.r_GC_C), max(step_rad, MIN_STEP_RAD)
+        self.mapper.conditions = self.mapper.conditions.with_step(
+            graph.newest, step_rad, tracks.swirl, size_rad, phase_rad
+        )
 
     def _close_loop(self, tracks: Tracks, anchor: int) -> None:
         change_rad = self._change_rad(anchor, self.graph.camera_pose(self.graph.newest))

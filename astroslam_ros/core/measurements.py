@@ -75,6 +75,14 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Swirl:
+    """How far moving shadows have rolled all the tracks, from the image's x toward its y."""
+
+    roll_rad: float
+    sigma_rad: float
+
+
+@dataclass(frozen=True)
 class Tracks:
     """The features of one image. An id names one surface point for good."""
 
@@ -93,3 +101,5 @@ class Tracks:
     events: tuple[Event, ...] = ()
     outline: Outline | None = None
     """Set on a keyframe that has no landmarks to go by, if the whole body is in view."""
+    swirl: Swirl | None = None
+    """Set on a keyframe, if the tracker can tell: that since the last one."""

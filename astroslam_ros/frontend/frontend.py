@@ -12,7 +12,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import ATTITUDE, BODY_ATTITUDE, Estimate, Guide, State
 from astroslam_ros.core.events import EventQueue
-from astroslam_ros.core.measurements import Event, Frame, Sample, Tracks
+from astroslam_ros.core.measurements import Event, Frame, Sample, Swirl, Tracks
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.saved_map import SavedMap, describe_front_end
@@ -32,7 +32,7 @@ from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import Disc, Picture
 from astroslam_ros.frontend.screen import Screen
 from astroslam_ros.frontend.search import FEW_SHARE, MIN_TRACKS, find
-from astroslam_ros.frontend.view import Features, View
+from astroslam_ros.frontend.view import Features, SwirlGauge, View
 
 BRIDGE_RAD = math.radians(20)
 """Across unusable frames, the last keyframe is tried until the view has turned this far."""
@@ -128,6 +128,7 @@ class Frontend:
             # 4. Once the view has changed enough, this image becomes the next keyframe.
             if self._needs_keyframe(time_s, found, pose):
                 needs_outline = self._needs_outline(found, predicted)
+                swirl = self._swirl(ready, pose, found)
                 now = self._sighting(ready, pose, predicted, found)
 
                 # 5. Look for a remembered view, and take up its landmarks again.
@@ -136,7 +137,8 @@ class Frontend:
                 # 6. Fill the free ground with new features.
                 features = self._replenish(time_s, now, predicted, found)
                 self._start_keyframe(time_s, now, features)
-                tracks = replace(tracks, ids=features.ids, pixels=features.pixels, keyframe=True)
+                tracks = replace(tracks, ids=features.ids, pixels=features.pixels)
+                tracks = replace(tracks, keyframe=True, swirl=swirl)
 
                 # 7. While no landmark is followed, the body's outline must hold the estimate.
                 if needs_outline and ready.disc and self._is_unhidden(ready.disc):
@@ -231,6 +233,13 @@ class Frontend:
         return (
             bool(is_blind) or sideways_sigma_m(predicted) > LOOSE_RADII * self._mission.body.radius
         )
+
+    def _swirl(self, picture: Picture, pose: CameraPose, found: Features | None) -> Swirl | None:
+        """The false roll in the step from the last keyframe, for the back end to take out."""
+        matcher = self._optics.matcher
+        if self._keyframe and found and isinstance(matcher, SwirlGauge):
+            return matcher.swirl(self._keyframe, picture, pose, found)
+        return None
 
     def _is_unhidden(self, disc: Disc) -> bool:
         """False if the mask or the clutter reaches an outline, so that there may be more of it."""

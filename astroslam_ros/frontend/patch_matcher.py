@@ -8,19 +8,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cache
 
 import cv2
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings, PatchSettings
-from astroslam_ros.frontend.patches import BORDER_PX, align_patches, cut_patches
+from astroslam_ros.frontend.patches import BORDER_PX, align_patches, cut_patches, gaussian_window
 from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, from_coarse, halve, to_coarse
 from astroslam_ros.frontend.placing import place
 from astroslam_ros.frontend.sweep import sweep
+from astroslam_ros.frontend.swirl import measure_swirl
 from astroslam_ros.frontend.view import Features, View
 
 MAX_SLOPE = 2.5
@@ -112,6 +113,14 @@ class PatchMatcher:
             found += self._sweep(view, picture, pose, found)
         return found
 
+    def swirl(
+        self, view: View, picture: Picture, pose: CameraPose, found: Features
+    ) -> Swirl | None:
+        """How far moving shadows have rolled the features that ``match`` found."""
+        view = view.select(view.rows_of(found.ids))
+        _, warps = self._warps(view, pose, found.pixels)
+        return measure_swirl(view, picture, found, warps)
+
     def _align(self, view: View, picture: Picture, pose: CameraPose, guesses_px: Array) -> Features:
         """The features that are found within a pixel or so of their guesses (N, 2)."""
         rows = np.flatnonzero(picture.is_usable(guesses_px))
@@ -121,7 +130,7 @@ class PatchMatcher:
         correlations = align_patches(
             picture.detail,
             _patches(old),
-            _window(self._settings.radius_px, picture.scale),
+            gaussian_window(self._settings.radius_px, picture.scale),
             pixels,
             warps,
             slopes,
@@ -193,14 +202,6 @@ class PatchMatcher:
 def _patches(features: Features) -> Array:
     patches: Array = features.looks.astype(np.float32) / np.float32(LOOK_SCALE)
     return patches
-
-
-@cache
-def _window(radius_px: int, scale: float) -> Array:
-    """A Gaussian that falls to 1 / e at scale x the radius. Farther out, ground is less flat."""
-    weights = np.exp(-((np.linspace(-1, 1, 2 * radius_px + 1) / scale) ** 2))
-    window: Array = np.outer(weights, weights) / weights.sum() ** 2
-    return window
 
 
 def _transfers(camera: Camera, R_new_old: Array, old_px: Array, new_px: Array) -> Array:

@@ -29,6 +29,7 @@ Images are float32, indexed [row, column]. A pixel is (x, y), which is (column, 
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -52,6 +53,14 @@ _UNKNOWNS = 6
 
 Affine = tuple[float, float, float, float]
 """(a, b, c, d), for A = [[a, b], [c, d]]. A tuple costs no allocation."""
+
+
+@cache
+def gaussian_window(radius_px: int, scale: float) -> Array:
+    """A Gaussian that falls to 1 / e at scale x the radius. Farther out, ground is less flat."""
+    weights = np.exp(-((np.linspace(-1, 1, 2 * radius_px + 1) / scale) ** 2))
+    window: Array = np.outer(weights, weights) / weights.sum() ** 2
+    return window
 
 
 @compiled(nogil=True, inline="always")

@@ -65,7 +65,7 @@ BAND_SIGMAS = (0.6, 1.5)
 """In grains: the band is the difference of two blurs. Finer is noisier, and broader slides more."""
 DETAIL_FLOOR = 0.5
 """As COARSE_FLOOR, for the band."""
-SHADOW_CONTRAST = 0.05
+SHADOW_CONTRAST = 0.1
 """Fine texture this strong, as a share of the brightness, counts half."""
 DARK_FLOOR = 0.05 * WHITE
 """Added to that brightness, to keep the share finite in a shadow."""
@@ -324,7 +324,7 @@ def _detail(grey: Array, grain_px: float) -> Array:
     fine_px, broad_px = (sigma * grain_px for sigma in BAND_SIGMAS)
     smooth = blur(grey, broad_px)
     band = blur(grey, fine_px) - smooth
-    strength = _strength(band, broad_px)
+    strength = _strength(band, 2 * broad_px)
     smooth += DARK_FLOOR
     edge: Array = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
     edge *= edge

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import io
 from dataclasses import dataclass, fields, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks
+from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.frontend.portrait import Portrait
@@ -145,3 +146,13 @@ class Matcher(Protocol):
 
         With ``search`` off the pose is good to a pixel or so.
         """
+
+
+@runtime_checkable
+class SwirlGauge(Protocol):
+    """A matcher that can also tell how far moving shadows have misled it."""
+
+    def swirl(
+        self, view: View, picture: Picture, pose: CameraPose, found: Features
+    ) -> Swirl | None:
+        """That of the features which ``match`` found, or None if they do not show it."""

@@ -1,0 +1,85 @@
+"""Measures the swirl: the false roll that moving shadows give to all the tracks together.
+
+A patch of rough ground is known by its shadows, which lie a little way off from the rocks that
+cast them. As the body turns under the Sun they swing round those rocks, and the patch seems to
+slide. Over the whole body the slides add up to a slow roll about the line of sight, of up to a
+pixel at the limb for each radian. No geometry can tell that from a true roll, so it tilts the
+estimated pole. Its sign depends on whether the ground has boulders or craters.
+
+Larger rocks have longer shadows, so broad texture slides farther than fine texture, by about as
+much again. The gap between the two therefore measures the fine texture's own slide, whatever the
+pose. With x the place of a feature in the image, and x' that turned by a right angle,
+
+    broad match - fine match = shift + swell x + roll x'
+
+is fitted to all the features, and the swirl is FINE_TO_GAP times the roll.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.measurements import Swirl
+from astroslam_ros.frontend.patches import BORDER_PX, align_patches, cut_patches, gaussian_window
+from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, blur, from_coarse, to_coarse
+from astroslam_ros.frontend.view import Features, View
+
+FINE_TO_GAP = 1.1
+"""Measured against the truth on nine bodies, rendered and real, it lay between 0.3 and 3."""
+BROAD_SIGMA_PX = 0.7
+"""At half size. It takes out what the broad texture would otherwise share with the fine."""
+RADIUS_PX, WINDOW_SCALE = 5, 0.9
+"""At half size: the same ground as a fine patch covers."""
+MIN_CORRELATION = 0.6
+MIN_FEATURES = 10
+FIXED_SLOPE = 1e3
+"""As a stiffness. The fine match has found the slope already."""
+REWEIGHTINGS, HALF_WEIGHT_MEDIANS = 3, 2.0
+"""A gap this many times the median one counts half."""
+
+
+def measure_swirl(view: View, picture: Picture, found: Features, warps: Array) -> Swirl | None:
+    """The swirl from a view to a picture, or None if too few features show it.
+
+    ``found`` holds the view's N features, row for row, and ``warps`` (N, 2, 3) is how each looks
+    there, as ``align_patches`` takes them.
+    """
+    old = to_coarse(view.features.pixels, view.corner_px)
+    new = to_coarse(found.pixels, picture.corner_px)
+    correlations = align_patches(
+        _broad(picture.coarse),
+        cut_patches(_broad(view.coarse), old, RADIUS_PX + BORDER_PX, view.grain_px),
+        gaussian_window(RADIUS_PX, WINDOW_SCALE),
+        new,
+        warps,
+        view.features.slopes.copy(),
+        FIXED_SLOPE,
+    )
+    good = correlations > MIN_CORRELATION
+    if good.sum() < MIN_FEATURES:
+        return None
+    gaps_px = from_coarse(new, picture.corner_px) - found.pixels
+    roll_rad, sigma_rad = _roll_rad(found.pixels[good], gaps_px[good])
+    return Swirl(FINE_TO_GAP * roll_rad, FINE_TO_GAP * sigma_rad)
+
+
+def _broad(coarse: Array) -> Array:
+    return blur(coarse.astype(np.float32) - np.float32(COARSE_MEAN), BROAD_SIGMA_PX)
+
+
+def _roll_rad(pixels: Array, gaps_px: Array) -> tuple[float, float]:
+    """The roll, from x toward y, in some gaps (N, 2), and its sigma.
+
+    As complex numbers, gap = shift + (swell + i roll) pixel, which is fitted with Cauchy weights.
+    """
+    places, gaps = pixels @ (1, 1j), gaps_px @ (1, 1j)
+    weights = np.ones(len(gaps))
+    for _ in range(REWEIGHTINGS + 1):
+        places, gaps = (each - np.average(each, weights=weights) for each in (places, gaps))
+        spread_px2 = weights @ np.abs(places) ** 2
+        slope = weights @ (gaps * places.conj()) / spread_px2
+        misses_px = np.abs(gaps - slope * places)
+        typical_px = max(float(np.median(misses_px)), np.finfo(float).eps)
+        weights = 1 / (1 + (misses_px / (HALF_WEIGHT_MEDIANS * typical_px)) ** 2)
+    return float(slope.imag), typical_px / float(spread_px2) ** 0.5
