@@ -45,7 +45,10 @@ class Problem:
         self.chart = Chart(self.dynamics)
         self.factors = Factors(self.dynamics, self.chart)
         rng, values = np.random.default_rng(0), gtsam.Values()
-        self.blocks = [*self.dynamics.blocks(self.inputs), "altimeter_bias"]
+        self.blocks = [
+            *self.dynamics.blocks(self.inputs, self.dynamics.prior(0.0).state),
+            "altimeter_bias",
+        ]
         self.exposures = Exposures(self.dynamics, self.chart)
         for name in [*self.blocks, *self.exposures.blocks, *PRIOR_SLIPS]:
             size = len(self.dynamics.priors.mean(name))
@@ -59,7 +62,7 @@ class Problem:
         self.chart.insert(self.values, 1, self.moved.state.plus(self.miss))
 
     def reldyn(self, **slack):
-        return self.factors.reldyn(Link(1, 0.0, self.inputs, **slack))
+        return self.factors.reldyn(Link(1, 0.0, self.inputs, self.blocks[:-1], **slack))
 
     def observation(self, sensor, sample, rows, ground=None, weight=1.0):
         """Of a sample at the end of the inputs, reached from the first keyframe."""
