@@ -215,8 +215,11 @@ class Smoother:
         )
 
     def _close_loop(self, tracks: Tracks, anchor: int) -> None:
-        change_rad = self._change_rad(anchor, self.graph.camera_pose(self.graph.newest))
+        then, now = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
+        change_rad = self._change_rad(anchor, now)
         step_rad = LOOP_STEP_RAD + LOOP_VIEW_WEIGHT * min(change_rad, self._reach_rad)
+        # A match is only as good as the farther view, whose pixels may be many of the new one's.
+        step_rad *= max(math.hypot(*then.r_GC_C) / math.hypot(*now.r_GC_C), 1.0) ** 2
         rays_C = self._camera.rays(tracks.revisit_pixels)
         self.mapper.revisit(anchor, tracks.revisit_ids, rays_C, step_rad)
         self.loop_closures += 1

@@ -18,6 +18,8 @@ SEARCH_RADII = 3.0
 """No part of an elongated body, whose radius was given 30 % low, lies farther out."""
 SEARCH_SIGMAS = 4.0
 """Of the position and the attitude. Missing the body costs more than searching some backdrop."""
+EDGE_RADII = 1.5
+"""An elongated body that lies along a diagonal reaches the edges from this far off."""
 WHOLE_IMAGE_RAD = 0.5
 """A search this wide covers the image of any lens that the tracker suits."""
 AHEAD_COSINE = 0.5
@@ -52,6 +54,12 @@ def possible_ground(
         cv2.circle(disc, (int(x), int(y)), int(reach_rad * camera.focal_px / 2), (1,), -1)
     possible: Array = disc & picture.usable
     return possible
+
+
+def reaches_every_edge(camera: Camera, pose: CameraPose, radius_m: float) -> bool:
+    """Whether the body may be large enough, in the image, to cross all four of its edges."""
+    half_side_rad = max(camera.width, camera.height) / 2 / camera.focal_px
+    return EDGE_RADII * radius_m > half_side_rad * math.hypot(*pose.r_GC_C)
 
 
 def doubt_rad(pose: CameraPose, predicted: Estimate) -> float:

@@ -23,19 +23,23 @@ from astroslam_ros.frontend.clutter import ClutterFinder
 from astroslam_ros.frontend.expectation import (
     doubt_rad,
     possible_ground,
+    reaches_every_edge,
     sideways_sigma_m,
     sigma,
     sphere_depths_m,
 )
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.optics import Optics
-from astroslam_ros.frontend.picture import Disc, Picture
+from astroslam_ros.frontend.picture import Disc, Picture, prepare
+from astroslam_ros.frontend.rectify import zoom
 from astroslam_ros.frontend.screen import Screen
 from astroslam_ros.frontend.search import FEW_SHARE, MIN_TRACKS, find
-from astroslam_ros.frontend.view import Features, SwirlGauge, View
+from astroslam_ros.frontend.view import Features, FineMatcher, View
 
 BRIDGE_RAD = math.radians(20)
 """Across unusable frames, the last keyframe is tried until the view has turned this far."""
+KEYFRAME_ZOOM = 0.1
+"""A share of the range. A straight descent has no parallax, yet its texture changes."""
 SURPRISE_PX, SURPRISE_SIGMAS = 5.0, 6.0
 """Tracks this far from the prediction, beyond the star tracker's noise, call for a keyframe."""
 START_KEYFRAMES = 3
@@ -68,7 +72,7 @@ class Frontend:
         self._timeline = timeline or Timeline(mission, settings.backend.gravity_degree)
         self._timeline.watch(self, uncopied=[self.screen])
         self._predictor = self._timeline.predictor
-        self._loops = LoopFinder(self._optics, self._settings.loops)
+        self._loops = LoopFinder(self._optics, self._settings.loops, self._settings.lit_fraction)
         self._clutter = ClutterFinder(mission.body.radius, self._settings.lit_fraction)
         self._told_of_clutter = False
         self._events = EventQueue()
@@ -117,7 +121,7 @@ class Frontend:
         if ready := self._ready(time_s, picture):
             predicted = self._predictor.coast(self._estimate, time_s)
             pose = self._optics.pose(predicted.state)
-            ready = self._without_clutter(ready, predicted.state)
+            ready = self._without_clutter(self._whole_ground(ready, pose), predicted.state)
 
         if ready:
             # 3. Find the keyframe's features from that pose, or failing that, by their looks.
@@ -181,6 +185,13 @@ class Frontend:
             self._events.fault(time_s, "frame_rejected", picture)
         return None
 
+    def _whole_ground(self, picture: Picture, pose: CameraPose) -> Picture:
+        """From close by, what the screen took for a backdrop along every edge is the body too."""
+        camera, radius_m = self._optics.camera, self._mission.body.radius
+        if not (picture.has_backdrop and reaches_every_edge(camera, pose, radius_m)):
+            return picture
+        return prepare(picture.image, self._settings.lit_fraction, seek_backdrop=False) or picture
+
     def _without_clutter(self, picture: Picture, state: State) -> Picture | None:
         """The picture of the body alone, or None if there is nothing else in it than clutter."""
         if self._clutter.look(picture, state, self._optics.camera, self._optics.mount):
@@ -204,7 +215,7 @@ class Frontend:
         return find(self._keyframe, picture, pose, reach_px, self._optics)
 
     def _needs_keyframe(self, time_s: float, found: Features | None, pose: CameraPose) -> bool:
-        """After enough parallax, or when tracks fade, stray from the prediction, or are gone."""
+        """After enough parallax or zoom, or when tracks fade, stray or are gone."""
         view = self._keyframe
         parallax_rad = view.pose.parallax_rad(pose) if view else 0.0
         if view and not found and self._proven and parallax_rad < BRIDGE_RAD:
@@ -217,6 +228,8 @@ class Frontend:
             not (view and found)
             or math.degrees(parallax_rad) >= self._settings.keyframe_parallax_deg
         ):
+            return True
+        if abs(math.log(zoom(view, pose, self._optics.camera))) > KEYFRAME_ZOOM:
             return True
         points_C = pose.to_camera(view.points_G(self._optics.camera)[view.rows_of(found.ids)])
         stray_px = math.hypot(
@@ -237,7 +250,7 @@ class Frontend:
     def _swirl(self, picture: Picture, pose: CameraPose, found: Features | None) -> Swirl | None:
         """The false roll in the step from the last keyframe, for the back end to take out."""
         matcher = self._optics.matcher
-        if self._keyframe and found and isinstance(matcher, SwirlGauge):
+        if self._keyframe and found and isinstance(matcher, FineMatcher):
             return matcher.swirl(self._keyframe, picture, pose, found)
         return None
 

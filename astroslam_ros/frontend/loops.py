@@ -16,26 +16,31 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
 from astroslam_ros.core.saved_map import FIRST_SAVED_TIME_S, KEPT_TIMES
-from astroslam_ros.core.settings import LoopSettings
+from astroslam_ros.core.settings import FrontendSettings, LoopSettings
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.orb_matcher import match_descriptors
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.frontend.placing import place_by_looks, rolled
 from astroslam_ros.frontend.portrait import Portrait
-from astroslam_ros.frontend.view import Features, View
+from astroslam_ros.frontend.rectify import Rectifier, needs_rectifying, zoom
+from astroslam_ros.frontend.view import Features, FineMatcher, View
 from astroslam_ros.frontend.words import Signature
 
 AWAY_RAD = 1.5
 """The viewpoint must travel this far before seeing a place again counts as a loop."""
 NEAR_RAD = 0.1
 """A place found from this near is not sought again on the same pass."""
+VIEW_SHARE = 0.55
+"""A change of viewpoint can be undone by redrawing the picture, and one of the light cannot."""
+RAD_PER_ZOOM = 0.5
+"""For each factor of e. A view is then remembered anew from twice as near, or as far."""
 RIPE_KEYFRAMES = 4
 """By then a keyframe's features are landmarks, with depths."""
 INLIER_PX = 2.0
-"""The landmarks' depths are good to about this, once the view has turned by 30 degrees."""
+"""The landmarks' depths are good to about this, in the farther view's pixels."""
 MIN_FOUND_SHARE = 0.25
-"""Of the place's landmarks. A patch of look-alike ground gives fewer."""
+"""Of the place's landmarks that may be in sight. A patch of look-alike ground gives fewer."""
 ATTITUDE_GATE_RAD = math.radians(3)
 ATTITUDE_GATE_SIGMAS = 5.0
 """Their sum is allowed between the recognised attitude and the predicted one."""
@@ -65,17 +70,24 @@ class Sighting:
 class LoopFinder:
     """Owns the remembered views: it keeps a bounded number, and forgets the one longest unused."""
 
-    def __init__(self, optics: Optics, settings: LoopSettings) -> None:
+    def __init__(
+        self,
+        optics: Optics,
+        settings: LoopSettings,
+        lit_fraction: float = FrontendSettings().lit_fraction,
+    ) -> None:
         self.places: list[Place] = []
         self.optics = optics
         self._settings = settings
+        self._lit_fraction = lit_fraction
         self._drafts: dict[Place, int] = {}
         """The places to be, each with the guides that it has had."""
 
     def consider(self, view: View, now: Sighting) -> None:
         """Take a keyframe as a place to be, unless one much like it is kept already."""
         spacing_rad = math.radians(self._settings.view_spacing_deg)
-        if np.all(_distances_rad([*self.places, *self._drafts], now) >= spacing_rad):
+        places = [*self.places, *self._drafts]
+        if np.all(np.hypot(_distances_rad(places, now), _zooms_rad(places, now)) >= spacing_rad):
             signature = now.signature
             draft = Place(view, signature, signature.bag(), now.sun_G, now.attitude_sigma_rad)
             draft.frame, draft.travelled_rad = now.frame, now.travelled_rad
@@ -124,14 +136,16 @@ class LoopFinder:
     def _candidates(self, now: Sighting) -> Iterator[tuple[Place, CameraPose]]:
         """Places with a guess at the pose: first by the predicted pose, then by appearance."""
         reach_rad = math.radians(self._settings.reach_deg)
-        distances_rad = dict(zip(self.places, _distances_rad(self.places, now), strict=True))
+        bridged_rad = _distances_rad(self.places, now, VIEW_SHARE if now.sun_G.any() else 1.0)
+        distances_rad = dict(zip(self.places, bridged_rad, strict=True))
+        unlike_rad = np.hypot(bridged_rad, _zooms_rad(self.places, now))
         in_reach = [
             place
-            for place in sorted(self.places, key=distances_rad.__getitem__)
+            for place in [self.places[row] for row in unlike_rad.argsort(kind="stable")]
             if now.frame - place.frame >= self._settings.min_frames_apart
             and distances_rad[place] < reach_rad + _doubt_rad(place, now)
         ]
-        due = [place for place in in_reach if _is_due(place, now, distances_rad[place])]
+        due = [place for place in in_reach if _is_due(place, now)]
         nearest = next(iter(in_reach), None)
         if nearest is None or nearest not in due:
             return
@@ -179,34 +193,47 @@ class LoopFinder:
 
     def _verify(self, place: Place, pose: CameraPose, now: Sighting) -> Features | None:
         """The landmarks found, if many fit one rigid pose that the estimator could believe."""
-        view = place.view
-        points_G = view.points_G(self.optics.camera)
+        view, camera, matcher = place.view, self.optics.camera, self.optics.matcher
+        points_G, match = view.points_G(camera), matcher.match
+        if isinstance(matcher, FineMatcher) and needs_rectifying(view, pose, camera):
+            match = Rectifier(matcher, camera, self._lit_fraction).match
+        inlier_px = INLIER_PX * max(zoom(view, pose, camera), 1.0)
         for search in (True, False):
-            found = self.optics.matcher.match(view, now.picture, pose, search)
-            rays_C = self.optics.camera.rays(found.pixels)
+            found = match(view, now.picture, pose, search)
+            rays_C = camera.rays(found.pixels)
             solved = solve_pnp(points_G[view.rows_of(found.ids)], rays_C, pose)
             if solved is None:
                 return None
             pose, misses_rad = solved
-        found = found[misses_rad * self.optics.camera.focal_px < INLIER_PX]
-        enough = max(self._settings.min_landmarks, MIN_FOUND_SHARE * len(view.features))
+        found = found[misses_rad * camera.focal_px < inlier_px]
+        in_sight = len(view.features) * math.cos(view.pose.parallax_rad(pose))
+        enough = max(self._settings.min_landmarks, MIN_FOUND_SHARE * in_sight)
         surprise_rad = rotations.angle_between(pose.R_CG, now.pose.R_CG)
         believable = surprise_rad < ATTITUDE_GATE_RAD + _doubt_rad(place, now)
         return found if len(found) >= enough and believable else None
 
 
-def _distances_rad(places: list[Place], now: Sighting) -> Array:
-    """How far the viewpoint and the light have moved from each place's."""
+def _distances_rad(places: list[Place], now: Sighting, view_share: float = 1.0) -> Array:
+    """How far the light and, times a share, the viewpoint have moved from each place's."""
     outlooks = np.array([place.outlook for place in places]).reshape(-1, 2, 3)
     cosines = np.sum(outlooks * [now.pose.toward_camera_G, now.sun_G], axis=2)
     cosines[cosines == 0] = 1.0  # the light's direction is not known
-    distances_rad: Array = np.linalg.norm(np.arccos(np.clip(cosines, -1, 1)), axis=1)
+    distances_rad: Array = np.linalg.norm(
+        np.arccos(np.clip(cosines, -1, 1)) * (view_share, 1), axis=1
+    )
     return distances_rad
 
 
-def _is_due(place: Place, now: Sighting, distance_rad: float) -> bool:
+def _zooms_rad(places: list[Place], now: Sighting) -> Array:
+    """The change of range from each place's, as the angle that would alter a view as much."""
+    ranges_m = np.array([math.hypot(*place.view.pose.r_GC_C) for place in places])
+    zooms_rad: Array = RAD_PER_ZOOM * np.abs(np.log(ranges_m / math.hypot(*now.pose.r_GC_C)))
+    return zooms_rad
+
+
+def _is_due(place: Place, now: Sighting) -> bool:
     been_away = now.travelled_rad - place.travelled_rad > AWAY_RAD
-    return been_away or distance_rad < place.retry_within_rad
+    return been_away or _distances_rad([place], now).item() < place.retry_within_rad
 
 
 def _doubt_rad(place: Place, now: Sighting) -> float:

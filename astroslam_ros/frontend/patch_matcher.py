@@ -94,7 +94,11 @@ class PatchMatcher:
         found = np.empty((0, 2)) if corners is None else corners.reshape(-1, 2).astype(float)
         # A half-size pixel lies between whole ones, where interpolation would blur the patch.
         pixels = from_coarse(found, picture.corner_px) - 0.5
-        return self._features(np.arange(len(pixels)), pixels, np.zeros_like(pixels), picture)
+        return self.describe(np.arange(len(pixels)), pixels, picture)
+
+    def describe(self, ids: Array, pixels: Array, picture: Picture) -> Features:
+        """Features at given pixels (N, 2), on ground whose slope is yet to be learned."""
+        return self._features(ids, pixels, np.zeros_like(pixels), picture)
 
     def match(self, view: View, picture: Picture, pose: CameraPose, search: bool) -> Features:
         """Those of a view's features found in a picture taken from about this pose."""

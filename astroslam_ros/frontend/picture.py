@@ -121,6 +121,8 @@ class Picture:
     """Below 1 if there is little ground. It shrinks the features' spacing and their patches."""
     disc: Disc | None = None
     """All that is lit. None if it reaches the image's edge, so that there may be more."""
+    has_backdrop: bool = False
+    """Whether something was left out for being no brighter than what is along every edge."""
 
     def is_usable(self, pixels: Array) -> Array:
         """Which pixels (N, 2) of the image lie on usable ground: (N,) bool."""
@@ -174,13 +176,16 @@ def prepare(image: Image, lit_fraction: float, seek_backdrop: bool = True) -> Pi
     usable = _usable(shading, levels, scale=1.0)
     if (scale := _scale(usable)) < 1:
         usable = _usable(blur(half, scale * SHADING_SIGMA_PX), levels, scale)
+    has_backdrop = levels.backdrop >= scale * levels.lit > 0
     if not usable.any():
-        return None
+        return prepare(image, lit_fraction, seek_backdrop=False) if has_backdrop else None
     coarse = _coarse(half - shading)
     grain_px = _grain_px(grey, usable)
     detail = _detail(grey, grain_px)
     disc = _disc(thumbnail, levels)
-    return Picture(corner_px, grey, detail, grain_px, coarse, usable, image, scale, disc)
+    return Picture(
+        corner_px, grey, detail, grain_px, coarse, usable, image, scale, disc, has_backdrop
+    )
 
 
 class _Levels(NamedTuple):

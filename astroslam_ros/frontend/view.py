@@ -149,10 +149,13 @@ class Matcher(Protocol):
 
 
 @runtime_checkable
-class SwirlGauge(Protocol):
-    """A matcher that can also tell how far moving shadows have misled it."""
+class FineMatcher(Matcher, Protocol):
+    """A matcher that can follow any pixel, to a fraction of its size. It is asked for more."""
+
+    def describe(self, ids: Array, pixels: Array, picture: Picture) -> Features:
+        """Features at given pixels (N, 2)."""
 
     def swirl(
         self, view: View, picture: Picture, pose: CameraPose, found: Features
     ) -> Swirl | None:
-        """That of the features which ``match`` found, or None if they do not show it."""
+        """How far moving shadows have rolled the features that ``match`` found, if they show it."""
