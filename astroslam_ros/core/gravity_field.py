@@ -27,7 +27,7 @@ GRAVITY_BLOCKS = {f"gravity_{n}": n for n in range(FIRST_DEGREE, MAX_ESTIMATED_D
 
 ELONGATED_REACH_RADII = 1.8
 """For a body of unknown shape. Eros and Itokawa reach to twice their mean radius, 67P to 1.6."""
-REACH_RADII = (1.1, 2.5)
+REACH_RADII = (1.3, 2.2)
 """The least allows for ridges and a rough radius. The most guards against a wild inertia."""
 
 
@@ -51,7 +51,7 @@ def field_prior(body: Body) -> FieldPrior:
     coefficients of a long body do not shrink with the degree at all.
     """
     gravity = body.gravity
-    radius_m, reach_m = gravity.radius or body.radius, gravity.reach or _reach_m(body)
+    radius_m, reach_m = gravity.reference_radius or body.radius, gravity.reach or _reach_m(body)
     degrees = np.arange(FIRST_DEGREE, LAST_DEGREE + 1)
     sigmas = np.repeat(
         gravity.kaula / degrees**2 * (reach_m / radius_m) ** degrees, 2 * degrees + 1
