@@ -65,7 +65,7 @@ BAND_SIGMAS = (0.6, 1.5)
 """In grains: the band is the difference of two blurs. Finer is noisier, and broader slides more."""
 DETAIL_FLOOR = 0.5
 """As COARSE_FLOOR, for the band."""
-SHADOW_CONTRAST = 0.1
+SHADOW_CONTRAST = 0.05
 """Fine texture this strong, as a share of the brightness, counts half."""
 DARK_FLOOR = 0.05 * WHITE
 """Added to that brightness, to keep the share finite in a shadow."""

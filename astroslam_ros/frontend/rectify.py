@@ -31,7 +31,7 @@ GRID_STEP_PX = 16
 SMOOTHING = 1e-3
 """Of the spline, with the picture's side as the unit. It evens out boulders and wrong depths."""
 PIXEL_SIGMA_PX = 0.4
-"""About how much a camera blurs. An image that shrinks must be blurred to this in its new pixels."""
+"""About how much a camera blurs. An image that shrinks is blurred to this in its new pixels."""
 
 
 class _Frame(NamedTuple):
