@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import io
 from dataclasses import dataclass, fields, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import Landmarks
+from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.frontend.picture import Picture
 from astroslam_ros.frontend.portrait import Portrait
@@ -145,3 +146,16 @@ class Matcher(Protocol):
 
         With ``search`` off the pose is good to a pixel or so.
         """
+
+
+@runtime_checkable
+class FineMatcher(Matcher, Protocol):
+    """A matcher that can follow any pixel, to a fraction of its size. It is asked for more."""
+
+    def describe(self, ids: Array, pixels: Array, picture: Picture) -> Features:
+        """Features at given pixels (N, 2)."""
+
+    def swirl(
+        self, view: View, picture: Picture, pose: CameraPose, found: Features
+    ) -> Swirl | None:
+        """How far moving shadows have rolled the features that ``match`` found, if they show it."""
