@@ -22,7 +22,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.sharing import Shared
 
-MEMORY_RAD = 1.0
+MEMORY_RAD = 1.5
 """More averages the noise better; less follows a change of the Sun's place in the image sooner."""
 KEPT_KEYFRAMES = 1000
 OVERHEAD_SHARE = 0.2
@@ -38,7 +38,7 @@ SIGMA_BY_MEDIAN = 1.4826
 _NOTE = np.dtype(
     [
         (name, float)
-        for name in ("keyframe", "age_rad", "swirl", "swirl_weight", "expected", "white_rad2")
+        for name in ("keyframe", "age_rad", "swirl", "swirl_weight", "expected", "white_rad2", "phase_rad")
     ]
 )
 
@@ -53,6 +53,7 @@ class Local(NamedTuple):
     swirl: float = 0.0
     swirl_sigma: float = 0.0
     white_rad2: float = 0.0
+    shadowing: float = 0.0
     """The variance of the white noise, over the noise level."""
 
 
@@ -76,6 +77,7 @@ class Conditions(Shared):
         note["age_rad"] = self.notes["age_rad"].max(initial=0.0) + step_rad
         shadowing = math.sin(min(phase_rad, math.pi / 2))
         note["expected"] = self.square_on * math.hypot(OVERHEAD_SHARE, shadowing)
+        note["phase_rad"] = phase_rad
         if swirl:
             note["swirl"] = swirl.roll_rad * size_rad / step_rad
             note["swirl_weight"] = (swirl.sigma_rad * size_rad / step_rad) ** -2
@@ -104,14 +106,15 @@ class Conditions(Shared):
         known = np.isfinite(notes["white_rad2"])
         white_rad2 = nearness[known] @ notes["white_rad2"][known] / max(nearness[known].sum(), 1.0)
 
+        shadows = self.square_on * min(np.average(notes["phase_rad"], weights=nearness) / (math.pi/2),1.1)**2
         weights = nearness * notes["swirl_weight"]
         if not (expected and weights.any()):
-            return Local(0.0, expected, white_rad2)
+            return Local(0.0, expected, white_rad2, shadows)
         variance = (weights @ nearness) / weights.sum() ** 2
         gain = expected**2 / (expected**2 + variance)
         swirl = gain * np.average(notes["swirl"], weights=weights)
         sigma = math.hypot(math.sqrt(gain * variance), gain * MEASURED_SHARE * expected)
-        return Local(float(swirl), sigma, white_rad2)
+        return Local(float(swirl), sigma, white_rad2, shadows)
 
 
 def white_rad2(bundle: Bundle, residuals: Array) -> float:

@@ -13,6 +13,7 @@ The poses are the camera's, which ``backend.exposures`` ties to the graph's vari
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -55,6 +56,7 @@ TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.2, 2.0, 1.7
 that in the image, and about the boresight. Less leaves the estimate too sure of the pole."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
+SHADOW_SLIDE, SHADOW_DRIFT = 0.8, 0.15
 OPTICAL_AXIS_C = np.array([0.0, 0.0, 1.0])
 STILL_RAD = 1e-6
 """A smaller turn between keyframes has no axis."""
@@ -239,7 +241,8 @@ class Projection(Shared):
             + TURN_ABOUT_SIGHT * sight
         )
         shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
-        sigmas: Array = np.hypot(self._drift_rad * fit.ranges[-1], self._drift_radii) * shape
+        drift_rad = math.hypot(self._drift_rad, SHADOW_DRIFT * fit.conditions.shadowing)
+        sigmas: Array = np.hypot(drift_rad * fit.ranges[-1], self._drift_radii) * shape
         return sigmas
 
     def _by_camera(self, fit: Fit) -> Array:
@@ -262,7 +265,8 @@ class Projection(Shared):
         """As ``backend.structure`` takes them."""
         rays = self.straighten(bundle.rays, camera)
         variances = self._variances._replace(
-            white=max(self._variances.white, conditions.white_rad2)
+            white=max(self._variances.white, conditions.white_rad2),
+            slide=self._variances.slide + (SHADOW_SLIDE * conditions.shadowing) ** 2,
         )
         return bundle.starts, bundle.rows, rays, bundle.ages_rad, variances
 

@@ -17,7 +17,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings, PatchSettings
-from astroslam_ros.frontend.patches import BORDER_PX, align_patches, cut_patches, gaussian_window
+from astroslam_ros.frontend.patches import BORDER_PX, align_patches, blend_patches, cut_patches, gaussian_window
 from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, from_coarse, halve, to_coarse
 from astroslam_ros.frontend.placing import place
 from astroslam_ros.frontend.sweep import sweep
@@ -30,13 +30,14 @@ MAX_CORRECTION_PX = 3.0
 """In grains. An alignment that ends farther from its start has likely found other texture."""
 SLOPE_STIFFNESS = 0.01
 """More learns the ground's slope more slowly; less lets noise move it."""
+MEMORY, FORGETTING_RAD = 0.7, 0.5
 LOOK_SCALE = 40.0
 """Patches are kept as int8, which then holds texture of strength 1 out to three sigmas."""
 MAX_LOOK = np.iinfo(np.int8).max
 
 SPACING_SHARE = 0.55
 """Of the spacing of an even grid. More finds too few corners; less lets them bunch."""
-CORNER_QUALITY = 0.03
+CORNER_QUALITY = 0.01
 """The weakest corner, as a share of the best. Less covers blander ground, with noisier tracks."""
 CORNER_BLOCK_PX = 5
 """At half size: the side of the square in which a corner is judged, about half that of a patch."""
@@ -98,7 +99,7 @@ class PatchMatcher:
 
     def describe(self, ids: Array, pixels: Array, picture: Picture) -> Features:
         """Features at given pixels (N, 2), on ground whose slope is yet to be learned."""
-        return self._features(ids, pixels, np.zeros_like(pixels), picture)
+        return Features(ids, pixels, _looks(self._cut(pixels, picture)), np.zeros_like(pixels))
 
     def match(self, view: View, picture: Picture, pose: CameraPose, search: bool) -> Features:
         """Those of a view's features found in a picture taken from about this pose."""
@@ -150,8 +151,13 @@ class PatchMatcher:
             & (np.linalg.norm(pixels - guesses_px, axis=1) < MAX_CORRECTION_PX * view.grain_px)
             & (np.linalg.norm(across, axis=1) < MAX_SLOPE * along)
         )
+        affines = warps[:, :, _IMAGE_AXES] + warps[:, :, _DEPTH, None] * slopes[:, None, :]
+        to_old = np.linalg.inv(affines[good]) * picture.grain_px
+        memory = MEMORY * math.exp(-view.pose.parallax_rad(pose) / FORGETTING_RAD)
+        patches = self._cut(pixels[good], picture)
+        blend_patches(patches, _patches(old[good]), to_old, memory)
         slopes = -across[good] / along[good, None]
-        return self._features(old.ids[good], pixels[good], slopes, picture)
+        return Features(old.ids[good], pixels[good], _looks(patches), slopes)
 
     def _sweep(self, view: View, picture: Picture, pose: CameraPose, seeds: Features) -> Features:
         """More features, each sought along its epipolar line, which the seeds put in place."""
@@ -193,14 +199,14 @@ class PatchMatcher:
         scales = view.grain_px * view.depths_m / depths_m
         return transfers, np.ascontiguousarray(transfers[:, _IMAGE_AXES] * scales[:, None, None])
 
-    def _features(self, ids: Array, pixels: Array, slopes: Array, picture: Picture) -> Features:
-        """Features at pixels (N, 2), each with its patch cut from this picture."""
+    def _cut(self, pixels: Array, picture: Picture) -> Array:
         radius_px = self._settings.radius_px + BORDER_PX
-        patches = cut_patches(
-            picture.detail, pixels - picture.corner_px, radius_px, picture.grain_px
-        )
-        looks = np.clip(np.rint(patches * LOOK_SCALE), -MAX_LOOK, MAX_LOOK).astype(np.int8)
-        return Features(ids, pixels, looks, slopes)
+        return cut_patches(picture.detail, pixels - picture.corner_px, radius_px, picture.grain_px)
+
+
+def _looks(patches: Array) -> Array:
+    looks: Array = np.clip(np.rint(patches * LOOK_SCALE), -MAX_LOOK, MAX_LOOK).astype(np.int8)
+    return looks
 
 
 def _patches(features: Features) -> Array:

@@ -93,6 +93,29 @@ def cut_patches(image: Array, centres: Array, radius: int, step_px: float) -> Ar
     return patches
 
 
+@compiled(nogil=True, fastmath=True)
+def blend_patches(patches: Array, olds: Array, to_old: Array, memory: float) -> None:
+    """Mix into each of N patches a share of an older one of the same ground, in place.
+
+        P(u, v) = (1 - memory) P(u, v) + memory old(to_old (u, v))
+
+    ``patches`` and ``olds`` are (N, side, side), and ``to_old`` is (N, 2, 2). Where the older one
+    does not reach, P stays as it is.
+    """
+    _, side, _ = patches.shape
+    radius = side // 2
+    for n in range(len(patches)):
+        old = olds[n]
+        for row in range(side):
+            for column in range(side):
+                u, v = column - radius, row - radius
+                x = radius + to_old[n, _X, _X] * u + to_old[n, _X, _Y] * v
+                y = radius + to_old[n, _Y, _X] * u + to_old[n, _Y, _Y] * v
+                if 0 <= x < side - 1 and 0 <= y < side - 1:
+                    change = _sample(old, x, y) - patches[n, row, column]
+                    patches[n, row, column] += memory * change
+
+
 @compiled(nogil=True)
 def align_patches(
     image: Array,
