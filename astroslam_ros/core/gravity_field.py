@@ -33,10 +33,11 @@ KAULA = 0.1
 MOCK_DENSITY_KG_M3 = 1e6
 """No matter is this dense, even if the radius is far off. Such a GM is a mock-up's, made up to fit
 an orbit into a room, and that orbit is about a point mass."""
-ELONGATED_REACH_RADII = 1.8
-"""For a body of unknown shape. Eros and Itokawa reach to twice their mean radius, 67P to 1.6."""
-REACH_RADII = (1.3, 2.2)
-"""The least allows for ridges and a rough radius. The most guards against a wild inertia."""
+ROUND_REACH_RADII = 1.3
+"""The least, which allows for ridges and a rough radius."""
+LONG_REACH_RADII = 1.8
+"""The most, and that of an unknown shape. Eros is longer still, but its tips hold little mass:
+this fits its degrees 2 to 6, where its full length would make their prior twice too wide."""
 
 
 class FieldPrior(NamedTuple):
@@ -109,6 +110,7 @@ def _reach_m(body: Body) -> float:
     moments = np.linalg.eigvalsh(body.inertia_G)
     squares = moments.sum() - 2 * moments
     if squares.min() <= 0 or np.allclose(moments, moments.mean()):
-        return ELONGATED_REACH_RADII * body.radius
+        return LONG_REACH_RADII * body.radius
     axes = np.sqrt(squares)
-    return float(np.clip(axes.max() / np.cbrt(axes.prod()), *REACH_RADII)) * body.radius
+    radii = float(axes.max() / np.cbrt(axes.prod()))
+    return min(max(radii, ROUND_REACH_RADII), LONG_REACH_RADII) * body.radius
