@@ -1,12 +1,16 @@
 """What the tracks' errors were like along the way: they change with the light and the range.
 
-Two things are noted at each keyframe, both too noisy to be used alone:
+Three things are noted at each keyframe:
 
-- the swirl that the front end measured (``frontend.swirl``), as a rate
-- the white noise that the newest sightings show
+- the phase angle, between the Sun and the camera. At zero, each shadow hides behind what casts it.
+- the swirl that the front end measured (``frontend.swirl``)
+- the white noise that the newest sightings show, which is large when rocks are smaller than pixels
 
-A bundle of tracks gets the mean of those noted near it, each weighted by
-exp(-its distance / MEMORY_RAD), where distances are in radians of age.
+The last two are too noisy to be used alone. So a bundle of tracks gets the mean of the notes near
+it, each weighted by exp(-its distance / MEMORY_RAD), where distances are in radians of age.
+
+A swirl here is how far a point one radius off the line of sight seems to move, as an angle at the
+camera, for each radian of age. In that unit it hardly depends on the range.
 """
 
 from __future__ import annotations
@@ -24,36 +28,40 @@ from astroslam_ros.core.sharing import Shared
 
 MEMORY_RAD = 1.5
 """More averages the noise better; less follows a change of the Sun's place in the image sooner."""
-KEPT_KEYFRAMES = 1000
-OVERHEAD_SHARE = 0.2
-"""The swirl to expect with the Sun behind the camera, beside that with the Sun square on."""
+KEPT_NOTES = 1000
+"""Far more than the keyframes that the graph holds by default."""
 UNKNOWN_PHASE_RAD = math.radians(45)
-MEASURED_SHARE = 0.25
-"""How far off the measured swirl may be, beyond its noise, beside the one to expect."""
+RIGHT_ANGLE_RAD = math.pi / 2
+"""Beyond it the shadows grow no longer: less of the ground is lit."""
+
+# Each of these is a share of the setting ``shadow_px``.
+OVERHEAD_SWIRL = 0.2
+"""The swirl to expect even at zero phase."""
+UNMEASURED_SWIRL = 0.25
+"""Of the swirl to expect: how far off the measured one may be, beyond its noise."""
+SQUARE_ON_SLIDE, SQUARE_ON_DRIFT = 0.95, 0.2
+"""What shadows add to each track's slide, and to the shared drift, at a right angle. Both were
+measured to grow about as the square of the phase angle."""
+
 LEAST_SIGHTINGS, LEAST_TRACKS = 4, 10
 """To show white noise: the triangulation takes up too much of a shorter track's."""
 SIGMA_BY_MEDIAN = 1.4826
 """A Gaussian's sigma over the median of its absolute value."""
+HEAVY_TAILS = 1.5
+"""The errors' variance is this many times that which their median suggests."""
 
-_NOTE = np.dtype(
-    [
-        (name, float)
-        for name in ("keyframe", "age_rad", "swirl", "swirl_weight", "expected", "white_rad2", "phase_rad")
-    ]
-)
+_FIELDS = ("keyframe", "age_rad", "phase_rad", "swirl", "swirl_weight", "white_rad2")
+_NOTE = np.dtype([(name, float) for name in _FIELDS])
 
 
 class Local(NamedTuple):
-    """The conditions of one bundle.
-
-    A swirl here is how far a point one radius off the line of sight seems to move, as an angle at
-    the camera, for each radian of age. In those units it hardly depends on the range.
-    """
+    """The conditions of one bundle. All but the last are angles for each radian of age."""
 
     swirl: float = 0.0
     swirl_sigma: float = 0.0
+    slide_sigma: float = 0.0
+    drift_sigma: float = 0.0
     white_rad2: float = 0.0
-    shadowing: float = 0.0
     """The variance of the white noise, over the noise level."""
 
 
@@ -61,60 +69,63 @@ class Local(NamedTuple):
 class Conditions(Shared):
     """It never changes: a new note makes a new one."""
 
-    square_on: float
-    """The swirl to expect with the Sun square on. Zero leaves swirl out."""
+    shadow_rad: float
+    """The setting ``shadow_px``, as an angle. Zero leaves the shadows out of the model."""
     notes: Array = field(default_factory=lambda: np.empty(0, _NOTE))
 
     def with_step(
-        self, keyframe: int, step_rad: float, swirl: Swirl | None, size_rad: float, phase_rad: float
+        self, keyframe: int, step_rad: float, phase_rad: float, swirl: Swirl | None, size_rad: float
     ) -> Conditions:
-        """With a keyframe this far on, where a radius spans ``size_rad`` and the Sun is at a phase.
-
-        Shadows are hidden behind what casts them at zero phase, and longest at a right angle.
-        """
+        """With a keyframe this much older than the last, from which a radius spans ``size_rad``."""
         note = np.zeros(1, _NOTE)
         note["keyframe"], note["white_rad2"] = keyframe, np.nan
         note["age_rad"] = self.notes["age_rad"].max(initial=0.0) + step_rad
-        shadowing = math.sin(min(phase_rad, math.pi / 2))
-        note["expected"] = self.square_on * math.hypot(OVERHEAD_SHARE, shadowing)
-        note["phase_rad"] = phase_rad
+        note["phase_rad"] = min(phase_rad, RIGHT_ANGLE_RAD)
         if swirl:
             note["swirl"] = swirl.roll_rad * size_rad / step_rad
             note["swirl_weight"] = (swirl.sigma_rad * size_rad / step_rad) ** -2
-        return replace(self, notes=np.append(self.notes, note)[-KEPT_KEYFRAMES:])
+        return replace(self, notes=np.append(self.notes, note)[-KEPT_NOTES:])
 
     def with_white(self, white_rad2: float) -> Conditions:
         """With the white noise at the newest keyframe."""
         notes = self.notes.copy()
-        notes["white_rad2"][-1] = white_rad2
+        notes["white_rad2"][-1:] = white_rad2
         return replace(self, notes=notes)
 
     def about(self, bundle: Bundle) -> Local:
-        """The conditions at the middle of a bundle.
-
-        The swirl has a prior of zero, with the expected swirl e as its sigma. If the notes' mean m
-        has the variance v, the estimate is g m with g = e^2 / (e^2 + v), and its variance is g v.
-        """
+        """The conditions at the middle of a bundle."""
         notes = self.notes
         if not (len(notes) and len(bundle.ids)):
             return Local()
         middle = np.median(bundle.keyframes[bundle.rows])
         apart_rad = notes["age_rad"] - np.interp(middle, notes["keyframe"], notes["age_rad"])
         nearness = np.exp(-np.abs(apart_rad) / MEMORY_RAD)
-        expected = float(np.average(notes["expected"], weights=nearness))
 
+        phase_rad = float(nearness @ notes["phase_rad"] / nearness.sum())
+        expected = self.shadow_rad * math.hypot(OVERHEAD_SWIRL, math.sin(phase_rad))
+        shadows_rad = self.shadow_rad * (phase_rad / RIGHT_ANGLE_RAD) ** 2
         known = np.isfinite(notes["white_rad2"])
-        white_rad2 = nearness[known] @ notes["white_rad2"][known] / max(nearness[known].sum(), 1.0)
+        return Local(
+            *self._swirl(nearness, expected),
+            SQUARE_ON_SLIDE * shadows_rad,
+            SQUARE_ON_DRIFT * shadows_rad,
+            float(nearness[known] @ notes["white_rad2"][known] / max(nearness[known].sum(), 1.0)),
+        )
 
-        shadows = self.square_on * min(np.average(notes["phase_rad"], weights=nearness) / (math.pi/2),1.1)**2
-        weights = nearness * notes["swirl_weight"]
+    def _swirl(self, nearness: Array, expected: float) -> tuple[float, float]:
+        """The swirl and its sigma, from a prior of zero whose sigma is the expected swirl e.
+
+        If the notes' mean m has the variance v, the estimate is g m, with g = e^2 / (e^2 + v). Its
+        variance is g v, and more for what the measurement cannot see.
+        """
+        weights = nearness * self.notes["swirl_weight"]
         if not (expected and weights.any()):
-            return Local(0.0, expected, white_rad2, shadows)
-        variance = (weights @ nearness) / weights.sum() ** 2
+            return 0.0, expected
+        weights, total = weights / weights.sum(), weights.sum()
+        variance = float(weights @ nearness / total)
         gain = expected**2 / (expected**2 + variance)
-        swirl = gain * np.average(notes["swirl"], weights=weights)
-        sigma = math.hypot(math.sqrt(gain * variance), gain * MEASURED_SHARE * expected)
-        return Local(float(swirl), sigma, white_rad2, shadows)
+        sigma = math.hypot(math.sqrt(gain * variance), gain * UNMEASURED_SWIRL * expected)
+        return gain * float(weights @ self.notes["swirl"]), sigma
 
 
 def white_rad2(bundle: Bundle, residuals: Array) -> float:
@@ -131,7 +142,7 @@ def white_rad2(bundle: Bundle, residuals: Array) -> float:
     if len(lasts) < LEAST_TRACKS:
         return math.nan
     a, b, c = residuals[lasts - 2], residuals[lasts - 1], residuals[lasts]
-    return (_variance(a - 2 * b + c) - _variance(c - a)) / (6 - 2)
+    return HEAVY_TAILS * (_variance(a - 2 * b + c) - _variance(c - a)) / (6 - 2)
 
 
 def _variance(values: Array) -> float:

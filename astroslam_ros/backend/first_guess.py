@@ -13,7 +13,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.estimates import ATTITUDE, SPIN
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Event, Tracks
-from astroslam_ros.core.pose import CameraPose, solve_pnp
+from astroslam_ros.core.pose import TRIM_MEDIANS, CameraPose, solve_pnp, solve_shift
 from astroslam_ros.core.settings import BackendSettings
 
 PNP_MISS_PX = 3.0
@@ -22,6 +22,8 @@ TURN_GATE_SIGMAS = 6.0
 TURN_GATE_RAD = math.radians(1.5)
 """Allowed beyond those sigmas between the turn an image shows and the predicted one. On a small
 body it is more: the turn that moves the ground by PNP_MISS_PX."""
+AS_GOOD = 1.5
+"""The predicted turn is kept unless the landmarks then miss by this many times as much."""
 MAX_REFUSALS = 2
 """After this many in a row, it is the prediction that is wrong."""
 
@@ -40,7 +42,8 @@ class FirstGuess:
         base, predicted, inputs = prediction.base, prediction.estimate, prediction.inputs
         known, expected = smoother.mapper.in_view, smoother.graph.camera_pose(smoother.graph.newest)
         _, seen, rows = np.intersect1d(tracks.ids, known.ids, return_indices=True)
-        solved = solve_pnp(known.points_G[rows], smoother.rays(tracks.pixels[seen]), expected)
+        points_G, rays_C = known.points_G[rows], smoother.rays(tracks.pixels[seen])
+        solved = solve_pnp(points_G, rays_C, expected)
         if solved is None:
             return expected
         pose, misses_rad = solved
@@ -61,4 +64,10 @@ class FirstGuess:
             message = f"it shows the body {math.degrees(surprise_rad):.1f} degrees out of turn"
             self._events.add(Event(tracks.time_s, "frame_rejected", message))
             return None
-        return pose
+
+        # One image of a small body shows its turn far worse than the dynamics predict it. A factor
+        # linearised at that turn would seem to show where the body lies along its own axis.
+        fits = misses_rad <= TRIM_MEDIANS * np.median(misses_rad)
+        shifted, shifted_misses_rad = solve_shift(points_G[fits], rays_C[fits], expected.R_CG)
+        is_as_good = np.median(shifted_misses_rad) <= AS_GOOD * np.median(misses_rad[fits])
+        return shifted if is_as_good else pose

@@ -60,7 +60,7 @@ class Mapper:
         self.points_G: dict[int, Array] = {}
         self.frozen_until = -1
         """The last keyframe that a marginalised track was seen from."""
-        self.conditions = Conditions(settings.track_noise.swirl_px / focal_px)
+        self.conditions = Conditions(settings.track_noise.shadow_px / focal_px)
         self._chart = chart
         self._exposures = exposures
         self._settings = settings

@@ -56,7 +56,6 @@ TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.2, 2.0, 1.7
 that in the image, and about the boresight. Less leaves the estimate too sure of the pole."""
 PASSING_DRIFT = 1.0
 """The drift that belongs to one stretch of ground, beside the part that lasts the whole run."""
-SHADOW_SLIDE, SHADOW_DRIFT = 0.8, 0.15
 OPTICAL_AXIS_C = np.array([0.0, 0.0, 1.0])
 STILL_RAD = 1e-6
 """A smaller turn between keyframes has no axis."""
@@ -180,21 +179,20 @@ class Projection(Shared):
         # 1. The normal equations, with the landmarks eliminated and a Cauchy weight on each track.
         bundle, chart = fit.bundle, self._chart
         weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
-        sightings, by_camera = (
-            self._sightings(bundle, fit.camera, fit.conditions),
-            self._by_camera(fit),
-        )
+        sightings = self._sightings(bundle, fit.camera, fit.conditions)
+        by_camera = self._by_camera(fit)
         H, E = normal_equations(fit.T_CG, *sightings, fit.points, weights, bundle.loops, by_camera)
         H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
-        # 2. Scale the two drifts to sigmas. The one along the tracks is the sum of a lasting part
-        # and a passing one. That and the loop's are this bundle's own, and are marginalised.
+        # 2. Take the measured swirl out of the residuals, and scale the two drifts to sigmas. The
+        # one along the tracks is the sum of a lasting part and a passing one. That and the loop's
+        # are this bundle's own, and are marginalised.
         poses = slice(0, POSE_SIZE * len(fit.vectors))
         drifts = slice(poses.stop, poses.stop + 2 * DRIFT_SIZE)
-        roll = _roll_by_swirl(fit)
-        H[:, RESIDUAL] -= H[:, drifts][:, :DRIFT_SIZE] @ roll * fit.conditions.swirl
+        roll_by_swirl, conditions = _roll_by_swirl(fit), fit.conditions
+        H[:, RESIDUAL] -= H[:, drifts.start + ROLL] * roll_by_swirl * conditions.swirl
         sigmas = self._drift_sigmas(fit) * noise_level**0.5
-        sigmas[ROLL, ROLL] = np.hypot(sigmas[ROLL, ROLL], roll[ROLL] * fit.conditions.swirl_sigma)
+        sigmas[ROLL, ROLL] = np.hypot(sigmas[ROLL, ROLL], roll_by_swirl * conditions.swirl_sigma)
         _change_variables(H, drifts, np.array([sigmas] * 2))
         prior = np.diag(np.repeat([PASSING_DRIFT**-2, 1.0], DRIFT_SIZE))
         H -= H[:, drifts] @ np.linalg.solve(H[drifts, drifts] + prior, H[drifts])
@@ -241,7 +239,7 @@ class Projection(Shared):
             + TURN_ABOUT_SIGHT * sight
         )
         shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
-        drift_rad = math.hypot(self._drift_rad, SHADOW_DRIFT * fit.conditions.shadowing)
+        drift_rad = math.hypot(self._drift_rad, fit.conditions.drift_sigma)
         sigmas: Array = np.hypot(drift_rad * fit.ranges[-1], self._drift_radii) * shape
         return sigmas
 
@@ -266,16 +264,14 @@ class Projection(Shared):
         rays = self.straighten(bundle.rays, camera)
         variances = self._variances._replace(
             white=max(self._variances.white, conditions.white_rad2),
-            slide=self._variances.slide + (SHADOW_SLIDE * conditions.shadowing) ** 2,
+            slide=self._variances.slide + conditions.slide_sigma**2,
         )
         return bundle.starts, bundle.rows, rays, bundle.ages_rad, variances
 
 
-def _roll_by_swirl(fit: Fit) -> Array:
-    """(7,): the drift for a unit of swirl. In a mirrored image, a roll runs the other way."""
-    drift = np.zeros(DRIFT_SIZE)
-    drift[ROLL] = np.median(fit.ranges[fit.bundle.rows]) * np.linalg.det(fit.T_CG[-1][ROTATION])
-    return drift
+def _roll_by_swirl(fit: Fit) -> float:
+    """The range in radii turns a swirl into a roll. In a mirrored image that runs the other way."""
+    return float(np.median(fit.ranges[fit.bundle.rows]) * np.linalg.det(fit.T_CG[-1][ROTATION]))
 
 
 def _change_variables(H: Array, part: slice, blocks: Array) -> None:

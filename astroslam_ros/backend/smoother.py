@@ -32,7 +32,11 @@ RECENT_KEYFRAMES = 8
 LOOP_STEP_RAD = 0.05
 """Finding a landmark again is as noisy as following it this far, beside the change of view."""
 LOOP_VIEW_WEIGHT = 2.0
-"""A change of view counts double when it is bridged at once, and not followed in small steps."""
+"""A change of view counts double when it is bridged at once, and not followed in small steps.
+
+Beyond the plain reach of a loop, where relief hides and distorts the ground, it counts more."""
+WIDEST_REACHES = 2.0
+"""No match spans more. If the poses differ by more, it is they that are wrong."""
 THINNING_PARTS = 3
 """The oldest third go together, since iSAM2 must be built afresh each time."""
 JOIN_RAD = 0.05
@@ -211,13 +215,14 @@ class Smoother:
             phase_rad = math.radians(rotations.apart_deg(graph.state(graph.newest).r_I, sun_I))
         size_rad, step_rad = body.radius / math.hypot(*pose.r_GC_C), max(step_rad, MIN_STEP_RAD)
         self.mapper.conditions = self.mapper.conditions.with_step(
-            graph.newest, step_rad, tracks.swirl, size_rad, phase_rad
+            graph.newest, step_rad, phase_rad, tracks.swirl, size_rad
         )
 
     def _close_loop(self, tracks: Tracks, anchor: int) -> None:
         then, now = (self.graph.camera_pose(k) for k in (anchor, self.graph.newest))
-        change_rad = self._change_rad(anchor, now)
-        step_rad = LOOP_STEP_RAD + LOOP_VIEW_WEIGHT * min(change_rad, self._reach_rad)
+        change_rad = min(self._change_rad(anchor, now), WIDEST_REACHES * self._reach_rad)
+        weight = LOOP_VIEW_WEIGHT * max(change_rad / self._reach_rad, 1.0) ** 2
+        step_rad = LOOP_STEP_RAD + weight * change_rad
         # A match is only as good as the farther view, whose pixels may be many of the new one's.
         step_rad *= max(math.hypot(*then.r_GC_C) / math.hypot(*now.r_GC_C), 1.0) ** 2
         rays_C = self._camera.rays(tracks.revisit_pixels)

@@ -108,6 +108,21 @@ def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[Camera
     return pose, misses_rad
 
 
+def solve_shift(points_G: Array, rays_C: Array, R_CG: Array) -> tuple[CameraPose, Array]:
+    """As ``solve_pnp``, but with the rotation given, and no point left out.
+
+    With q = R_CG p, a ray (x, y, 1) gives two equations that are linear in the shift t:
+    t_x - x t_z = x q_z - q_x, and likewise for y.
+    """
+    by_shift = np.concatenate(
+        [np.tile(np.eye(2), (len(rays_C), 1, 1)), -rays_C[:, :2, None]], axis=2
+    )
+    wanted = -np.einsum("nij,nj->ni", by_shift, points_G @ R_CG.T)
+    shift, *_ = np.linalg.lstsq(by_shift.reshape(-1, 3), wanted.ravel(), rcond=None)
+    pose = CameraPose(R_CG, shift)
+    return pose, np.linalg.norm(_offsets(pose, points_G, rays_C), axis=1)
+
+
 def _offsets(pose: CameraPose, points_G: Array, rays_C: Array) -> Array:
     """(N, 2), in radians: each point's predicted ray less its measured one."""
     points_C = pose.to_camera(points_G)

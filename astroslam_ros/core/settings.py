@@ -88,8 +88,8 @@ class TrackNoise(Section):
     """For each radian, shared by all tracks, so that it does not average out."""
     drift_radii: NonNegative = 2e-4
     """The part of that drift that comes from the relief, and so grows with the body's image."""
-    swirl_px: NonNegative = 0.7
-    """For each radian, at the limb: the false roll to expect when the Sun is square on."""
+    shadow_px: NonNegative = 0.7
+    """For each radian: how far moving shadows may draw a track when the Sun is square on."""
 
 
 class BackendSettings(Section):
@@ -133,7 +133,7 @@ PRESETS: dict[str, dict[str, Any]] = {
                 "slide_px": 0.0,
                 "drift_px": 0.0,
                 "drift_radii": 0.0,
-                "swirl_px": 0.0,
+                "shadow_px": 0.0,
             },
         },
     },

@@ -17,7 +17,13 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings, PatchSettings
-from astroslam_ros.frontend.patches import BORDER_PX, align_patches, blend_patches, cut_patches, gaussian_window
+from astroslam_ros.frontend.patches import (
+    BORDER_PX,
+    align_patches,
+    blend_patches,
+    cut_patches,
+    gaussian_window,
+)
 from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, from_coarse, halve, to_coarse
 from astroslam_ros.frontend.placing import place
 from astroslam_ros.frontend.sweep import sweep
@@ -31,6 +37,8 @@ MAX_CORRECTION_PX = 3.0
 SLOPE_STIFFNESS = 0.01
 """More learns the ground's slope more slowly; less lets noise move it."""
 MEMORY, FORGETTING_RAD = 0.7, 0.5
+"""A patch keeps this share of its past looks, which averages out their noise. Over a turn the
+light changes, so the share falls by exp(-the turn / FORGETTING_RAD)."""
 LOOK_SCALE = 40.0
 """Patches are kept as int8, which then holds texture of strength 1 out to three sigmas."""
 MAX_LOOK = np.iinfo(np.int8).max

@@ -63,6 +63,8 @@ COARSE_MEAN, COARSE_GAIN = 128, 40
 # The finest texture
 BAND_SIGMAS = (0.6, 1.5)
 """In grains: the band is the difference of two blurs. Finer is noisier, and broader slides more."""
+STRENGTH_SIGMA = 3.0
+"""In grains: the reach of the local strength. Less makes tracks noisier; more lets shadows in."""
 DETAIL_FLOOR = 0.5
 """As COARSE_FLOOR, for the band."""
 SHADOW_CONTRAST = 0.05
@@ -329,7 +331,7 @@ def _detail(grey: Array, grain_px: float) -> Array:
     fine_px, broad_px = (sigma * grain_px for sigma in BAND_SIGMAS)
     smooth = blur(grey, broad_px)
     band = blur(grey, fine_px) - smooth
-    strength = _strength(band, 2 * broad_px)
+    strength = _strength(band, STRENGTH_SIGMA * grain_px)
     smooth += DARK_FLOOR
     edge: Array = cv2.divide(strength, smooth, scale=1 / SHADOW_CONTRAST)
     edge *= edge

@@ -27,6 +27,8 @@ from astroslam_ros.frontend.view import Features, View
 
 FINE_TO_GAP = 1.1
 """Measured against the truth on nine bodies, rendered and real, it lay between 0.3 and 3."""
+OVERLAP = 1.5
+"""Neighbouring patches share pixels, so the roll varies this much more than their scatter says."""
 BROAD_SIGMA_PX = 0.7
 """At half size. It takes out what the broad texture would otherwise share with the fine."""
 RADIUS_PX, WINDOW_SCALE = 5, 0.9
@@ -61,7 +63,7 @@ def measure_swirl(view: View, picture: Picture, found: Features, warps: Array) -
         return None
     gaps_px = from_coarse(new, picture.corner_px) - found.pixels
     roll_rad, sigma_rad = _roll_rad(found.pixels[good], gaps_px[good])
-    return Swirl(FINE_TO_GAP * roll_rad, FINE_TO_GAP * sigma_rad)
+    return Swirl(FINE_TO_GAP * roll_rad, FINE_TO_GAP * sigma_rad * OVERLAP**0.5)
 
 
 def _broad(coarse: Array) -> Array:
