@@ -28,9 +28,10 @@ from astroslam_ros.frontend.expectation import (
     sigma,
     sphere_depths_m,
 )
+from astroslam_ros.frontend.levels import Disc
 from astroslam_ros.frontend.loops import LoopFinder, Sighting
 from astroslam_ros.frontend.optics import Optics
-from astroslam_ros.frontend.picture import Disc, Picture, prepare
+from astroslam_ros.frontend.picture import Picture, prepare
 from astroslam_ros.frontend.rectify import zoom
 from astroslam_ros.frontend.screen import Screen
 from astroslam_ros.frontend.search import FEW_SHARE, MIN_TRACKS, find
@@ -186,9 +187,9 @@ class Frontend:
         return None
 
     def _whole_ground(self, picture: Picture, pose: CameraPose) -> Picture:
-        """From close by, what the screen took for a backdrop along every edge is the body too."""
+        """From close by, what the screen took for sky or for a backdrop is the body too."""
         camera, radius_m = self._optics.camera, self._mission.body.radius
-        if not (picture.has_backdrop and reaches_every_edge(camera, pose, radius_m)):
+        if picture.has_sky or not reaches_every_edge(camera, pose, radius_m):
             return picture
         return prepare(picture.image, self._settings.lit_fraction, seek_backdrop=False) or picture
 

@@ -19,7 +19,7 @@ from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings
 from astroslam_ros.core.sharing import Shared
 from astroslam_ros.core.trackers import TRACKERS
-from astroslam_ros.frontend.picture import Disc
+from astroslam_ros.frontend.levels import Disc
 from astroslam_ros.frontend.view import Matcher
 
 

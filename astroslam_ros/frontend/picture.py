@@ -9,35 +9,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
 
 from astroslam_ros.core.arrays import Array, Image
+from astroslam_ros.frontend.levels import (
+    THUMBNAIL_STEP_PX,
+    Disc,
+    Levels,
+    levels_of,
+    lit_disc,
+    thumbnail_of,
+)
 
-# Finding the body
-THUMBNAIL_STEP_PX = 4
-STAR_FILTER_PX = 5
-"""The side of a median filter on the thumbnail. It removes stars and hot pixels."""
-BLACK_PERCENTILE, TYPICAL_PERCENTILE, WHITE_PERCENTILE = 2, 50, 90
-"""Black is that of the thumbnail, the others of the ground. A few odd pixels move none of them."""
-BLACK_STRIDE, GROUND_STRIDE, NOISE_STRIDE = 2, 3, 16
-"""Each statistic reads only every so many pixels, for speed."""
-MIN_CONTRAST_TO_NOISE = 4
-"""Less would take noise for a body; more would lose a faint one."""
-MIN_NOISE = 1.0
-"""One count: a clean or clipped image is still rounded to whole numbers."""
-MIN_GROUND_SHARE = 0.08
-"""Of the contrast. Less would count stray light as ground; more would leave dim ground out."""
-EDGE_BAND_PX = 3
-"""Of the thumbnail: the strip along each edge in which a backdrop is looked for."""
-MAX_BACKDROP_SHARE = 0.75
-"""Of the contrast. What is brighter along every edge is the body itself, filling the image."""
-BACKDROP_CLEARANCE = 1.1
-"""Ground must be this much brighter than the backdrop, which is not evenly lit."""
-OUTLINE_SHARE = 0.15
-"""Of bright ground: the outline's level. Less would take in a comet's coma, or stray light."""
+# Cutting the body out
 MARGIN_PX = 16
 """Kept round the lit ground, so that blurs and patches near the limb have pixels to read."""
 WHITE = 180.0
@@ -94,13 +81,6 @@ SAME_DTYPE = -1
 """Asks an OpenCV filter for a result of its input's type."""
 
 
-class Disc(NamedTuple):
-    """One with the centroid and the area of some part of an image."""
-
-    centre_px: Array
-    radius_px: float
-
-
 @dataclass(frozen=True)
 class Picture:
     """The part of an image that holds the body."""
@@ -123,8 +103,8 @@ class Picture:
     """Below 1 if there is little ground. It shrinks the features' spacing and their patches."""
     disc: Disc | None = None
     """All that is lit. None if it reaches the image's edge, so that there may be more."""
-    has_backdrop: bool = False
-    """Whether something was left out for being no brighter than what is along every edge."""
+    has_sky: bool = True
+    """False if what was left out as black or as a backdrop may be ground too."""
 
     def is_usable(self, pixels: Array) -> Array:
         """Which pixels (N, 2) of the image lie on usable ground: (N,) bool."""
@@ -168,8 +148,8 @@ def prepare(image: Image, lit_fraction: float, seek_backdrop: bool = True) -> Pi
     Ground counts as lit above ``lit_fraction`` of its median brightness. With ``seek_backdrop``
     it must also be brighter than whatever shows along every edge of the image.
     """
-    thumbnail = _thumbnail(image)
-    levels = _levels(image, thumbnail, lit_fraction, seek_backdrop)
+    thumbnail = thumbnail_of(image)
+    levels = levels_of(image, thumbnail, lit_fraction, seek_backdrop)
     if levels is None:
         return None
     corner_px, grey = _cut_out(image, thumbnail, levels)
@@ -178,84 +158,19 @@ def prepare(image: Image, lit_fraction: float, seek_backdrop: bool = True) -> Pi
     usable = _usable(shading, levels, scale=1.0)
     if (scale := _scale(usable)) < 1:
         usable = _usable(blur(half, scale * SHADING_SIGMA_PX), levels, scale)
-    has_backdrop = levels.backdrop >= scale * levels.lit > 0
     if not usable.any():
-        return prepare(image, lit_fraction, seek_backdrop=False) if has_backdrop else None
+        may_be_filled = seek_backdrop and not levels.has_sky
+        return prepare(image, lit_fraction, seek_backdrop=False) if may_be_filled else None
     coarse = _coarse(half - shading)
     grain_px = _grain_px(grey, usable)
     detail = _detail(grey, grain_px)
-    disc = _disc(thumbnail, levels)
+    disc = lit_disc(thumbnail, levels)
     return Picture(
-        corner_px, grey, detail, grain_px, coarse, usable, image, scale, disc, has_backdrop
+        corner_px, grey, detail, grain_px, coarse, usable, image, scale, disc, levels.has_sky
     )
 
 
-class _Levels(NamedTuple):
-    """Brightnesses in the image's own counts."""
-
-    black: float
-    lit: float
-    """Above black: the dimmest ground that counts as lit."""
-    white: float
-    """Above black: bright ground."""
-    backdrop: float
-    """Above black: nothing dimmer can be ground."""
-
-
-def _thumbnail(image: Image) -> Array:
-    """float32, quarter size, with no stars."""
-    middles = slice(THUMBNAIL_STEP_PX // 2, None, THUMBNAIL_STEP_PX)
-    sampled = np.ascontiguousarray(image[middles, middles])
-    return cv2.medianBlur(sampled, STAR_FILTER_PX).astype(np.float32)
-
-
-def _levels(
-    image: Image, thumbnail: Array, lit_fraction: float, seek_backdrop: bool
-) -> _Levels | None:
-    """The image's levels. None if nothing in it stands clear of the noise."""
-    black = float(np.percentile(thumbnail[::BLACK_STRIDE, ::BLACK_STRIDE], BLACK_PERCENTILE))
-    contrast = float(thumbnail.max()) - black
-    if contrast < MIN_CONTRAST_TO_NOISE * max(_noise(image), MIN_NOISE):
-        return None
-    backdrop = _backdrop(thumbnail, black, contrast) if seek_backdrop else 0.0
-    above_backdrop = BACKDROP_CLEARANCE * backdrop
-    is_ground = thumbnail > black + max(MIN_GROUND_SHARE * contrast, above_backdrop)
-    ground = thumbnail[is_ground][::GROUND_STRIDE] - black
-    typical, white = np.percentile(ground, [TYPICAL_PERCENTILE, WHITE_PERCENTILE]).tolist()
-    return _Levels(black, max(lit_fraction * typical, above_backdrop), white, above_backdrop)
-
-
-def _noise(image: Image) -> float:
-    """The median difference, in counts, between a pixel and the next in its row."""
-    rows = image[::NOISE_STRIDE]
-    these, nexts = rows[:, :-1:NOISE_STRIDE], rows[:, 1::NOISE_STRIDE]
-    return float(np.median(np.abs(these.astype(np.float32) - nexts)))
-
-
-def _backdrop(thumbnail: Array, black: float, contrast: float) -> float:
-    """The counts above black of what is behind the body.
-
-    In a lab that is a wall, which shows along every edge of the image. The body may cross some
-    edges, so the darkest is taken.
-    """
-    near, far = slice(EDGE_BAND_PX), slice(-EDGE_BAND_PX, None)
-    edges = (thumbnail[near], thumbnail[far], thumbnail[:, near], thumbnail[:, far])
-    backdrop = min(float(edge.max()) for edge in edges) - black
-    return 0.0 if backdrop > MAX_BACKDROP_SHARE * contrast else backdrop
-
-
-def _disc(thumbnail: Array, levels: _Levels) -> Disc | None:
-    dimmest = max(OUTLINE_SHARE * levels.white, levels.backdrop)
-    lit = (thumbnail > levels.black + dimmest).view(np.uint8)
-    moments = cv2.moments(lit, True)
-    if not moments["m00"] or cv2.countNonZero(lit[1:-1, 1:-1]) < moments["m00"]:
-        return None
-    centre = np.array([moments["m10"], moments["m01"]]) / moments["m00"]
-    radius = math.sqrt(moments["m00"] / math.pi)
-    return Disc(THUMBNAIL_STEP_PX * (centre + 0.5), THUMBNAIL_STEP_PX * radius)
-
-
-def _cut_out(image: Image, thumbnail: Array, levels: _Levels) -> tuple[Array, Array]:
+def _cut_out(image: Image, thumbnail: Array, levels: Levels) -> tuple[Array, Array]:
     """The top left pixel of the box round the lit ground, and (box - black) WHITE / white."""
     box = cv2.boundingRect((thumbnail > levels.black + levels.lit).view(np.uint8))
     x, y, width, height = (THUMBNAIL_STEP_PX * number for number in box)
@@ -268,7 +183,7 @@ def _cut_out(image: Image, thumbnail: Array, levels: _Levels) -> tuple[Array, Ar
     return np.array([left, top], float), grey
 
 
-def _usable(shading: Array, levels: _Levels, scale: float) -> Array:
+def _usable(shading: Array, levels: Levels, scale: float) -> Array:
     """The lit ground, less a strip along its every border. A smaller scale takes dimmer ground."""
     dimmest = max(scale * levels.lit, levels.backdrop)
     lit = (shading > dimmest * WHITE / levels.white).view(np.uint8)

@@ -15,13 +15,8 @@ import numpy as np
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.frontend.ground_motion import GROUND_RADII, GroundMotion
 from astroslam_ros.frontend.layers import WINDOW_PX, Comparison, Scene, flat_layers, unchanged
-from astroslam_ros.frontend.picture import (
-    LIMB_CLEARANCE_PX,
-    MIN_CONTRAST_TO_NOISE,
-    MIN_GROUND_SHARE,
-    from_coarse,
-    to_coarse,
-)
+from astroslam_ros.frontend.levels import MIN_CONTRAST_TO_NOISE, MIN_GROUND_SHARE
+from astroslam_ros.frontend.picture import LIMB_CLEARANCE_PX, from_coarse, to_coarse
 
 # What stands in the room
 MIN_SPAN_RADII = 2.0

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from astroslam_msgs import msg
-from geometry_msgs.msg import Vector3Stamped
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -52,7 +51,7 @@ class _Seen(NamedTuple):
     """What the frontend sends of one image."""
 
     tracks: msg.Tracks
-    outline: Vector3Stamped | None
+    keyframe: msg.Keyframe | None
 
 
 class BackendNode(NavigationNode):
@@ -93,8 +92,8 @@ class BackendNode(NavigationNode):
         self._states = self.create_publisher(msg.Estimate, topics.STATE, 100)
         self._constants = self.create_publisher(msg.Constants, topics.CONSTANTS, LATCHED_QUEUE)
         self._missions = self.create_publisher(String, topics.MISSION, LATCHED)
-        outlines = Vector3Stamped, topics.OUTLINE
-        paired = Pairing(self, outlines, lambda tracks: tracks.keyframe, self._on_tracks)
+        keyframes = msg.Keyframe, topics.KEYFRAME
+        paired = Pairing(self, keyframes, lambda tracks: tracks.keyframe, self._on_tracks)
         self._tracks = self.listen(msg.Tracks, topics.TRACKS, paired.add, DEPTH)
         self.create_subscription(msg.Event, topics.NOTES, self._on_note, 100)
         self._requests.offer("astroslam/save", self._save)
@@ -241,9 +240,9 @@ class BackendNode(NavigationNode):
         while self._run_id and self._notes:
             self._solver.note(self._notes.popleft())
 
-    def _on_tracks(self, message: msg.Tracks, outline: Vector3Stamped | None) -> None:
+    def _on_tracks(self, message: msg.Tracks, keyframe: msg.Keyframe | None) -> None:
         self._tracks_at_s, self._refusal = time.monotonic(), None
-        self.inbox.add_frame(from_stamp(message.header.stamp), _Seen(message, outline))
+        self.inbox.add_frame(from_stamp(message.header.stamp), _Seen(message, keyframe))
 
     def _on_note(self, message: msg.Event) -> None:
         event = messages.from_event(message)

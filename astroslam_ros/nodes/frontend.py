@@ -7,7 +7,6 @@ import time
 from dataclasses import replace
 
 from astroslam_msgs import msg
-from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_srvs.srv import Trigger
 
@@ -65,7 +64,7 @@ class FrontendNode(NavigationNode):
         self._requests = Requests(self)
 
         self._tracks = self.create_publisher(msg.Tracks, topics.TRACKS, 20)
-        self._outlines = self.create_publisher(Vector3Stamped, topics.OUTLINE, LATCHED_QUEUE)
+        self._keyframes = self.create_publisher(msg.Keyframe, topics.KEYFRAME, LATCHED_QUEUE)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
         self._view = TracksView(self)
         constants = msg.Constants, topics.CONSTANTS
@@ -154,7 +153,7 @@ class FrontendNode(NavigationNode):
         message.frontend_s = time.perf_counter() - started_s
         self._answers.expect(frame.time_s)
         if tracks.keyframe:
-            self._outlines.publish(messages.to_outline(tracks))
+            self._keyframes.publish(messages.to_keyframe(tracks))
         self._tracks.publish(message)
         self._tracked = len(tracks.ids)
         self.tell(tracks.events)

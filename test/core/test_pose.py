@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from astroslam_ros.core import rotations
-from astroslam_ros.core.pose import CameraPose, solve_pnp
+from astroslam_ros.core.pose import CameraPose, solve_pnp, solve_shift
 
 
 def scene(radius_m, range_radii):
@@ -27,6 +27,14 @@ def test_pnp_finds_the_pose_at_any_scale_and_shows_the_outliers(radius_m, range_
     assert rotations.angle_between(found.R_CG, pose.R_CG) < 1e-5
     assert math.dist(found.r_GC_C, pose.r_GC_C) < 1e-5 * radius_m * range_radii
     assert np.flatnonzero(misses_rad > 0.01 / range_radii).tolist() == list(range(12))
+
+
+def test_with_the_rotation_given_the_shift_is_found_and_a_wrong_one_shows():
+    pose, guess, points_G, rays_C = scene(250, 4)
+    found, misses_rad = solve_shift(points_G, rays_C, pose.R_CG)
+    assert math.dist(found.r_GC_C, pose.r_GC_C) < 1e-6
+    assert misses_rad.max() < 1e-9
+    assert np.median(solve_shift(points_G, rays_C, guess.R_CG)[1]) > 1e-3
 
 
 def test_pnp_needs_enough_points():

@@ -1,13 +1,18 @@
 """Tracks against the rendered truth, with the back end to guide them."""
 
 import math
+from itertools import pairwise
 
+import flat_ground
 import numpy as np
 import pytest
 from flights import Flight
 from ideal_tracks import backend_of, in_camera
 
 from astroslam_ros.core import rotations
+from astroslam_ros.core.measurements import Attitude, Frame
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.settings import Settings
 from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.io.settings import load_settings
 
@@ -78,3 +83,21 @@ def test_the_papers_matches_are_good_to_a_pixel_or_so(flight):
     errors = errors_px(flight, follow(flight, "paper", guided=False), 2)
     assert len(errors) > 50
     assert np.median(errors) < math.sqrt(2)
+
+
+def test_a_straight_descent_is_followed_until_the_ground_fills_the_image():
+    """One bright patch makes the rest of that ground look like a backdrop."""
+    still = {"gm": 0.0, "radius": 600.0, "attitude": (0, 0, 0, 1), "spin": (0, 0, 0)}
+    start = {"time": 0.0, "position": (0, 0, -6000), "velocity": (0, 0, 100)}
+    sigmas = {"position_sigma": 1.0, "velocity_sigma": 0.01}
+    mission = Mission.model_validate({"body": still, "initial_state": start | sigmas})
+    frontend, found = Frontend(mission, flat_ground.CAMERA, Settings()), []
+    for time_s in range(0, 50, 2):
+        image = flat_ground.image_from(flat_ground.pose_at(6000 - 100 * time_s)) // 2
+        image[170:230, 170:230] *= 2
+        frontend.add(Attitude(time_s, np.array([0.0, 0.0, 0.0, 1.0])))
+        found.append(frontend.track(Frame(time_s, image), None))
+
+    assert sum(tracks.keyframe for tracks in found) >= 10
+    for before, after in pairwise(found):
+        assert len(np.intersect1d(before.ids, after.ids)) > 50

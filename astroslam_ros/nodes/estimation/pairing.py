@@ -12,7 +12,7 @@ DEPTH = 20
 
 
 class Pairing:
-    """A Guide's companion is its Constants, and that of a keyframe's Tracks is its outline.
+    """A Guide's companion is its Constants, and that of a keyframe's Tracks is a Keyframe.
 
     The companion is sent first, but two topics keep no order. So a message is held until the
     companion of its stamp has come, or the next message. If nothing publishes any, it goes alone.

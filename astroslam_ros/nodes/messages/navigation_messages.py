@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 from astroslam_msgs import msg
-from geometry_msgs.msg import Vector3Stamped
 
 from astroslam_ros.core.estimates import Estimate, Guide, Landmarks, State
-from astroslam_ros.core.measurements import Event, Outline, Tracks
+from astroslam_ros.core.measurements import Event, Outline, Swirl, Tracks
 from astroslam_ros.nodes.messages.conversions import (
     BODY_FRAME,
     CAMERA_FRAME,
@@ -52,17 +51,22 @@ def to_tracks(tracks: Tracks) -> msg.Tracks:
     )
 
 
-def to_outline(tracks: Tracks) -> Vector3Stamped:
-    """What goes with a keyframe's tracks. The vector is zero if they have no outline."""
-    centre_S = tracks.outline.centre_S if tracks.outline else np.zeros(3)
-    header = to_header(tracks.time_s, SPACECRAFT_FRAME)
-    return Vector3Stamped(header=header, vector=to_vector(centre_S))
+def to_keyframe(tracks: Tracks) -> msg.Keyframe:
+    """What goes with a keyframe's tracks. What they lack is zero."""
+    swirl = tracks.swirl or Swirl(0.0, 0.0)
+    return msg.Keyframe(
+        header=to_header(tracks.time_s, SPACECRAFT_FRAME),
+        outline=to_vector(tracks.outline.centre_S if tracks.outline else np.zeros(3)),
+        swirl_rad=swirl.roll_rad,
+        swirl_sigma_rad=swirl.sigma_rad,
+    )
 
 
-def from_tracks(message: msg.Tracks, outline: Vector3Stamped | None = None) -> Tracks:
-    """The tracks of a message, and of the outline that came with it."""
-    time_s = from_stamp(message.header.stamp)
-    centre_S = from_vector(outline.vector) if outline else np.zeros(3)
+def from_tracks(message: msg.Tracks, keyframe: msg.Keyframe | None = None) -> Tracks:
+    """The tracks of a message, and of the one that came with it."""
+    time_s, keyframe = from_stamp(message.header.stamp), keyframe or msg.Keyframe()
+    centre_S = from_vector(keyframe.outline)
+    swirl = Swirl(keyframe.swirl_rad, keyframe.swirl_sigma_rad)
     return Tracks(
         time_s=time_s,
         ids=np.array(message.ids, np.int64),
@@ -74,6 +78,7 @@ def from_tracks(message: msg.Tracks, outline: Vector3Stamped | None = None) -> T
         view=bytes(message.view),
         events=tuple(map(from_event, message.events)),
         outline=Outline(time_s, centre_S) if 0 < math.hypot(*centre_S) < math.inf else None,
+        swirl=swirl if math.isfinite(swirl.roll_rad) and 0 < swirl.sigma_rad < math.inf else None,
     )
 
 
