@@ -32,10 +32,10 @@ MAX_BACKDROP_SHARE = 0.75
 """Of the contrast. What is brighter along every edge is the body itself, filling the image."""
 BACKDROP_CLEARANCE = 1.1
 """Ground must be this much brighter than the backdrop, which is not evenly lit."""
+FLAT_NOISES = 0.3
+"""Sky and shadow are flat: the darkest of the thumbnail is this near black. Ground is not."""
 OUTLINE_SHARE = 0.15
 """Of bright ground: the outline's level. Less would take in a comet's coma, or stray light."""
-DARKEST_PERCENTILE, FLAT_NOISES = 0.2, 0.5
-"""Sky and shadow are flat. If the black level is theirs, the darkest is within the noise of it."""
 
 
 class Disc(NamedTuple):
@@ -74,11 +74,11 @@ def levels_of(
     Without ``seek_backdrop`` the ground may fill the image. If it does, zero is taken for black.
     """
     sampled = thumbnail[::BLACK_STRIDE, ::BLACK_STRIDE]
-    darkest, black = np.percentile(sampled, [DARKEST_PERCENTILE, BLACK_PERCENTILE]).tolist()
+    black = float(np.percentile(sampled, BLACK_PERCENTILE))
     contrast, noise = float(thumbnail.max()) - black, max(_noise(image), MIN_NOISE)
     if contrast < MIN_CONTRAST_TO_NOISE * noise:
         return None
-    is_flat = black - darkest <= FLAT_NOISES * noise
+    is_flat = black - float(sampled.min()) <= max(FLAT_NOISES * noise, MIN_NOISE)
     if not (is_flat or seek_backdrop):
         black, contrast = 0.0, contrast + black
     backdrop = _backdrop(thumbnail, black, contrast) if seek_backdrop else 0.0

@@ -26,7 +26,7 @@ from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, blur, from_coar
 from astroslam_ros.frontend.view import Features, View
 
 FINE_TO_GAP = 1.1
-"""Measured against the truth on nine bodies, rendered and real, it lay between 0.3 and 3."""
+"""The best single factor against the truth of nine sequences. Each alone gave from 0.3 to 3."""
 OVERLAP = 1.5
 """Neighbouring patches share pixels, so the roll varies this much more than their scatter says."""
 BROAD_SIGMA_PX = 0.7

@@ -91,10 +91,12 @@ def test_a_straight_descent_is_followed_until_the_ground_fills_the_image():
     start = {"time": 0.0, "position": (0, 0, -6000), "velocity": (0, 0, 100)}
     sigmas = {"position_sigma": 1.0, "velocity_sigma": 0.01}
     mission = Mission.model_validate({"body": still, "initial_state": start | sigmas})
+    albedo = np.full((flat_ground.SIDE, flat_ground.SIDE), 0.7, np.float32)
+    albedo[540:660, 540:660] = 1.4
     frontend, found = Frontend(mission, flat_ground.CAMERA, Settings()), []
     for time_s in range(0, 50, 2):
-        image = flat_ground.image_from(flat_ground.pose_at(6000 - 100 * time_s)) // 2
-        image[170:230, 170:230] *= 2
+        pose = flat_ground.pose_at(6000 - 100 * time_s)
+        image = (flat_ground.image_from(pose) * flat_ground.seen(albedo, pose)).astype(np.uint8)
         frontend.add(Attitude(time_s, np.array([0.0, 0.0, 0.0, 1.0])))
         found.append(frontend.track(Frame(time_s, image), None))
 
