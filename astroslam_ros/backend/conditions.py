@@ -37,12 +37,12 @@ RIGHT_ANGLE_RAD = math.pi / 2
 # Each of these is a share of the setting ``shadow_px``.
 OVERHEAD_SWIRL = 0.2
 """The swirl to expect even at zero phase."""
-UNMEASURED_SWIRL = 0.25
-"""Of the swirl to expect: how far off the measured one may be, beyond its noise."""
 SQUARE_ON_SLIDE, SQUARE_ON_DRIFT = 0.95, 0.2
 """What shadows add to each track's slide, and to the shared drift, at a right angle. Both were
 measured to grow about as the square of the phase angle."""
 
+OF_MEASURED, OF_EXPECTED = 0.3, 0.1
+"""How far off a measured swirl may be beyond its noise: shares of itself, and of that expected."""
 LEAST_SIGHTINGS, LEAST_TRACKS = 4, 10
 """To show white noise: the triangulation takes up too much of a shorter track's."""
 SIGMA_BY_MEDIAN = 1.4826
@@ -124,8 +124,9 @@ class Conditions(Shared):
         weights, total = weights / weights.sum(), weights.sum()
         variance = float(weights @ nearness / total)
         gain = expected**2 / (expected**2 + variance)
-        sigma = math.hypot(math.sqrt(gain * variance), gain * UNMEASURED_SWIRL * expected)
-        return gain * float(weights @ self.notes["swirl"]), sigma
+        swirl = gain * float(weights @ self.notes["swirl"])
+        unseen = OF_MEASURED * swirl, OF_EXPECTED * gain * expected
+        return swirl, math.hypot(math.sqrt(gain * variance), *unseen)
 
 
 def white_rad2(bundle: Bundle, residuals: Array) -> float:
