@@ -54,7 +54,7 @@ def trajectory_errors(
     """Compare each pose with the true one nearest in time, in G as each gives it unless aligned."""
     rows, true_rows = match_times(estimate.times_s, truth.times_s, tolerance_s)
     unmatched = len(estimate.times_s) - len(rows)
-    estimate, truth = _take(estimate, rows), _take(truth, true_rows)
+    estimate, truth = take(estimate, rows), take(truth, true_rows)
     alignment = _fit(estimate.r_SG_G, truth.r_SG_G) if align else None
     if alignment is not None:
         estimate = _moved(estimate, alignment)
@@ -135,7 +135,8 @@ def _nees(errors: Array, covariances: Array) -> Array | None:
     return None if np.isnan(nees).all() else nees
 
 
-def _take(trajectory: Trajectory, rows: Array) -> Trajectory:
+def take(trajectory: Trajectory, rows: Array) -> Trajectory:
+    """Some rows of a trajectory."""
     columns = {field.name: getattr(trajectory, field.name) for field in fields(trajectory)}
     return Trajectory(**{name: c[rows] for name, c in columns.items() if c is not None})
 

@@ -31,12 +31,21 @@ def write_calibrated(
         for name in (MISSION_FILE, CAMERA_FILE):
             (folder / name).unlink(missing_ok=True)
         return
-    fx, fy = learned.get("focal_length", (camera.fx, camera.fy))
-    cx, cy = learned.get("principal_point", (camera.cx, camera.cy))
-    distortion = tuple(learned.get("distortion", camera.distortion))
-    camera = replace(camera, fx=fx, fy=fy, cx=cx, cy=cy, distortion=distortion)
-    save_camera(folder / CAMERA_FILE, camera)
+    save_camera(folder / CAMERA_FILE, calibrated_camera(learned, camera))
+    save_mission(folder / MISSION_FILE, calibrated_mission(learned, mission, camera))
 
+
+def calibrated_camera(learned: Mapping[str, Any], told: Camera) -> Camera:
+    """The lens, with those of its numbers that a run has estimated."""
+    fx, fy = learned.get("focal_length", (told.fx, told.fy))
+    cx, cy = learned.get("principal_point", (told.cx, told.cy))
+    distortion = tuple(learned.get("distortion", told.distortion))
+    return replace(told, fx=fx, fy=fy, cx=cx, cy=cy, distortion=distortion)
+
+
+def calibrated_mission(learned: Mapping[str, Any], mission: Mission, told: Camera) -> Mission:
+    """The mission, with the camera's mount and clock as a run has estimated them."""
+    camera = calibrated_camera(learned, told)
     values = mission.model_dump()
     spacecraft = values["spacecraft"]
     spacecraft["camera_mount"] = learned.get("camera_mount", spacecraft["camera_mount"])
@@ -47,4 +56,4 @@ def write_calibrated(
         "clock_offset": learned.get("clock_offset", mission.spacecraft.camera.clock_offset),
         "clock_offset_sigma": learned.get("clock_offset_sigma", 0.0),
     }
-    save_mission(folder / MISSION_FILE, Mission.model_validate(values))
+    return Mission.model_validate(values)

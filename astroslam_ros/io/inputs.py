@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,13 +17,13 @@ from astroslam_ros.io.checks import plausibility
 from astroslam_ros.io.euroc.folder import vehicle_folder
 from astroslam_ros.io.footage import decoders, film, image_folder
 from astroslam_ros.io.notes import Notes
-from astroslam_ros.io.recording import Recording
+from astroslam_ros.io.recording import Recording, StoredImage
 from astroslam_ros.io.stand_ins import StandIns
 
 _SEQUENCE_FILES = ("images.csv", "attitude.csv")
 _BAG_PATTERNS = ("*.mcap", "*.db3", "*.zstd", "*.zst", "*.bag", "*.bag.active")
 _ARCHIVE_SUFFIXES = (".fit", ".fits", ".fts", ".img", ".lbl")
-_SAME_TIME_S = 1e-6
+SAME_TIME_S = 1e-6
 
 
 def open_input(
@@ -91,29 +91,33 @@ def is_bag(path: Path) -> bool:
     raise InputError(cause, path)
 
 
+def images_of(
+    path: Path, image_topic: str | None = None, interval_s: float | None = None
+) -> Iterator[StoredImage]:
+    """An input's images, in stamp order. This needs no mission and no calibration."""
+    if vehicle_folder(path):
+        from astroslam_ros.io.euroc.reader import euroc_images
+
+        return euroc_images(path, image_topic)
+    if is_bag(path):
+        from astroslam_ros.io.bags.reader import BagReader
+
+        return BagReader(path, TopicChoice(image=image_topic)).images()
+    if path.is_file():
+        return film.Film(path, interval_s, Notes(path)).images()
+    return sequence.stored_images(*sequence.timed_images(path, interval_s, [], Notes(path)))
+
+
 def frames_at(
     path: Path | str,
     times_s: Iterable[float],
     image_topic: str | None = None,
     interval_s: float | None = None,
 ) -> dict[float, Image]:
-    """The readable images at those times. This needs no mission and no calibration."""
-    path, wanted_s = Path(path), np.array(list(times_s), float)
-    if vehicle_folder(path):
-        from astroslam_ros.io.euroc.reader import euroc_images
-
-        images = euroc_images(path, image_topic)
-    elif is_bag(path):
-        from astroslam_ros.io.bags.reader import BagReader
-
-        images = BagReader(path, TopicChoice(image=image_topic)).images()
-    elif path.is_file():
-        images = film.Film(path, interval_s, Notes(path)).images()
-    else:
-        images = sequence.stored_images(*sequence.timed_images(path, interval_s, [], Notes(path)))
-    found = {}
-    for stored in images:
-        for time_s in wanted_s[np.abs(wanted_s - stored.time_s) < _SAME_TIME_S].tolist():
+    """The readable images at those times."""
+    wanted_s, found = np.array(list(times_s), float), {}
+    for stored in images_of(Path(path), image_topic, interval_s):
+        for time_s in wanted_s[np.abs(wanted_s - stored.time_s) < SAME_TIME_S].tolist():
             with suppress(InputError):
                 found[time_s] = stored.decode()
     return found
