@@ -1,8 +1,12 @@
-"""A progress bar that appears only on a terminal."""
+"""Progress bars, which appear only on a terminal."""
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 @contextmanager
@@ -11,11 +15,34 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[], None]]:
     if not sys.stderr.isatty():
         yield lambda: None
         return
+    with _bars() as progress:
+        task = progress.add_task(title, total=total)
+        yield lambda: progress.advance(task)
+
+
+@contextmanager
+def staged_progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Gives the function to tell a stage's name, its steps that are done, and all its steps.
+
+    Each stage has a bar on a terminal, and elsewhere a line as it begins.
+    """
+    tasks: dict[str, Any] = {}
+    with _bars() if sys.stderr.isatty() else nullcontext() as bars:
+
+        def tell(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage) if bars else None
+                if not bars:
+                    print(stage, file=sys.stderr)
+            if bars:
+                bars.update(tasks[stage], completed=done, total=total)
+
+        yield tell
+
+
+def _bars() -> "Progress":
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as progress:
-        task = progress.add_task(title, total=total)
-        yield lambda: progress.advance(task)
+    return Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)

@@ -14,12 +14,15 @@ from astroslam_ros.core.result import Trajectory
 from astroslam_ros.evaluation import TOLERANCE_S
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.scores import Scores, score
+from astroslam_ros.evaluation.shape import shape_errors
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.tracking import TrackingErrors, tracking_errors
 from astroslam_ros.io.formats.summary import read_summary
 from astroslam_ros.io.results import read_result
+from astroslam_ros.io.shape_files import read_shape_files
 from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.io.truth import read_shape, read_truth
+from astroslam_ros.io.viewpoints import calibrated_setup
 
 NOT_SCORED = "a run in body radii cannot be scored against metres: run it with --range"
 
@@ -39,14 +42,21 @@ def load_run(
         truth_folder = truth_folder or _find_truth(folder, summary.input)
     elif truth_folder is not None:
         raise InputError(NOT_SCORED, folder)
+    shape = read_shape_files(folder)
+    setup = calibrated_setup(summary, folder) if shape else None
     if truth_folder is None:
-        return Run(name, result, scores=Scores(tracking=tracking), summary=summary)
+        return Run(name, result, None, None, Scores(tracking=tracking), summary, shape, setup)
     truth, surface = load_truth(truth_folder)
     try:
         scores = score(result, truth, surface, tolerance_s, align)
     except InputError as error:
         raise InputError(error.cause, folder, f"against {truth_folder}") from None
-    return Run(name, result, truth, surface, replace(scores, tracking=tracking), summary)
+    if shape and setup and surface:
+        model = Surface(shape.model.vertices_G, shape.model.faces)
+        errors = shape_errors(model, surface, result, truth, setup, tolerance_s)
+        scores = replace(scores, shape=errors)
+    scores = replace(scores, tracking=tracking)
+    return Run(name, result, truth, surface, scores, summary, shape, setup)
 
 
 def load_truth(folder: Path) -> tuple[Trajectory, Surface | None]:

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.evaluation.scores import Scores
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.units import LENGTH, LENGTH_IN_RADII, SPEED, SPEED_IN_RADII, Quantity
 from astroslam_ros.io.formats.summary import Summary
 from astroslam_ros.io.found import IN_BODY_RADII
+from astroslam_ros.io.shape_files import StoredShape
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Run:
     surface: Surface | None = None
     scores: Scores = field(default_factory=Scores)
     summary: Summary = field(default_factory=Summary)
+    shape: StoredShape | None = None
+    """What ``astroslam shape`` has made of the run."""
+    setup: tuple[Mission, Camera] | None = None
+    """As the run calibrated them. They are read only with a shape."""
 
     @property
     def start_s(self) -> float:

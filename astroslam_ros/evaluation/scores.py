@@ -12,6 +12,7 @@ from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.evaluation import TOLERANCE_S
 from astroslam_ros.evaluation.landmarks import LandmarkErrors, landmark_errors
 from astroslam_ros.evaluation.orbit_frame import AXES
+from astroslam_ros.evaluation.shape import ShapeErrors
 from astroslam_ros.evaluation.statistics import Statistics
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.tracking import TrackingErrors
@@ -28,6 +29,7 @@ class Scores:
     online: TrajectoryErrors | None = None
     landmarks: LandmarkErrors | None = None
     tracking: TrackingErrors | None = None
+    shape: ShapeErrors | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """The statistics in SI units, ready for JSON."""
@@ -37,6 +39,7 @@ class Scores:
             "online": self.online and _trajectory(self.online),
             "landmarks": self.landmarks and _landmarks(self.landmarks),
             "tracking": self.tracking and _by_axis(self.tracking.position_L),
+            "shape": self.shape and _shape(self.shape),
         }
 
 
@@ -80,6 +83,19 @@ def _trajectory(errors: TrajectoryErrors) -> dict[str, Any]:
             "rotation": alignment.rotation.as_quat().tolist(),
             "translation_m": alignment.translation_m.tolist(),
         },
+    }
+
+
+def _shape(errors: ShapeErrors) -> dict[str, Any]:
+    return {
+        "median_px": errors.median_px,
+        "p90_px": errors.p90_px,
+        "pixel_m": errors.pixel_m,
+        "distance_m": _statistics(errors.distances_m),
+        "seen_share": float(errors.seen.mean()),
+        "volume_error": errors.volume_error,
+        "fitted_volume_error": errors.fitted_volume_error,
+        "fitted_scale": errors.fit.scale,
     }
 
 

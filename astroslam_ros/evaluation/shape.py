@@ -11,7 +11,6 @@ from scipy.spatial.transform import Rotation
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
-from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.evaluation import TOLERANCE_S
@@ -81,10 +80,10 @@ def shape_errors(
     truth: Trajectory,
     setup: tuple[Mission, Camera],
     tolerance_s: float = TOLERANCE_S,
-) -> ShapeErrors:
+) -> ShapeErrors | None:
     """Compare the model of a result with the true shape. The true poses say what was seen.
 
-    ``setup`` is that of ``io.viewpoints.calibrated_setup``.
+    ``setup`` is that of ``io.viewpoints.calibrated_setup``. None if no true ground was seen lit.
     """
     mission, camera = setup
     rows, true_rows = match_times(result.final.times_s, truth.times_s, tolerance_s)
@@ -92,7 +91,7 @@ def shape_errors(
     true_views = viewpoints(result, mission, truth)
     seen = Visibility(true_shape.vertices_G, true_shape.faces).seen_lit(true_views, camera)
     if not seen.any():
-        raise InputError("no part of the true shape is lit and in view from the true poses")
+        return None
     points_G = true_shape.vertices_G[seen]
 
     mesh, true_mesh = (

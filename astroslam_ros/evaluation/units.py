@@ -49,6 +49,14 @@ def number(value: float) -> str:
     return f"{value:.{max(0, 2 - math.floor(math.log10(abs(rounded))))}f}"
 
 
+def plus_minus(value: float, sigma: float) -> str:
+    """The value to the second digit of its sigma."""
+    if not 0 < sigma < math.inf:
+        return f"{value:.6g}"
+    decimals = 1 - math.floor(math.log10(sigma))
+    return f"{round(value, decimals) + 0.0:.10g} ± {round(sigma, decimals):g}"
+
+
 def _metric(per: str) -> Quantity:
     sizes = {"µm": 1e-6, "mm": 1e-3, "m": 1.0, "km": 1e3}
     least = {"mm": 0.01, "km": 2.0}

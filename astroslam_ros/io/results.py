@@ -16,7 +16,7 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.result import Result, Trajectory
 from astroslam_ros.core.verdict import UNKNOWN, Verdict
-from astroslam_ros.io import found
+from astroslam_ros.io import found, shape_files
 from astroslam_ros.io.calibrated import CAMERA_FILE, MISSION_FILE, write_calibrated
 from astroslam_ros.io.files.destinations import Layout, check_destination, make_room
 from astroslam_ros.io.formats import ply
@@ -82,6 +82,8 @@ def check_output(folder: Path | str, overwrite: bool = False) -> None:
 
 def _layout(folder: Path, with_truth: bool) -> Layout:
     entries = [*_WRITTEN, *(_ADDED_BY_OTHERS if is_result(folder) else ())]
+    if is_result(folder) and shape_files.has_shape(folder):
+        entries += shape_files.LAYOUT.entries
     if _holds_a_runs_truth(folder):
         entries.append("truth")
     elif with_truth and (folder / "truth").exists():

@@ -1,4 +1,4 @@
-"""``astroslam benchmark`` and its five kinds."""
+"""``astroslam benchmark`` and its six kinds."""
 
 import importlib.util
 import math
@@ -93,6 +93,23 @@ def long(
     with open_workspace(work, _say) as workspace:
         sequence = sequence or workspace.lab_sequence(frames, rate_hz=1.0)
         _show("long", [measure_long(sequence, workspace)], as_json)
+
+
+@command.command()
+def shape(
+    sequence: OptionalSequence = None,
+    frames: Frames = 130,
+    work: Work = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare the time and the memory of `astroslam shape` with those of the run before it."""
+    if sequence is None:
+        require_extra("sim", "embreex")
+    from astroslam_ros.benchmark.shape import measure_shape_cost
+
+    with open_workspace(work, _say) as workspace:
+        sequence = sequence or workspace.lab_sequence(frames, rate_hz=1.0)
+        _show("shape", [measure_shape_cost(sequence, workspace)], as_json)
 
 
 @command.command()

@@ -31,6 +31,7 @@ def command(
 ) -> None:
     """Print the errors of a result against the truth, and its verdict."""
     from astroslam_ros.evaluation.loading import NOT_SCORED, load_run
+    from astroslam_ros.evaluation.shape_tables import shape_error_tables
     from astroslam_ros.evaluation.tables import error_tables, print_tables
 
     run = load_run(result, truth, tolerance_s, align)
@@ -43,6 +44,6 @@ def command(
     if as_json:
         print(json.dumps(run.as_dict(), indent=2))
     else:
-        print_tables(error_tables(run))
+        print_tables([*error_tables(run), *shape_error_tables(run)])
         print_verdict(run.result)
     raise typer.Exit(exit_status(run.result, strict))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from astroslam_ros.core.arrays import Image
-from astroslam_ros.evaluation.report import details, error_charts, frames, run_charts, scene
+from astroslam_ros.evaluation.report import details, error_charts, frames, run_charts, scene, shapes
 from astroslam_ros.evaluation.report.chart import Chart
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.tables import Table, comparison, error_tables
@@ -50,6 +50,15 @@ def sections(runs: Sequence[Run], images: Sequence[Mapping[float, Image]]) -> li
         Section("Tracking", figures=[error_charts.tracking_chart(runs)]),
         Section("Estimates", [details.constants_table(runs)], _estimates(runs)),
         Section("Map", figures=[*maps, error_charts.landmark_chart(runs)]),
+        Section(
+            "Shape",
+            [table for run in runs for table in shapes.tables(run)],
+            [
+                figure
+                for k, run in enumerate(runs)
+                for figure in shapes.figures(run, images[k], f"_{k + 1}" if len(runs) > 1 else "")
+            ],
+        ),
         Section("Frames", figures=galleries),
         Section("Events", figures=[run_charts.timeline_chart(runs)], folded=events),
         Section("Timing", [details.cost_table(runs)], [run_charts.timing_chart(runs)]),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.tables import ABSENT, Table
-from astroslam_ros.evaluation.units import RATE, TIME, Unit
+from astroslam_ros.evaluation.units import RATE, TIME, Unit, plus_minus
 from astroslam_ros.io.notes import ASSUMED
 
 _MOST_EVENTS = 2000
@@ -119,12 +118,4 @@ def _constant(key: str, value: Any, sigma: Any, units: dict[str, Unit]) -> str:
     size = float(np.abs(values).max(initial=0.0))
     unit = RATE.unit(size) if key in _RATES else units.get(key, Unit("", 1.0))
     pairs = zip(values.ravel() / unit.size, sigmas.ravel() / unit.size, strict=True)
-    return "\n".join(f"{_plus_minus(*pair)} {unit.symbol}".rstrip() for pair in pairs)
-
-
-def _plus_minus(value: float, sigma: float) -> str:
-    """The value to the second digit of its sigma."""
-    if not 0 < sigma < math.inf:
-        return f"{value:.6g}"
-    decimals = 1 - math.floor(math.log10(sigma))
-    return f"{round(value, decimals) + 0.0:.10g} ± {round(sigma, decimals):g}"
+    return "\n".join(f"{plus_minus(*pair)} {unit.symbol}".rstrip() for pair in pairs)

@@ -16,7 +16,7 @@ from astroslam_ros.evaluation.units import TIME
 from astroslam_ros.io.inputs import frames_at
 
 _MOST_PICTURES = 8
-_SIDE_PX = 720
+SIDE_PX = 720
 _TRAIL_BGR, _FEATURE_BGR = (0, 130, 255), (90, 255, 60)
 _SUBPIXEL_BITS = 4
 
@@ -81,12 +81,10 @@ def draw_tracks(image: Image | None, tracks_px: Array) -> Array:
     tracks_px = tracks_px[np.isfinite(tracks_px[:, :2]).all(axis=1)]
     ends_px = np.where(np.isfinite(tracks_px), tracks_px, tracks_px[:, [0, 1, 0, 1]])
     ends_px = ends_px.reshape(-1, 2, 2)
-    to_picture = _crop(ends_px[:, 0], (1, 1) if image is None else image.shape)
-    picture = np.zeros((_SIDE_PX, _SIDE_PX, 3), np.uint8)
+    to_picture = crop(ends_px[:, 0], (1, 1) if image is None else image.shape)
+    picture = np.zeros((SIDE_PX, SIDE_PX, 3), np.uint8)
     if image is not None:
-        grey = cv2.warpAffine(image, to_picture, (_SIDE_PX, _SIDE_PX), flags=cv2.INTER_CUBIC)
-        white = max(float(np.percentile(grey, 99.8)), 1.0)
-        picture[:] = (grey * (205 / white)).clip(0, 255)[..., None]
+        picture[:] = cut_out(image, to_picture)[..., None]
     ends = (ends_px * to_picture[0, 0] + to_picture[:, 2]) * 2**_SUBPIXEL_BITS
     lines = list(ends.clip(-1e6, 1e6).round().astype(np.int32))
     cv2.polylines(picture, lines, False, _TRAIL_BGR, 2, cv2.LINE_AA, _SUBPIXEL_BITS)
@@ -96,11 +94,17 @@ def draw_tracks(image: Image | None, tracks_px: Array) -> Array:
     return picture
 
 
-def _crop(pixels: Array, shape: tuple[int, ...]) -> Array:
+def cut_out(image: Image, to_picture: Array) -> Array:
+    """The part that ``crop`` gives, as uint8 with its brightest ground a light grey."""
+    grey = cv2.warpAffine(image, to_picture, (SIDE_PX, SIDE_PX), flags=cv2.INTER_CUBIC)
+    white = max(float(np.percentile(grey, 99.8)), 1.0)
+    return np.asarray((grey * (205 / white)).clip(0, 255), np.uint8)
+
+
+def crop(pixels: Array, shape: tuple[int, ...], margin: float = 1.4) -> Array:
     """The 2 x 3 map from the image to a square around these pixels, or around all of it."""
-    margin = 1.4
     if len(pixels) < 10 and (shape != (1, 1) or not len(pixels)):
         pixels, margin = np.array([[0, 0], [shape[1] - 1, shape[0] - 1]]), 1.0
     low, high = pixels.min(axis=0), pixels.max(axis=0)
-    scale = _SIDE_PX / max(margin * (high - low).max(), 64.0)
-    return np.column_stack([scale * np.eye(2), (_SIDE_PX - 1 - scale * (low + high)) / 2])
+    scale = SIDE_PX / max(margin * (high - low).max(), 64.0)
+    return np.column_stack([scale * np.eye(2), (SIDE_PX - 1 - scale * (low + high)) / 2])

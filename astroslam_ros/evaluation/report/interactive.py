@@ -13,12 +13,21 @@ from plotly.subplots import make_subplots
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.evaluation.report.chart import Chart, Panel, Series
-from astroslam_ros.evaluation.report.scene import Cloud, Scene
+from astroslam_ros.evaluation.report.scene import PLAIN_COLOUR, Cloud, Painted, Scene
 from astroslam_ros.evaluation.units import Unit
 
 _PANEL_PX = 165
 _GRID = "#e6e9ee"
 _DASHES = {"line": "solid", "dashed": "6px,5px", "dotted": "2px,2px"}
+_RELIEF = {
+    "ambient": 0.45,
+    "diffuse": 0.7,
+    "specular": 0.0,
+    "fresnel": 0.0,
+    "facenormalsepsilon": 0,
+    "vertexnormalsepsilon": 0,
+}
+_LAMP = {"x": -1e5, "y": 1e5, "z": 0}
 _AXIS = {
     "gridcolor": _GRID,
     "zerolinecolor": "#b9c0ca",
@@ -123,6 +132,8 @@ def _scene(scene: Scene) -> go.Figure:
     figure, unit, box_G = go.Figure(), scene.unit, scene.box_G
     if scene.mesh is not None:
         figure.add_trace(_mesh(*scene.mesh, unit))
+    if scene.painted is not None:
+        figure.add_traces(_painted(scene.painted, unit))
     if scene.cloud is not None:
         figure.add_trace(_cloud(scene.cloud, unit, size_px=1.2 if scene.paths else 2.2))
     for path in scene.paths:
@@ -170,16 +181,44 @@ def _mesh(vertices_G: Array, faces: Array, unit: Unit) -> go.Mesh3d:
     )
 
 
+def _painted(painted: Painted, unit: Unit) -> list[go.Mesh3d]:
+    """The faces that have values, and the plain ones."""
+    low, high = painted.limits
+    colouring = {"cmin": low, "cmax": high, "colorscale": painted.colours}
+    has_values = np.isfinite(painted.values)[painted.faces].all(axis=1)
+    meshes = []
+    for is_painted in np.unique(has_values):
+        used, faces = np.unique(painted.faces[has_values == is_painted], return_inverse=True)
+        mesh = go.Mesh3d(
+            **_xyz(painted.vertices_G[used], unit),
+            **dict(zip("ijk", faces.reshape(-1, 3).T, strict=True)),
+            lighting=_RELIEF,
+            lightposition=_LAMP,
+        )
+        if is_painted:
+            mesh.update(colouring, intensity=painted.values[used].astype(np.float32))
+            mesh.update(colorbar=_colour_bar(painted.label))
+            mesh.update(hovertemplate="%{intensity:.3~g}<extra></extra>")
+        else:
+            mesh.update(color=PLAIN_COLOUR, hoverinfo="skip")
+        meshes.append(mesh)
+    return meshes
+
+
+def _colour_bar(label: str) -> dict[str, Any]:
+    title = {"text": label, "side": "bottom", "font": {"size": 12}}
+    place = {"orientation": "h", "y": 0, "yanchor": "top", "thickness": 8, "len": 0.6}
+    return {"title": title, **place, "outlinewidth": 0}
+
+
 def _cloud(cloud: Cloud, unit: Unit, size_px: float) -> go.Scatter3d:
-    title = {"text": cloud.unit.label(cloud.label), "side": "bottom", "font": {"size": 12}}
-    bar = {"title": title, "orientation": "h", "y": 0, "yanchor": "top", "thickness": 8}
     marker = {
         "size": size_px,
         "color": (cloud.values_m / cloud.unit.size).astype(np.float32),
         "cmin": cloud.limits_m[0] / cloud.unit.size,
         "cmax": cloud.limits_m[1] / cloud.unit.size,
         "colorscale": "Viridis",
-        "colorbar": {**bar, "len": 0.6, "outlinewidth": 0},
+        "colorbar": _colour_bar(cloud.unit.label(cloud.label)),
     }
     return go.Scatter3d(
         **_xyz(cloud.points_G, unit),

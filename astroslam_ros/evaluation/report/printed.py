@@ -11,13 +11,16 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LightSource, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from astroslam_ros.evaluation.report.chart import Chart, Panel
 from astroslam_ros.evaluation.report.frames import Gallery
-from astroslam_ros.evaluation.report.scene import Scene
+from astroslam_ros.evaluation.report.scene import PLAIN_COLOUR, Painted, Scene
 from astroslam_ros.evaluation.units import Unit
 from astroslam_ros.io.files.atomic import write_bytes
 
@@ -25,6 +28,8 @@ _WIDTH_IN = 7.2
 """Both columns of a journal page."""
 _ELEVATION_DEG, _AZIMUTH_DEG = 23, -45
 _TOWARD_EYE = np.array([1.0, -1.0, 0.6])
+_LAMP_DEG = (170, 40)
+"""Its compass bearing and height: to the left of the eye, and above it."""
 _LINES = {"line": "-", "dashed": "--", "dotted": ":"}
 _STYLE: Any = {
     "font.size": 8,
@@ -113,6 +118,8 @@ def _scene(scene: Scene) -> Figure:
         axes.plot_trisurf(
             *vertices.T, triangles=faces, color="#e8eaed", lw=0, rasterized=True, antialiased=False
         )
+    if scene.painted is not None:
+        _paint(axes, scene.painted, unit)
     if cloud := scene.cloud:
         low, high = np.array(cloud.limits_m) / cloud.unit.size
         points, values = cloud.points_G / unit.size, cloud.values_m / cloud.unit.size
@@ -134,6 +141,22 @@ def _scene(scene: Scene) -> Figure:
     axes.view_init(elev=_ELEVATION_DEG, azim=_AZIMUTH_DEG)
     _legend(figure, {path.label: (path.colour, path.is_truth) for path in scene.paths})
     return figure
+
+
+def _paint(axes: Any, painted: Painted, unit: Unit) -> None:
+    colours = matplotlib.colormaps[painted.colours].with_extremes(bad=PLAIN_COLOUR)
+    scale = ScalarMappable(Normalize(*painted.limits), colours)
+    faces = Poly3DCollection(
+        painted.vertices_G[painted.faces] / unit.size,
+        facecolors=scale.to_rgba(painted.values[painted.faces].mean(axis=1)),
+        shade=True,
+        lightsource=LightSource(*_LAMP_DEG),
+        linewidths=0,
+        antialiased=False,
+        rasterized=True,
+    )
+    axes.add_collection3d(faces)
+    axes.figure.colorbar(scale, ax=axes, label=painted.label, shrink=0.6, pad=0.1)
 
 
 def _gallery(gallery: Gallery) -> Figure:

@@ -13,6 +13,7 @@ from astroslam_ros.evaluation.runs import Run, in_one_unit, truths
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.units import LENGTH, Quantity, Unit
 
+PLAIN_COLOUR = "#c9ccd1"
 _MOST_POINTS = 20_000
 
 
@@ -43,8 +44,28 @@ class Cloud:
 
 
 @dataclass(frozen=True)
+class Painted:
+    """A mesh with a value at each vertex. Where that is NaN, the ground is drawn plain."""
+
+    vertices_G: Array
+    faces: Array
+    values: Array
+    label: str
+    """With the values' unit."""
+    limits: tuple[float, float]
+    colours: str = "viridis"
+    """A scale that Plotly and Matplotlib both know."""
+
+    def simplified(self, cells: int) -> Painted:
+        """With about so many vertices along its longest side."""
+        owners, faces = _clusters(self.vertices_G, self.faces, cells)
+        vertices_G = np.column_stack([_means(owners, axis) for axis in self.vertices_G.T])
+        return replace(self, vertices_G=vertices_G, faces=faces, values=_means(owners, self.values))
+
+
+@dataclass(frozen=True)
 class Scene:
-    """Paths, landmarks and the true shape."""
+    """Paths, landmarks and the true shape; or a painted shape."""
 
     name: str
     """The stem of its exported files."""
@@ -54,6 +75,8 @@ class Scene:
     mesh: tuple[Array, Array] | None = None
     """Vertices and faces."""
     length: Quantity = LENGTH
+    painted: Painted | None = None
+    caption: str = "Click a name to hide it."
 
     @property
     def box_G(self) -> Array:
@@ -61,6 +84,8 @@ class Scene:
         parts = [path.points_G for path in self.paths]
         if self.mesh is not None:
             parts.append(self.mesh[0])
+        if self.painted is not None:
+            parts.append(self.painted.vertices_G)
         if self.cloud is not None:
             parts.append(np.percentile(self.cloud.points_G, [0.5, 99.5], axis=0))
         points_G = np.vstack(parts)
@@ -126,13 +151,25 @@ def _thinned(rows: Array) -> Array:
 
 
 def _simplified(surface: Surface | None, cells: int) -> tuple[Array, Array] | None:
-    """The mesh with the vertices in each cell of a grid merged, so that any shape draws quickly."""
     if surface is None:
         return None
-    vertices_G = surface.vertices_G
+    owners, faces = _clusters(surface.vertices_G, surface.faces, cells)
+    return np.column_stack([_means(owners, axis) for axis in surface.vertices_G.T]), faces
+
+
+def _clusters(vertices_G: Array, faces: Array, cells: int) -> tuple[Array, Array]:
+    """Merge the vertices in each cell of a grid, so that any shape draws quickly.
+
+    Gives the new vertex of each old one, and the faces that are left.
+    """
     cell = np.floor(vertices_G * cells / np.ptp(vertices_G, axis=0).max()).astype(np.int64)
-    _, owners, counts = np.unique(cell, axis=0, return_inverse=True, return_counts=True)
-    owners = owners.reshape(-1)
-    merged_G = np.column_stack([np.bincount(owners, axis) / counts for axis in vertices_G.T])
-    faces = owners[surface.faces]
-    return merged_G, faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
+    owners = np.unique(cell, axis=0, return_inverse=True)[1].reshape(-1)
+    faces = owners[faces]
+    return owners, faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
+
+
+def _means(owners: Array, values: Array) -> Array:
+    """Of each new vertex's old ones. NaN where most of those are."""
+    known = np.bincount(owners, np.isfinite(values))
+    sums = np.bincount(owners, np.nan_to_num(values))
+    return np.asarray(sums / np.where(2 * known >= np.bincount(owners), known, np.nan))

@@ -105,12 +105,7 @@ def read_summary(folder: Path | str) -> Summary:
     path = Path(folder) / "summary.json"
     if not path.exists():
         return Summary()
-    try:
-        content = json.loads(read_text(path, limits.TABLE_BYTES))
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}", path, f"line {error.lineno}") from None
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply", path) from None
+    content = read_json(path)
     for event in content.get("events") or () if isinstance(content, dict) else ():
         if isinstance(event, dict) and event.get("time", 0) is None:
             event["time"] = math.nan
@@ -120,6 +115,16 @@ def read_summary(folder: Path | str) -> Summary:
             f"this version reads format {FORMAT}, not {summary.format}", path, "format"
         )
     return summary
+
+
+def read_json(path: Path) -> Any:
+    """The content of a JSON file, in any encoding."""
+    try:
+        return json.loads(read_text(path, limits.TABLE_BYTES))
+    except json.JSONDecodeError as error:
+        raise InputError(f"not valid JSON: {error.msg}", path, f"line {error.lineno}") from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply", path) from None
 
 
 def _provenance_keys(provenance: Provenance) -> dict[str, Any]:
