@@ -18,7 +18,7 @@ from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.core.shape_model import ShapeModel
 from astroslam_ros.core.verdict import OK, Verdict
 from astroslam_ros.evaluation.shape_measures import measure_shape
-from astroslam_ros.evaluation.shape_tables import measures_table
+from astroslam_ros.evaluation.shape_tables import gravity_tables, measures_table
 from astroslam_ros.evaluation.tables import print_tables
 from astroslam_ros.io import shape_files
 from astroslam_ros.shape.reconstruction import Progress, reconstruct
@@ -59,7 +59,7 @@ def make_shape(folder: Path, source: Path | None, mask: Path | None, dsk: DskOpt
     for cause, count in run.images.problems.items():
         _warn(f"{count} of {len(run.shots)} images were left out: {cause}")
     title = f"Shape of {summary.body}: {summary.vertices} vertices, {summary.faces} faces"
-    print_tables([measures_table(title, summary)])
+    print_tables([measures_table(title, summary), *gravity_tables(summary, run.result.learned)])
     typer.echo(of_dsk)
     names = ", ".join(path.name for path in shape_files.LAYOUT.present(folder))
     typer.echo(f"Wrote {names} in {typer.format_filename(folder)}")

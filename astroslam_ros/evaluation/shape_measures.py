@@ -11,7 +11,9 @@ from scipy.constants import gravitational_constant
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
+from astroslam_ros.core.constants import MAP_DEPTH_SIGMA_RADII
 from astroslam_ros.core.estimates import LINEAR
+from astroslam_ros.core.gravity_field import field_prior
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.shape_model import ShapeModel
@@ -35,7 +37,7 @@ def measure_shape(
     Those are the ground's, of ``solid.ground_errors``, and one of the scale.
     """
     vertices_G, axes_G = model.vertices_G, solid.principal_axes(model)
-    radius_m = mission.body.radius
+    radius_m = field_prior(mission.body).radius_m
 
     def change(move_G: Array) -> dict[str, Array]:
         # Taken both ways, since either way an uneven move would roughen the area.
@@ -90,7 +92,7 @@ def _position_covariances_G(result: Result) -> Array:
 
 
 def _scale_sigma(result: Result, mission: Mission) -> float:
-    """The run's own. Else, a body's size being its range times its angle, the sum of theirs."""
+    """The run's own, or else a cautious one: a size is a range times an angle in the image."""
     if stored := result.learned.get("scale_sigma"):
         return float(stored)
     r_SG_G, covariances_G = result.final.r_SG_G, _position_covariances_G(result)
@@ -98,7 +100,7 @@ def _scale_sigma(result: Result, mission: Mission) -> float:
     toward_G = rotations.unit(r_SG_G[:rows])
     variances_m2 = np.einsum("ni,nij,nj->n", toward_G, covariances_G[:rows], toward_G)
     of_range = np.median(np.sqrt(np.abs(variances_m2)) / np.linalg.norm(r_SG_G[:rows], axis=1))
-    return math.hypot(of_range, mission.spacecraft.camera.focal_length_sigma)
+    return math.hypot(of_range, mission.spacecraft.camera.focal_length_sigma, MAP_DEPTH_SIGMA_RADII)
 
 
 def _why_no_mass(learned: dict[str, Any], mission: Mission, volume_m3: float) -> str:
@@ -133,14 +135,15 @@ def _offset(
 ) -> tuple[list[float], list[float]]:
     """The centre of mass from the centre of figure, and its sigmas.
 
-    The whole map may be shifted in G. Every camera shares that shift, so along each axis it is no
-    larger than the error of the best placed camera.
+    The whole map may be shifted from the centre of mass. A run that knows its scale's sigma knows
+    that one too. Else it is bounded by the cameras' errors, since they all share the shift.
     """
     mass_G = np.array(result.learned.get("center_of_mass", mission.body.center_of_mass))
-    mass_sigmas_m = np.array(result.learned.get("center_of_mass_sigma", 0.0))
-    shift_m2 = np.abs(_position_covariances_G(result).diagonal(axis1=1, axis2=2)).min(axis=0)
-    sigmas_m = np.sqrt(figure_sigmas_m**2 + mass_sigmas_m**2 + shift_m2)
-    return (mass_G - figure_G).tolist(), sigmas_m.tolist()
+    variances_m2 = figure_sigmas_m**2 + np.square(result.learned.get("center_of_mass_sigma", 0.0))
+    if not result.learned.get("scale_sigma"):
+        cameras_m2 = np.abs(_position_covariances_G(result).diagonal(axis1=1, axis2=2))
+        variances_m2 += np.median(cameras_m2, axis=0)
+    return (mass_G - figure_G).tolist(), np.sqrt(variances_m2).tolist()
 
 
 def _notes(learned: dict[str, Any], why_no_mass: str) -> list[str]:

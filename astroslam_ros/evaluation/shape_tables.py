@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -41,22 +42,45 @@ def measures_table(title: str, shape: ShapeSummary) -> Table:
     return Table(title, ["", "Value"], rows, [sigma, *shape.notes], text_columns=2)
 
 
+def gravity_tables(shape: ShapeSummary, learned: Mapping[str, Any]) -> list[Table]:
+    """One, if the run has estimated the field: its degree 2 beside that of the model."""
+    estimated = {}
+    for n, m, C, S, C_sigma, S_sigma in learned.get("gravity", {}).get("coefficients", ()):
+        estimated |= {f"C{n}{m}": (C, C_sigma), f"S{n}{m}": (S, S_sigma)}
+    uniform = shape.uniform_gravity.model_dump()
+    rows = [
+        [term, plus_minus(*estimated[term]), plus_minus(uniform[term], uniform[f"{term}_sigma"])]
+        for term in uniform
+        if term in estimated
+    ]
+    radius = (LENGTH if shape.length_unit == "metre" else LENGTH_IN_RADII).text(uniform["radius"])
+    note = (
+        f"Fully normalised, at a radius of {radius}. A clear difference suggests an uneven density."
+    )
+    header = ["", "From the orbit", "Of the model, at an even density"]
+    return [Table("Gravity of degree 2", header, rows, [note])] if rows else []
+
+
 def shape_error_tables(run: Run) -> list[Table]:
     """One, if the run has a shape and its truth has too."""
     errors = run.scores.shape
     if errors is None:
         return []
     rows = [
-        [label, f"{number(px)} px", LENGTH.text(px * errors.pixel_m)]
-        for label, px in (("Median", errors.median_px), ("90 %", errors.p90_px))
+        [label, f"{number(px)} px, or {LENGTH.text(px * errors.pixel_m)}"]
+        for label, px in (("Median distance", errors.median_px), ("90 % within", errors.p90_px))
+    ]
+    rows += [
+        ["Volume error, as made", f"{100 * errors.volume_error:+.2f} %"],
+        ["Volume error, at the fitted scale", f"{100 * errors.fitted_volume_error:+.2f} %"],
+        ["Fitted scale", f"{errors.fit.scale:.4f}"],
     ]
     notes = [
-        f"From the {SHARE.text(errors.seen.mean())} of the true vertices that were seen lit to the "
-        "model, after a best-fit similarity, in pixels at the median range.",
-        f"Volume error: {errors.volume_error:+.2%} as made, and {errors.fitted_volume_error:+.2%} "
-        f"with the fitted scale of {errors.fit.scale:.4f}.".replace("%", " %"),
+        f"From the true vertices that were seen lit, {SHARE.text(errors.seen.mean())} of all, to "
+        "the model.",
+        "After a best-fit similarity, and in pixels at the median range.",
     ]
-    return [Table(f"Shape error of {run.name}", ["", "Pixels", "Length"], rows, notes)]
+    return [Table(f"Shape error of {run.name}", ["", "Value"], rows, notes, text_columns=2)]
 
 
 def _text(values: Any, sigmas: Any, unit: Unit, power: int = 1) -> str:

@@ -10,6 +10,7 @@ from astroslam_ros.benchmark.long_run import Leg, long_report
 from astroslam_ros.benchmark.process import Cost, measure_python
 from astroslam_ros.benchmark.report import Figure, Report, to_json
 from astroslam_ros.benchmark.seeds import Trial, seeds_report
+from astroslam_ros.benchmark.shape import shape_report
 from astroslam_ros.benchmark.speed import speed_report
 from astroslam_ros.core.errors import AstroSlamError
 
@@ -42,6 +43,14 @@ def test_speed_is_a_ratio_of_medians():
     figures, missed = outcome(speed_report("", [12, 90, 11], [4, 5, 1]))
     assert figures == {"run_s": 12, "baseline_s": 4, "ratio": 3}
     assert missed == {"ratio"}
+
+
+def test_the_shapes_cost_is_a_ratio_to_the_runs_and_has_targets_for_a_short_run():
+    costs = Cost(150.0, 900_000_000), Cost(30.0, 300_000_000)
+    short, long = (shape_report("lab", frames, *costs).as_dict() for frames in (130, 500))
+    assert (short["figures"]["time_ratio"], short["figures"]["memory_ratio"]) == (5, 3)
+    assert [target["met"] for target in short["targets"].values()] == [False, True]
+    assert not long["targets"]
 
 
 def test_a_long_run_compares_its_last_tenth_with_its_second():

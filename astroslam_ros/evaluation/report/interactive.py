@@ -27,7 +27,9 @@ _RELIEF = {
     "facenormalsepsilon": 0,
     "vertexnormalsepsilon": 0,
 }
-_LAMP = {"x": -1e5, "y": 1e5, "z": 0}
+_LAMP = {"x": -100, "y": 100, "z": 0}
+_CLOSER = 0.8
+"""A shape alone leaves the corners of its box empty."""
 _AXIS = {
     "gridcolor": _GRID,
     "zerolinecolor": "#b9c0ca",
@@ -161,7 +163,8 @@ def _scene(scene: Scene) -> go.Figure:
     }
     sides = 1.6 * rotations.unit(box_G[1] - box_G[0])
     view = {"aspectratio": dict(zip("xyz", sides, strict=True)), "dragmode": "turntable"}
-    camera = {"eye": {"x": 1.35, "y": -1.35, "z": 0.8}, "center": {"z": -0.12}}
+    eye = np.array([1.35, -1.35, 0.8]) * (1.0 if scene.painted is None else _CLOSER)
+    camera = {"eye": dict(zip("xyz", eye.tolist(), strict=True)), "center": {"z": -0.12}}
     margin = {"l": 0, "r": 0, "t": 25, "b": 0}
     return figure.update_layout(
         _LAYOUT, scene={**axes, **view, "camera": camera}, height=520, margin=margin

@@ -16,7 +16,7 @@ from astroslam_ros.evaluation.report import frames
 from astroslam_ros.evaluation.report.rendering import render
 from astroslam_ros.evaluation.report.scene import Painted, Scene
 from astroslam_ros.evaluation.runs import Run
-from astroslam_ros.evaluation.shape_tables import measures_table, shape_error_tables
+from astroslam_ros.evaluation.shape_tables import gravity_tables, measures_table, shape_error_tables
 from astroslam_ros.evaluation.tables import Table
 from astroslam_ros.evaluation.units import TIME
 from astroslam_ros.evaluation.visibility import Visibility
@@ -24,15 +24,17 @@ from astroslam_ros.io.viewpoints import Viewpoint, viewpoints
 
 _MODEL_CELLS, _MAP_CELLS = 90, 55
 """Vertices along the body: for its relief, and for what is only painted on it."""
-_MOST_PAIRS = 4
+_MOST_PAIRS = 3
 _MARGIN = 1.1
 
 
 def tables(run: Run) -> list[Table]:
-    """Its measures and its errors, if the run has a shape."""
+    """Its measures, its gravity and its errors, if the run has a shape."""
     if run.shape is None:
         return []
-    return [measures_table(f"Shape of {run.name}", run.shape.summary), *shape_error_tables(run)]
+    measures = measures_table(f"Shape of {run.name}", run.shape.summary)
+    gravity = gravity_tables(run.shape.summary, run.result.learned)
+    return [measures, *gravity, *shape_error_tables(run)]
 
 
 def figures(run: Run, images: Mapping[float, Image], suffix: str) -> list[Scene | frames.Gallery]:
@@ -44,7 +46,7 @@ def figures(run: Run, images: Mapping[float, Image], suffix: str) -> list[Scene 
     views = [view for view in viewpoints(run.result, mission) if view.time_s in images]
     visibility = Visibility(run.shape.model.vertices_G, run.shape.model.faces)
     unit, pictures = TIME.unit(float(np.ptp(run.result.final.times_s))), []
-    for view in views[:: max(len(views) // _MOST_PAIRS, 1)][:_MOST_PAIRS]:
+    for view in views[:: -(-len(views) // _MOST_PAIRS) or 1]:
         pair = _pair(run.shape.model, visibility, view, camera, images[view.time_s])
         pictures += [
             frames.Picture(
