@@ -87,9 +87,12 @@ def _trajectory(errors: TrajectoryErrors) -> dict[str, Any]:
 
 
 def _shape(errors: ShapeErrors) -> dict[str, Any]:
+    well_seen_median_px, well_seen_p90_px = errors.well_seen_px or (None, None)
     return {
         "median_px": errors.median_px,
         "p90_px": errors.p90_px,
+        "well_seen_median_px": well_seen_median_px,
+        "well_seen_p90_px": well_seen_p90_px,
         "pixel_m": errors.pixel_m,
         "distance_m": _statistics(errors.distances_m),
         "seen_share": float(errors.seen.mean()),

@@ -19,6 +19,8 @@ from astroslam_ros.evaluation.trajectory import match_times, take
 from astroslam_ros.evaluation.visibility import Visibility
 from astroslam_ros.io.viewpoints import viewpoints
 
+WELL_SEEN_DEG = 60.0
+"""From the normal. More obliquely, a pixel covers over twice as much ground, or it is dim."""
 _FIT_POINTS = 1500
 _FIT_ITERATIONS = 40
 _OUTLIER_MEDIANS = 3.0
@@ -51,6 +53,8 @@ class ShapeErrors:
     """(N,) bool: which of the true vertices were seen lit."""
     distances_m: Array
     """From each of those to the model."""
+    is_well_seen: Array
+    """For each distance: whether the camera and the Sun once stood within ``WELL_SEEN_DEG``."""
     pixel_m: float
     """The size of a pixel at the median range."""
     fit: Similarity
@@ -66,6 +70,14 @@ class ShapeErrors:
     def p90_px(self) -> float:
         """Nine in ten of the distances are smaller."""
         return float(np.percentile(self.distances_m, 90)) / self.pixel_m
+
+    @property
+    def well_seen_px(self) -> tuple[float, float] | None:
+        """The same two of the ground that was well seen, if any was."""
+        if not self.is_well_seen.any():
+            return None
+        median_m, p90_m = np.percentile(self.distances_m[self.is_well_seen], [50, 90]).tolist()
+        return median_m / self.pixel_m, p90_m / self.pixel_m
 
     @property
     def fitted_volume_error(self) -> float:
@@ -89,7 +101,8 @@ def shape_errors(
     rows, true_rows = match_times(result.final.times_s, truth.times_s, tolerance_s)
     estimate, truth = take(result.final, rows), take(truth, true_rows)
     true_views = viewpoints(result, mission, truth)
-    seen = Visibility(true_shape.vertices_G, true_shape.faces).seen_lit(true_views, camera)
+    cosines = Visibility(true_shape.vertices_G, true_shape.faces).best_cosines(true_views, camera)
+    seen = cosines > 0
     if not seen.any():
         return None
     points_G = true_shape.vertices_G[seen]
@@ -113,6 +126,7 @@ def shape_errors(
     return ShapeErrors(
         seen,
         fit.scale * model.distances_m(fit.move_back(points_G)),
+        cosines[seen] > np.cos(np.radians(WELL_SEEN_DEG)),
         float(range_m) / camera.focal_px,
         fit,
         abs(mesh.volume / true_mesh.volume) - 1,

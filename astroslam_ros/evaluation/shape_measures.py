@@ -59,7 +59,8 @@ def measure_shape(
     keys |= {f"{key}_sigma": sigma.tolist() for key, sigma in sigmas.items()}
     volume_m3, volume_share = keys["volume"], float(of_ground["volume"] / values["volume"])
     why_no_mass = _why_no_mass(result.learned, mission, volume_m3)
-    density = offset = (None, None)
+    density: tuple[Any, Any] = (None, None)
+    offset: tuple[Any, Any] = (None, None)
     if not why_no_mass:
         density = _density(result.learned, volume_m3, volume_share, scale_sigma)
         offset = _offset(result, mission, values["center_of_figure"], sigmas["center_of_figure"])

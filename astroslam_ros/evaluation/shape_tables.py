@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from astroslam_ros.evaluation.runs import Run
+from astroslam_ros.evaluation.shape import WELL_SEEN_DEG
 from astroslam_ros.evaluation.tables import Table
 from astroslam_ros.evaluation.units import LENGTH, LENGTH_IN_RADII, SHARE, Unit, number, plus_minus
 from astroslam_ros.io.formats.shape_summary import ShapeSummary
@@ -44,7 +45,7 @@ def measures_table(title: str, shape: ShapeSummary) -> Table:
 
 def gravity_tables(shape: ShapeSummary, learned: Mapping[str, Any]) -> list[Table]:
     """One, if the run has estimated the field: its degree 2 beside that of the model."""
-    estimated = {}
+    estimated: dict[str, tuple[float, float]] = {}
     for n, m, C, S, C_sigma, S_sigma in learned.get("gravity", {}).get("coefficients", ()):
         estimated |= {f"C{n}{m}": (C, C_sigma), f"S{n}{m}": (S, S_sigma)}
     uniform = shape.uniform_gravity.model_dump()
@@ -80,6 +81,12 @@ def shape_error_tables(run: Run) -> list[Table]:
         "the model.",
         "After a best-fit similarity, and in pixels at the median range.",
     ]
+    if errors.well_seen_px:
+        median, p90 = map(number, errors.well_seen_px)
+        notes.append(
+            f"Where the camera and the Sun stood within {WELL_SEEN_DEG:.0f} degrees of the normal, "
+            f"the median is {median} px, and 90 % are within {p90} px."
+        )
     return [Table(f"Shape error of {run.name}", ["", "Value"], rows, notes, text_columns=2)]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import trimesh
 
-from astroslam_ros.core import raster
+from astroslam_ros.core import raster, rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.pose import CameraPose
@@ -20,7 +20,7 @@ _MOST_VIEWPOINTS = 50
 
 
 class Visibility:
-    """Answers for the N vertices of a closed mesh, each with (N,) bool."""
+    """Answers for the N vertices of a closed mesh. ``seen`` and ``lit`` give (N,) bool."""
 
     def __init__(self, vertices_G: Array, faces: Array) -> None:
         mesh = trimesh.Trimesh(vertices_G, faces, process=False)
@@ -54,10 +54,17 @@ class Visibility:
             return np.ones(len(self._vertices_G), bool)
         return self.seen(*raster.sun_view(self._vertices_G, sun_G, SHADOW_MAP_PX))
 
-    def seen_lit(self, viewpoints: Sequence[Viewpoint], camera: Camera) -> Array:
-        """Both at once, in at least one image."""
-        found = np.zeros(len(self._vertices_G), bool)
+    def best_cosines(self, viewpoints: Sequence[Viewpoint], camera: Camera) -> Array:
+        """(N,): how squarely each was seen lit in its best image. 0 if it never was.
+
+        It is the cosine of the larger of two angles from the normal: to the camera and to the Sun.
+        """
+        best = np.zeros(len(self._vertices_G))
         rows = np.linspace(0, len(viewpoints) - 1, min(len(viewpoints), _MOST_VIEWPOINTS))
         for each in (viewpoints[round(row)] for row in rows):
-            found |= self.seen(each.pose, camera) & self.lit(each.sun_G)
-        return found
+            toward_camera_G = rotations.unit(each.pose.to_body(np.zeros(3)) - self._vertices_G)
+            cosines = np.einsum("ij,ij->i", toward_camera_G, self.normals_G)
+            if each.sun_G is not None:
+                cosines = np.minimum(cosines, self.normals_G @ each.sun_G)
+            best = np.maximum(best, cosines * (self.seen(each.pose, camera) & self.lit(each.sun_G)))
+        return best

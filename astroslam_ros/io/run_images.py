@@ -1,8 +1,9 @@
-"""The images that a stored result was made from, and their mask."""
+"""The input that a stored result was made from: its images, and their mask."""
 
 from __future__ import annotations
 
 import os
+import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -11,11 +12,17 @@ import numpy as np
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.mission import Mission
+from astroslam_ros.io.bags.topics import TopicChoice
+from astroslam_ros.io.calibration import save_camera
 from astroslam_ros.io.euroc.folder import EurocFolder, vehicle_folder
 from astroslam_ros.io.files.file_names import find_file
 from astroslam_ros.io.formats.summary import Summary
 from astroslam_ros.io.imagery.mask_files import load_mask
-from astroslam_ros.io.inputs import SAME_TIME_S, images_of, is_bag
+from astroslam_ros.io.inputs import SAME_TIME_S, images_of, is_bag, open_input
+from astroslam_ros.io.mission import save_mission
+from astroslam_ros.io.recording import Recording
+from astroslam_ros.io.stand_ins import StandIns
 
 _NAME_IT = "name the run's input with --input"
 
@@ -43,6 +50,16 @@ def hidden_pixels(
     for each in masks:
         each.check_size(camera)
     return np.logical_or.reduce([each.hidden for each in masks]) if masks else None
+
+
+def reopen_input(source: Path, summary: Summary, mission: Mission, camera: Camera) -> Recording:
+    """A run's whole input. The files that gave its mission and camera need not be at hand."""
+    with tempfile.TemporaryDirectory() as scratch:
+        mission_file, camera_file = Path(scratch, "mission.yaml"), Path(scratch, "camera.yaml")
+        save_mission(mission_file, mission)
+        save_camera(camera_file, camera)
+        topics, stand_ins = TopicChoice(image=summary.image_topic), StandIns(None, summary.interval)
+        return open_input(source, mission_file, camera_file, topics, False, stand_ins)
 
 
 class RunImages:

@@ -48,12 +48,20 @@ def calibrated_setup(summary: Summary, folder: Path) -> tuple[Mission, Camera]:
 
 
 def viewpoints(
-    result: Result, mission: Mission, poses: Trajectory | None = None
+    result: Result,
+    mission: Mission,
+    poses: Trajectory | None = None,
+    measured_R_IS: RotationSpline | None = None,
 ) -> list[Viewpoint]:
-    """One for each smoothed pose of a result, or for each of other ``poses``, such as the truth."""
+    """One for each smoothed pose of a result, or for each of other ``poses``, such as the truth.
+
+    The attitude that the run measured matters only if the camera's clock is off.
+    """
     poses, mount = poses or result.final, mission.spacecraft.camera_mount
     R_CS = mount.image_axes_S.T
-    R_SG, r_GS_S = _at_exposures(poses, mission.spacecraft.camera.clock_offset)
+    late_s = mission.spacecraft.camera.clock_offset
+    turned = _turned_back(poses, late_s, measured_R_IS) if late_s and measured_R_IS else None
+    R_SG, r_GS_S = turned or _interpolated(poses, late_s)
     suns_G = _suns_G(result.final, mission, poses.times_s)
     return [
         Viewpoint(float(time_s), CameraPose(R_CS @ R, R_CS @ (r - mount.r_CS_S)), sun_G)
@@ -61,7 +69,25 @@ def viewpoints(
     ]
 
 
-def _at_exposures(poses: Trajectory, clock_offset_s: float) -> tuple[Array, Array]:
+def _turned_back(
+    poses: Trajectory, late_s: float, measured_R_IS: RotationSpline
+) -> tuple[Array, Array] | None:
+    """As ``_interpolated``, but as the estimator does it. None for poses with no rates.
+
+    The estimator reaches an exposure from the image's stamp by the turn between the measured
+    attitudes, noise included. Its attitude at the stamp is thus the one that makes this exact:
+
+        R_GS(t - late) = Exp(late w_G) R_GS(t) measured(t)^T measured(t - late)
+    """
+    if poses.v_G is None or poses.w_G is None:
+        return None
+    spun = Rotation.from_rotvec(late_s * poses.w_G)
+    turn = measured_R_IS(poses.times_s).inv() * measured_R_IS(poses.times_s - late_s)
+    R_SG = (spun * Rotation.from_quat(poses.q_GS) * turn).inv()
+    return R_SG.as_matrix(), -(R_SG * spun).apply(poses.r_SG_G - late_s * poses.v_G)
+
+
+def _interpolated(poses: Trajectory, clock_offset_s: float) -> tuple[Array, Array]:
     """R_SG (N, 3, 3) and the body's position in S (N, 3), a clock offset before each stamp.
 
     The position is interpolated in S, where a body that the camera follows hardly moves.

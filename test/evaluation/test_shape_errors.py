@@ -48,6 +48,8 @@ def test_a_dent_counts_in_pixels_and_only_where_it_was_seen():
     assert front.pixel_m == pytest.approx(shapes.PIXEL_M)
     assert front.distances_m.max() / front.pixel_m == pytest.approx(2.0, rel=0.15)
     assert front.median_px < 0.1
+    assert front.well_seen_px[1] > front.p90_px
+    assert 0.2 < front.is_well_seen.mean() < 0.6
     assert back.distances_m.max() < 1e-6
     assert back.volume_error < 0
 

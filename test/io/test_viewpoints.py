@@ -1,13 +1,18 @@
 """The camera and the Sun of a stored result, as its run calibrated them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapes
+from scipy.spatial.transform import Rotation
 
+from astroslam_ros.cli.stored_run import open_run
 from astroslam_ros.core import rotations
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.formats.summary import Summary, read_summary
 from astroslam_ros.io.results import read_result
+from astroslam_ros.io.tabular.tables import write_table
 from astroslam_ros.io.viewpoints import calibrated_setup, viewpoints
 
 
@@ -27,6 +32,21 @@ def test_the_learned_lens_mount_mirror_and_clock_are_all_used(tmp_path):
         expected_C = turn.T @ (point_S - shift_S) * [-1, 1, 1]
         np.testing.assert_allclose(view.pose.to_camera(point_G), expected_C, atol=1e-3)
         np.testing.assert_allclose(view.sun_G, rotations.unit(r_SG_G), atol=1e-6)
+
+
+def test_a_late_image_is_reached_by_the_star_trackers_own_turn(tmp_path):
+    """Its noise is in the smoothed attitudes too, in just the way that the turn takes out again."""
+    late_s = float(np.diff(shapes.TIMES_S).mean())
+    true, exposed = shapes.hover(), shapes.hover(shapes.TIMES_S - late_s)
+    noise = Rotation.from_rotvec(np.random.default_rng(0).normal(0, 1e-4, (13, 3)))
+    R_GS = Rotation.from_quat(true.q_GS)
+    stamps_s, measured = np.append(exposed.times_s[0], true.times_s), R_GS[0] * noise
+    final = replace(true, q_GS=(R_GS * noise[:-1].inv() * noise[1:]).as_quat())
+    out = shapes.save_run(tmp_path, final=final, learned={"clock_offset": late_s})
+    names = ("qx", "qy", "qz", "qw")
+    write_table(tmp_path / "sequence/attitude.csv", names, stamps_s, measured.as_quat())
+    for shot, q_GS in zip(open_run(out).shots, exposed.q_GS, strict=True):
+        assert rotations.angle_between(shot.pose.R_CG.T, rotations.from_quaternion(q_GS)) < 1e-6
 
 
 def test_the_sun_turns_from_the_time_of_the_missions_first_state():

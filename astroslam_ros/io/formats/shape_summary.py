@@ -83,6 +83,6 @@ def read_shape_summary(path: Path) -> ShapeSummary:
     """Refuses a format that this version does not know."""
     content = read_json(path)
     if isinstance(content, dict) and content.get("format", FORMAT) != FORMAT:
-        cause = f"this version reads format {FORMAT}, not {content['format']}"
+        cause = f"this version reads format {FORMAT}, not {content['format']!r}"
         raise InputError(cause, path, "format")
     return validate(Document(content), ShapeSummary, path)
