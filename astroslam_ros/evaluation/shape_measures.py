@@ -26,6 +26,7 @@ DENSEST_KG_M3 = 23_000.0
 """No element is denser. A model in a lab is flown with a GM that would need a million times it."""
 CLEAR_GM_SIGMAS = 2.0
 """A GM of fewer sigmas is little more than the guess that the run began with."""
+LEAST_SEEN_SHARE = 0.5
 _GRAVITY_TERMS = ("C20", "C22", "S22")
 
 
@@ -66,6 +67,7 @@ def measure_shape(
         offset = _offset(result, mission, values["center_of_figure"], sigmas["center_of_figure"])
     keys["density"], keys["density_sigma"] = density
     keys["center_of_mass_offset"], keys["center_of_mass_offset_sigma"] = offset
+    seen_share = solid.seen_share(model)
     gravity = {key: keys[key] for term in _GRAVITY_TERMS for key in (term, f"{term}_sigma")}
     return ShapeSummary.model_validate(
         {
@@ -75,11 +77,11 @@ def measure_shape(
             "verdict": result.verdict,
             "vertices": len(vertices_G),
             "faces": len(model.faces),
-            "seen_share": solid.seen_share(model),
+            "seen_share": seen_share,
             "scale_sigma": scale_sigma,
             "principal_axes": axes_G.tolist(),
             "uniform_gravity": {"radius": radius_m, **gravity},
-            "notes": _notes(result.learned, why_no_mass),
+            "notes": _notes(result.learned, why_no_mass, seen_share),
         }
     )
 
@@ -147,9 +149,12 @@ def _offset(
     return (mass_G - figure_G).tolist(), np.sqrt(variances_m2).tolist()
 
 
-def _notes(learned: dict[str, Any], why_no_mass: str) -> list[str]:
+def _notes(learned: dict[str, Any], why_no_mass: str, seen_share: float) -> list[str]:
+    notes = []
+    if seen_share < LEAST_SEEN_SHARE:
+        notes.append("Most of the surface was not seen, so these figures rest largely on a guess.")
     if why_no_mass:
-        return [f"There is no density and no centre of mass: {why_no_mass}."]
-    if not learned.get("gm_sigma"):
-        return ["The density takes the mission's GM as exact, since that has no gm_sigma."]
-    return []
+        notes.append(f"There is no density and no centre of mass: {why_no_mass}.")
+    elif not learned.get("gm_sigma"):
+        notes.append("The density takes the mission's GM as exact, since that has no gm_sigma.")
+    return notes

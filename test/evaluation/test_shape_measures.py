@@ -90,6 +90,7 @@ def test_unseen_ground_errs_together_so_a_finer_mesh_is_no_surer():
         found.append(measured(model, scale_sigma=1e-9))
     coarse, fine = found
     assert fine.seen_share == pytest.approx(0.5, abs=0.02)
+    assert "not seen" in coarse.notes[0]
     assert fine.volume_sigma == pytest.approx(coarse.volume_sigma, rel=0.1)
     assert 0.7 < fine.volume_sigma / (10.0 * fine.area / 2) < 1
 
