@@ -36,11 +36,11 @@ class DskOptions:
     kernels: list[Path]
 
 
-def make_shape(folder: Path, source: Path | None, mask: Path | None, dsk: DskOptions) -> None:
+def make_shape(folder: Path, source: Path | None, mask: Path | None, options: DskOptions) -> None:
     """Reconstruct, measure, write and tell. All that can be refused is, before the long part."""
     run = open_run(folder, source, mask)
     shape_files.check_shape_output(folder)
-    export, of_dsk = _exporter(run, dsk)
+    export, of_dsk = _exporter(run, options)
     if run.result.verdict != OK:
         lines = "\n".join(Verdict(run.result.verdict, run.result.reasons).lines())
         _warn(f"the shape and its sigmas are only as good as the run's poses.\n{lines}")
@@ -85,15 +85,16 @@ def _exporter(run: StoredRun, options: DskOptions) -> tuple[Exporter, str]:
     if not is_asked_for and importlib.util.find_spec("spiceypy") is None:
         return lambda _: {}, f"There is no {shape_files.DSK}: it needs `pip install spiceypy`."
     require_extra("archives", "spiceypy")
-    from astroslam_ros.io.archives.dsk import choose_target, kernel_files
+    from astroslam_ros.io.archives import dsk
 
     body = run.mission.body
     # A start-up may have made the attitude up.
     has_given_frame = body.attitude is not None and not run.result.assumptions
-    target = choose_target(
+    target = dsk.choose_target(
         body.name, has_given_frame, options.body_id, options.frame, options.kernels
     )
-    return partial(kernel_files, target=target), target.remark
+    caveats = [dsk.TOO_SMALL] if body.radius < dsk.LEAST_RADIUS_M else []
+    return partial(dsk.kernel_files, target=target), " ".join([target.remark, *caveats])
 
 
 def _warn(text: str) -> None:

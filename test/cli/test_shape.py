@@ -115,6 +115,11 @@ def test_spice_casts_rays_onto_the_dsk(tmp_path, spice, capsys, body, code, fram
     np.testing.assert_allclose(hits_km, targets_km, atol=1e-9)
 
 
+def test_a_labs_model_is_said_to_be_too_small_for_spices_rays(tmp_path, spice, capsys):
+    assert astroslam("shape", shapes.save_run(tmp_path, shapes.mission(body={"radius": 0.05}))) == 0
+    assert "often miss" in capsys.readouterr().out
+
+
 def test_a_frame_is_checked_before_the_work_and_may_come_from_a_kernel(out, spice, given, capsys):
     for frame, cause in (("COMET", "--kernels"), ("IAU_EROS", "centred on body 2000433")):
         assert astroslam("shape", out, "--frame", frame) == 2

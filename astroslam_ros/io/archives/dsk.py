@@ -25,6 +25,10 @@ OWN_FRAME, OWN_FRAME_ID = "ASTROSLAM_G", 1_999_999
 UNNAMED_BODY_ID = 1_999_999
 """Above the codes of the comets, and below those of the asteroids."""
 
+LEAST_RADIUS_M = 10.0
+"""SPICE casts rays well onto plates of 10 cm, and misses half of those of 1 mm."""
+TOO_SMALL = "SPICE reads so small a body, but rays that it casts onto it often miss."
+
 # The names of these in SpiceDSK.h are SPICE_DSK_GENCLS, _LATSYS, _NSYPAR and SPICE_DSK02_IXIFIX.
 _GENERAL_SURFACE, _LATITUDINAL, _SYSTEM_PARAMETERS, _FIXED_INDEX_SIZE = 2, 1, 10, 100_007
 _SURFACE_ID = 1
