@@ -115,6 +115,19 @@ def test_spice_casts_rays_onto_the_dsk(tmp_path, spice, capsys, body, code, fram
     np.testing.assert_allclose(hits_km, targets_km, atol=1e-9)
 
 
+@pytest.mark.parametrize("subdivisions", [0, 6])
+def test_the_dsks_index_has_room_for_coarse_and_for_fine_meshes(tmp_path, spice, subdivisions):
+    from astroslam_ros.io.archives import dsk
+
+    ball = trimesh.creation.icosphere(subdivisions, radius=400.0)
+    files = dsk.kernel_files(shapes.model_of(ball), dsk.choose_target("Eros", True))
+    (tmp_path / "ball.bds").write_bytes(files["shape.bds"])
+    spice.furnsh(str(tmp_path / "ball.bds"))
+    target_km = ball.triangles_center[:1] / 1000
+    hits_km, _ = spice.dskxv(False, "EROS", [], 0.0, "IAU_EROS", 3 * target_km, -target_km)
+    np.testing.assert_allclose(hits_km, target_km, atol=1e-9)
+
+
 def test_a_labs_model_is_said_to_be_too_small_for_spices_rays(tmp_path, spice, capsys):
     assert astroslam("shape", shapes.save_run(tmp_path, shapes.mission(body={"radius": 0.05}))) == 0
     assert "often miss" in capsys.readouterr().out

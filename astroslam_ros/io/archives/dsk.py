@@ -138,16 +138,16 @@ def _spatial_index(vertices_km: Array, plates: Array) -> tuple[Array, Array]:
     extents_km = np.ptp(vertices_km[plates - 1], axis=1)
     plate_km, size_km = float(extents_km.mean()), np.ptp(vertices_km, axis=0)
     voxel_km = max(_FINE_VOXEL_PLATES * plate_km, float(size_km.max()) / _MOST_FINE_VOXELS)
-    # SPICE adjusts the voxel's size a little, so the bounds allow for one of half the size.
-    touches = int(np.prod(extents_km // (voxel_km / 2) + 2, axis=1).sum())
-    voxels = int(np.prod(size_km // (voxel_km / 2) + 2 * _COARSE_VOXEL_SIDE))
+    # SPICE pads each plate a little, and the grid by up to one and a half coarse voxels a side.
+    touches = int(np.prod(np.ceil(extents_km / voxel_km + 0.01) + 1, axis=1).sum())
+    voxels = int(np.prod(np.ceil(size_km / voxel_km) + 3 * _COARSE_VOXEL_SIDE))
     listed = touches + min(touches, voxels)
     index: tuple[Array, Array] = spice.dskmi2(
         vertices_km,
         plates,
         finscl=voxel_km / plate_km,
         corscl=_COARSE_VOXEL_SIDE,
-        worksz=touches,
+        worksz=max(touches, voxels),
         voxpsz=voxels,
         voxlsz=listed,
         makvtl=False,
