@@ -73,6 +73,7 @@ setup(
     ],
     extras_require={
         "sim": ["embreex"],
+        "shape": ["scikit-image>=0.22"],
         "archives": ["astropy", "pdr", "spiceypy"],
         "camera": ["PyGObject<3.51"],  # later ones need a library that Debian 12 lacks
         "benchmark": ["pycolmap"],

@@ -27,8 +27,13 @@ class Raster:
     """int32: the row of the nearest face, or ``NO_FACE``."""
 
 
-def rasterize(vertices_G: Array, faces: Array, pose: CameraPose, camera: Camera) -> Raster:
+def rasterize(
+    vertices_G: Array, faces: Array, pose: CameraPose, camera: Camera, fronts_only: bool = False
+) -> Raster:
     """Draw a mesh: vertices (N, 3) in metres, and faces (M, 3), whichever way they are wound.
+
+    ``fronts_only`` skips faces that turn clockwise to the camera, which halves the time for a
+    closed mesh.
 
     The lens's distortion moves the vertices, and edges stay straight between them. A face with a
     vertex behind the camera is left out. Both matter only for faces that fill much of the image.
@@ -36,7 +41,9 @@ def rasterize(vertices_G: Array, faces: Array, pose: CameraPose, camera: Camera)
     pixels, depths_m = project(vertices_G, pose, camera)
     depth_m = np.full((camera.height, camera.width), np.inf, np.float32)
     face = np.full(depth_m.shape, NO_FACE, np.int32)
-    _draw(pixels, depths_m, np.ascontiguousarray(faces, np.int64), depth_m, face)
+    # Rows count downward, so a front face has a negative area in an image that is not mirrored.
+    back_sign = float(np.sign(np.linalg.det(pose.R_CG))) if fronts_only else 0.0
+    _draw(pixels, depths_m, np.ascontiguousarray(faces, np.int64), back_sign, depth_m, face)
     return Raster(depth_m, face)
 
 
@@ -46,8 +53,12 @@ def project(points_G: Array, pose: CameraPose, camera: Camera) -> tuple[Array, A
     A lens's polynomial can fold a point far outside the field back into the image. So beyond the
     image's corners, pixels go on in proportion to the ray's slope, as a pinhole's do.
     """
-    points_C = pose.to_camera(points_G)
-    x, y, z = points_C.T
+    if not (camera.fisheye or any(camera.distortion)):
+        pixels, depths_m = np.empty((len(points_G), 2)), np.empty(len(points_G))
+        matrix = camera.K @ np.column_stack([pose.R_CG, pose.r_GC_C])
+        _pinhole(np.ascontiguousarray(points_G, float), tuple(matrix.flat), pixels, depths_m)
+        return pixels, depths_m
+    x, y, z = pose.to_camera(points_G).T
     right, bottom = camera.width - 0.5, camera.height - 0.5
     corners = np.array([[-0.5, -0.5], [right, -0.5], [-0.5, bottom], [right, bottom]])
     corner_x, corner_y, _ = camera.rays(corners).T
@@ -72,8 +83,22 @@ def sun_view(vertices_G: Array, sun_G: Array, size_px: int) -> tuple[CameraPose,
     return pose, Camera(size_px, size_px, focal_px, focal_px, middle_px, middle_px)
 
 
-@compiled(nogil=True)
-def _draw(pixels: Array, depths_m: Array, faces: Array, depth_m: Array, face: Array) -> None:
+@compiled(nogil=True, error_model="numpy")
+def _pinhole(points_G: Array, matrix: tuple[float, ...], pixels: Array, depths_m: Array) -> None:
+    """``project`` with no distortion, ten times as fast: depth (pixel, 1) = matrix (point, 1)."""
+    xx, xy, xz, x1, yx, yy, yz, y1, zx, zy, zz, z1 = matrix
+    for n in range(len(points_G)):
+        x, y, z = points_G[n, 0], points_G[n, 1], points_G[n, 2]
+        depths_m[n] = zx * x + zy * y + zz * z + z1
+        inverse = 1 / depths_m[n] if depths_m[n] > 0 else np.nan
+        pixels[n, 0] = (xx * x + xy * y + xz * z + x1) * inverse
+        pixels[n, 1] = (yx * x + yy * y + yz * z + y1) * inverse
+
+
+@compiled(nogil=True, error_model="numpy")
+def _draw(
+    pixels: Array, depths_m: Array, faces: Array, back_sign: float, depth_m: Array, face: Array
+) -> None:
     """With a pixel's barycentric weights w in a face, 1 / depth = sum of w_i / depth_i."""
     height, width = face.shape
     for index in range(len(faces)):
@@ -82,18 +107,19 @@ def _draw(pixels: Array, depths_m: Array, faces: Array, depth_m: Array, face: Ar
         bx, by = pixels[b, 0], pixels[b, 1]
         cx, cy = pixels[c, 0], pixels[c, 1]
         area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
-        if not abs(area) > 0:  # edge-on, or NaN behind the camera
+        if not abs(area) > 0 or area * back_sign > 0:  # the area is NaN behind the camera
             continue
         left, right = max(min(ax, bx, cx), 0.0), min(max(ax, bx, cx), width - 1.0)
         top, bottom = max(min(ay, by, cy), 0.0), min(max(ay, by, cy), height - 1.0)
         if left > right or top > bottom:
             continue
+        per_area = 1 / area
         for row in range(math.ceil(top), math.floor(bottom) + 1):
             for column in range(math.ceil(left), math.floor(right) + 1):
-                wa = ((bx - column) * (cy - row) - (by - row) * (cx - column)) / area
-                wb = ((cx - column) * (ay - row) - (cy - row) * (ax - column)) / area
-                wc = ((ax - column) * (by - row) - (ay - row) * (bx - column)) / area
-                if wa < 0 or wb < 0 or wc < 0:
+                wa = ((bx - column) * (cy - row) - (by - row) * (cx - column)) * per_area
+                wb = ((cx - column) * (ay - row) - (cy - row) * (ax - column)) * per_area
+                wc = ((ax - column) * (by - row) - (ay - row) * (bx - column)) * per_area
+                if min(wa, wb, wc) < 0:
                     continue
                 here_m = 1 / (wa / depths_m[a] + wb / depths_m[b] + wc / depths_m[c])
                 if here_m < depth_m[row, column]:
