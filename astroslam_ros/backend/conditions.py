@@ -38,7 +38,15 @@ SIGMA_BY_MEDIAN = 1.4826
 _NOTE = np.dtype(
     [
         (name, float)
-        for name in ("keyframe", "age_rad", "swirl", "swirl_weight", "expected", "white_rad2", "phase_rad")
+        for name in (
+            "keyframe",
+            "age_rad",
+            "swirl",
+            "swirl_weight",
+            "expected",
+            "white_rad2",
+            "phase_rad",
+        )
     ]
 )
 
@@ -106,7 +114,10 @@ class Conditions(Shared):
         known = np.isfinite(notes["white_rad2"])
         white_rad2 = nearness[known] @ notes["white_rad2"][known] / max(nearness[known].sum(), 1.0)
 
-        shadows = self.square_on * min(np.average(notes["phase_rad"], weights=nearness) / (math.pi/2),1.1)**2
+        shadows = (
+            self.square_on
+            * min(np.average(notes["phase_rad"], weights=nearness) / (math.pi / 2), 1.1) ** 2
+        )
         weights = nearness * notes["swirl_weight"]
         if not (expected and weights.any()):
             return Local(0.0, expected, white_rad2, shadows)

@@ -48,7 +48,7 @@ def make_shape(folder: Path, source: Path | None, mask: Path | None, options: Ds
     with staged_progress() as progress:
         model = _reconstruct(run, folder, progress)
         progress("Measuring", 0, 1)
-        summary = measure_shape(model, run.result, run.mission, run.camera)
+        summary = measure_shape(model, run.result, run.mission, run.camera, run.focal_change)
         try:
             kernels = export(model)
         except AstroSlamError as error:

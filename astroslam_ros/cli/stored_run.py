@@ -42,6 +42,8 @@ class StoredRun:
     hidden: Array | None
     """(height, width) bool: the mask, if there is one."""
     images: RunImages
+    focal_change: float
+    """The share by which the run has changed the calibration's focal length."""
 
 
 def open_run(folder: Path, source: Path | None = None, mask: Path | None = None) -> StoredRun:
@@ -61,7 +63,9 @@ def open_run(folder: Path, source: Path | None = None, mask: Path | None = None)
         for each in viewpoints(result, mission, measured_R_IS=measured_R_IS)
     ]
     hidden = hidden_pixels(source, summary, camera, mask)
-    return StoredRun(result, mission, camera, shots, hidden, images)
+    assert summary.camera is not None
+    focal_change = camera.fx / float(summary.camera["fx"]) - 1
+    return StoredRun(result, mission, camera, shots, hidden, images, focal_change)
 
 
 def _measured_attitude(recording: Recording, times_s: Array) -> RotationSpline | None:

@@ -17,6 +17,7 @@ from astroslam_ros.core.gravity_field import field_prior
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.shape_model import ShapeModel
+from astroslam_ros.core.verdict import OK
 from astroslam_ros.evaluation import solid
 from astroslam_ros.io.formats.shape_summary import ShapeSummary
 
@@ -31,11 +32,13 @@ _GRAVITY_TERMS = ("C20", "C22", "S22")
 
 
 def measure_shape(
-    model: ShapeModel, result: Result, mission: Mission, camera: Camera
+    model: ShapeModel, result: Result, mission: Mission, camera: Camera, focal_change: float = 0.0
 ) -> ShapeSummary:
     """Each measure's variance is the sum of its squared changes under independent errors.
 
-    Those are the ground's, of ``solid.ground_errors``, and one of the scale.
+    Those are the ground's, of ``solid.ground_errors``, and one of the scale. ``focal_change`` is
+    the share by which the run has changed the calibration's focal length. If the run is in doubt,
+    either of the two may be right, and the body's size goes with them.
     """
     vertices_G, axes_G = model.vertices_G, solid.principal_axes(model)
     radius_m = field_prior(mission.body).radius_m
@@ -52,7 +55,9 @@ def measure_shape(
     pixel_m = float(np.median(np.linalg.norm(result.final.r_SG_G, axis=1))) / camera.focal_px
     changes = [change(move_G) for move_G in solid.ground_errors(model, POSE_SIGMA_PX * pixel_m)]
     of_ground = {key: np.linalg.norm([each[key] for each in changes], axis=0) for key in values}
-    scale_sigma = _scale_sigma(result, mission)
+    disputed = 0.0 if result.verdict == OK else abs(focal_change)
+    own_sigma = _scale_sigma(result, mission)
+    scale_sigma = math.hypot(own_sigma, disputed)
     of_scale = change(scale_sigma * vertices_G)
     sigmas = {key: np.hypot(of_ground[key], of_scale[key]) for key in values}
 
@@ -63,7 +68,8 @@ def measure_shape(
     density: tuple[Any, Any] = (None, None)
     offset: tuple[Any, Any] = (None, None)
     if not why_no_mass:
-        density = _density(result.learned, volume_m3, volume_share, scale_sigma)
+        other_share = math.hypot(volume_share, 3 * disputed)
+        density = _density(result.learned, volume_m3, other_share, own_sigma)
         offset = _offset(result, mission, values["center_of_figure"], sigmas["center_of_figure"])
     keys["density"], keys["density_sigma"] = density
     keys["center_of_mass_offset"], keys["center_of_mass_offset_sigma"] = offset
@@ -81,7 +87,7 @@ def measure_shape(
             "scale_sigma": scale_sigma,
             "principal_axes": axes_G.tolist(),
             "uniform_gravity": {"radius": radius_m, **gravity},
-            "notes": _notes(result.learned, why_no_mass, seen_share),
+            "notes": _notes(result.learned, why_no_mass, seen_share, disputed),
         }
     )
 
@@ -119,18 +125,18 @@ def _why_no_mass(learned: dict[str, Any], mission: Mission, volume_m3: float) ->
 
 
 def _density(
-    learned: dict[str, Any], volume_m3: float, ground_share: float, scale_sigma: float
+    learned: dict[str, Any], volume_m3: float, other_share: float, scale_sigma: float
 ) -> tuple[float, float]:
     """rho = GM / (G V), and its sigma.
 
-    As shares, let g be the sigma of GM, s the scale's, and v the volume's at a known scale. With c
+    As shares, let g be the sigma of GM, s the scale's, and v the rest of the volume's. With c
     the correlation of the first two, rho's variance is g^2 + 9 s^2 - 6 c g s + v^2. A GM that is
     learned from the orbit grows as the scale cubed, so there the scale's part can cancel.
     """
     density = learned["gm"] / (gravitational_constant * volume_m3)
     g, s = (learned.get("gm_sigma") or 0.0) / learned["gm"], scale_sigma
     c = np.clip(learned.get("scale_gm_correlation") or 0.0, -1, 1)
-    return density, density * math.sqrt(g**2 + 9 * s**2 - 6 * c * g * s + ground_share**2)
+    return density, density * math.sqrt(g**2 + 9 * s**2 - 6 * c * g * s + other_share**2)
 
 
 def _offset(
@@ -149,10 +155,15 @@ def _offset(
     return (mass_G - figure_G).tolist(), np.sqrt(variances_m2).tolist()
 
 
-def _notes(learned: dict[str, Any], why_no_mass: str, seen_share: float) -> list[str]:
+def _notes(
+    learned: dict[str, Any], why_no_mass: str, seen_share: float, disputed: float
+) -> list[str]:
     notes = []
     if seen_share < LEAST_SEEN_SHARE:
         notes.append("Most of the surface was not seen, so these figures rest largely on a guess.")
+    if disputed:
+        change = f"the {100 * disputed:.2g} % by which the run disputes the focal length"
+        notes.append(f"The scale's sigma includes {change}.")
     if why_no_mass:
         notes.append(f"There is no density and no centre of mass: {why_no_mass}.")
     elif not learned.get("gm_sigma"):

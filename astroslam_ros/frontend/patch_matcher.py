@@ -17,7 +17,13 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.pose import CameraPose
 from astroslam_ros.core.settings import FrontendSettings, PatchSettings
-from astroslam_ros.frontend.patches import BORDER_PX, align_patches, blend_patches, cut_patches, gaussian_window
+from astroslam_ros.frontend.patches import (
+    BORDER_PX,
+    align_patches,
+    blend_patches,
+    cut_patches,
+    gaussian_window,
+)
 from astroslam_ros.frontend.picture import COARSE_MEAN, Picture, from_coarse, halve, to_coarse
 from astroslam_ros.frontend.placing import place
 from astroslam_ros.frontend.sweep import sweep

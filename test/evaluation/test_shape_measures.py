@@ -82,6 +82,15 @@ def test_a_result_with_no_scale_sigma_takes_it_from_the_range_and_the_focal_leng
     assert min(found.center_of_mass_offset_sigma) >= 0.04 * shapes.RANGE_M
 
 
+@pytest.mark.parametrize(("verdict", "sigma"), [("ok", 0.03), ("doubtful", 0.05)])
+def test_a_focal_length_in_dispute_widens_the_scale(verdict, sigma):
+    result = shapes.result({"scale_sigma": 0.03}, verdict=verdict)
+    model = shapes.model_of(shapes.ellipsoid(), sigma_m=0.0)
+    found = measure_shape(model, result, shapes.mission(), SHARP_CAMERA, focal_change=-0.04)
+    assert found.scale_sigma == pytest.approx(sigma)
+    assert found.density_sigma / found.density == pytest.approx(3 * sigma)
+
+
 def test_unseen_ground_errs_together_so_a_finer_mesh_is_no_surer():
     found = []
     for mesh in (shapes.ellipsoid(2), shapes.ellipsoid(4)):

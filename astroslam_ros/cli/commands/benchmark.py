@@ -103,6 +103,7 @@ def shape(
     as_json: AsJson = False,
 ) -> None:
     """Compare the time and the memory of `astroslam shape` with those of the run before it."""
+    require_extra("shape", "skimage")
     if sequence is None:
         require_extra("sim", "embreex")
     from astroslam_ros.benchmark.shape import measure_shape_cost

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from astroslam_ros.cli.extras import require_extra
+
 _LARGEST_NAIF_ID = 2**31 - 1
 
 
@@ -43,6 +45,7 @@ def command(
     ] = None,
 ) -> None:
     """Make a mesh of the body from a run's images, and give its volume and density."""
+    require_extra("shape", "skimage")
     try:
         from astroslam_ros.cli.shape_run import DskOptions, make_shape
 

@@ -28,7 +28,7 @@ _RELIEF = {
     "vertexnormalsepsilon": 0,
 }
 _LAMP = {"x": -100, "y": 100, "z": 0}
-_CLOSER = 0.8
+_CLOSER = 0.93
 """A shape alone leaves the corners of its box empty."""
 _AXIS = {
     "gridcolor": _GRID,

@@ -70,12 +70,13 @@ def _scenes(run: Run, model: ShapeModel) -> list[Scene]:
     views, sigmas = np.where(model.views > 0, model.views, np.nan), model.sigma_m / unit.size
     brightness = Painted(*mesh, model.brightness, "Brightness", _span(model.brightness, 99), "gray")
     seen = Painted(*mesh, views, "Images", _span(views))
-    doubt = Painted(*mesh, sigmas, unit.label("Sigma"), _span(sigmas))
+    doubt = Painted(*mesh, sigmas, unit.label("Sigma"), _span(2 * sigmas[model.views > 0]))
     unseen = "Grey ground was not matched, and is inferred."
+    beyond = "The scale suits the ground that was seen. Unseen ground may lie far beyond it."
     scenes = [
         scene("shape", "The model", "It is simplified here.", brightness, _MODEL_CELLS),
         scene("shape_views", "Images that show each part", unseen, seen, _MAP_CELLS),
-        scene("shape_sigma", "Expected error", "Along the normal.", doubt, _MAP_CELLS),
+        scene("shape_sigma", "Expected error", beyond, doubt, _MAP_CELLS),
     ]
     if (errors := run.scores.shape) and run.surface:
         misses_px = np.full(len(errors.seen), np.nan)
