@@ -42,16 +42,18 @@ def measure_shape(
     """
     vertices_G, axes_G = model.vertices_G, solid.principal_axes(model)
     radius_m = field_prior(mission.body).radius_m
+    values = solid.measures(vertices_G, model.faces, axes_G, radius_m)
 
     def change(move_G: Array) -> dict[str, Array]:
-        # Taken both ways, since either way an uneven move would roughen the area.
         more, less = (
             solid.measures(vertices_G + move, model.faces, axes_G, radius_m)
             for move in (move_G, -move_G)
         )
-        return {key: (more[key] - less[key]) / 2 for key in more}
+        # A move may lengthen the body one way, and not shorten it the other.
+        larger = {k: np.maximum(abs(more[k] - v), abs(less[k] - v)) for k, v in values.items()}
+        # Either way an uneven move roughens the area, which is no error of the model.
+        return larger | {"area": (more["area"] - less["area"]) / 2}
 
-    values = solid.measures(vertices_G, model.faces, axes_G, radius_m)
     pixel_m = float(np.median(np.linalg.norm(result.final.r_SG_G, axis=1))) / camera.focal_px
     changes = [change(move_G) for move_G in solid.ground_errors(model, POSE_SIGMA_PX * pixel_m)]
     of_ground = {key: np.linalg.norm([each[key] for each in changes], axis=0) for key in values}

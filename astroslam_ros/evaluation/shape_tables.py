@@ -56,7 +56,8 @@ def gravity_tables(shape: ShapeSummary, learned: Mapping[str, Any]) -> list[Tabl
     ]
     radius = (LENGTH if shape.length_unit == "metre" else LENGTH_IN_RADII).text(uniform["radius"])
     note = (
-        f"Fully normalised, at a radius of {radius}. A clear difference suggests an uneven density."
+        f"Fully normalised, at a radius of {radius}. They differ if the density is uneven, or if "
+        "the model lacks a part that was not seen."
     )
     header = ["", "From the orbit", "Of the model, at an even density"]
     return [Table("Gravity of degree 2", header, rows, [note])] if rows else []

@@ -13,7 +13,9 @@ from astroslam_ros.core.shape_model import ShapeModel
 
 COMMON_SHARE = 0.5
 """Of a vertex's variance, the part that it shares with all others of its kind, seen or unseen.
-It shares the rest with those on the same one of the body's six sides."""
+It shares the rest with those on the same one of the body's twelve sides."""
+UNSEEN_WIDENING = 2.0
+"""Unseen ground is filled in smoothly, so it errs inward, and a whole lobe may be missing."""
 
 
 def measures(
@@ -67,9 +69,10 @@ def ground_errors(model: ShapeModel, pose_sigma_m: float) -> Iterator[Array]:
     give a volume a hundred times too sure. ``pose_sigma_m`` is what the poses' errors add to each.
     """
     mesh = trimesh.Trimesh(model.vertices_G, model.faces, process=False)
-    moves_G = np.hypot(model.sigma_m, pose_sigma_m)[:, None] * mesh.vertex_normals
+    sigmas_m = model.sigma_m * np.where(model.views > 0, 1.0, UNSEEN_WIDENING)
+    moves_G = np.hypot(sigmas_m, pose_sigma_m)[:, None] * mesh.vertex_normals
     outward = (model.vertices_G - mesh.bounds.mean(axis=0)) / mesh.extents
-    sides = np.argmax(np.hstack([outward, -outward]), axis=1)
+    sides = np.argmax(outward @ trimesh.creation.icosahedron().vertices.T, axis=1)
     for kind in (model.views > 0, model.views == 0):
         if kind.any():
             yield math.sqrt(COMMON_SHARE) * moves_G * kind[:, None]

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from astroslam_ros.evaluation.shape_measures import measure_shape
 from astroslam_ros.evaluation.shape_tables import gravity_tables
+from astroslam_ros.evaluation.solid import UNSEEN_WIDENING
 
 VOLUME_M3 = 4 / 3 * math.pi * shapes.SEMI_AXES_M.prod()
 SHARP_CAMERA = replace(shapes.CAMERA, fx=1e9, fy=1e9)
@@ -62,7 +63,7 @@ def test_the_scales_sigma_counts_once_in_a_length_and_three_times_in_the_volume(
     found = measured(scale_sigma=0.01)
     assert found.extents_sigma == pytest.approx(0.01 * np.array(found.extents))
     assert found.area_sigma == pytest.approx(0.02 * found.area)
-    assert found.volume_sigma == pytest.approx(0.03 * found.volume, rel=1e-3)
+    assert found.volume_sigma == pytest.approx((1.01**3 - 1) * found.volume)
     assert found.density_sigma == pytest.approx(0.03 * found.density, rel=1e-3)
 
 
@@ -101,7 +102,7 @@ def test_unseen_ground_errs_together_so_a_finer_mesh_is_no_surer():
     assert fine.seen_share == pytest.approx(0.5, abs=0.02)
     assert "not seen" in coarse.notes[0]
     assert fine.volume_sigma == pytest.approx(coarse.volume_sigma, rel=0.1)
-    assert 0.7 < fine.volume_sigma / (10.0 * fine.area / 2) < 1
+    assert 0.7 < fine.volume_sigma / (UNSEEN_WIDENING * 10.0 * fine.area / 2) < 1
 
 
 @pytest.mark.parametrize(
