@@ -155,8 +155,9 @@ def _add_depths(
                 x, y = (x0 + xk * k) / z + 0.5, (y0 + yk * k) / z + 0.5
                 if z > 0 and 0 <= x < columns and 0 <= y < rows:
                     row, column = int(y), int(x)
-                    height = (depth[row, column] - z) * cosine[row, column]
-                    if height > -BAND_VOXELS:
+                    # Farther behind the ground, a grazing ray may have left the body again.
+                    if z - depth[row, column] < BAND_VOXELS:
+                        height = (depth[row, column] - z) * cosine[row, column]
                         share = sharpness * cosine[row, column]
                         total[i, j, k] += share * min(height, BAND_VOXELS)
                         weight[i, j, k] += share

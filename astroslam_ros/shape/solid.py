@@ -1,13 +1,13 @@
 """The smoothest solid that fits the evidence, and its surface.
 
 The solid is where a field f, the height above the ground, is negative. So it may have any form,
-with necks and overhangs, and its surface is always closed. With the height e above the convex hull
-of the ground that was seen, and the evidence's heights d, weights w and floors b, the field
-minimises, over the voxels,
+with necks and overhangs, and its surface is always closed. A first guess e is the height above the
+convex hull of the ground that was seen, with what is known to be empty cut out of it. With the
+evidence's heights d, weights w and floors b, the field minimises, over the voxels,
 
     w (f - d)^2 + max(b - f, 0)^2 + STIFFNESS ((Lap (f - e))^2 + |grad (f - e)|^2 / L^2).
 
-Across a gap the ground thus goes on as it was heading, and after a length L follows the hull.
+Across a gap the ground thus goes on as it was heading, and after a length L follows the guess.
 """
 
 from __future__ import annotations
@@ -27,6 +27,8 @@ from astroslam_ros.shape.mesh import Mesh
 STIFFNESS = 0.1
 MEMORY_RADII = 1.0
 """L, in the body's radii."""
+ROUNDING_RADII = 0.15
+"""The blur of e, which takes the edges off the hull."""
 MIN_GROUND_WEIGHT = 0.2
 HULL_SUBDIVISIONS, HULL_PERCENTILE, HULL_POINTS = 2, 99.9, 20_000
 """The hull has faces in fixed directions, and leaves a few stray points beyond each."""
@@ -54,7 +56,8 @@ def grid_around(points_G: Array, margin_m: float, voxel_m: float) -> Grid:
 
 def solid_surface(grid: Grid, evidence: Evidence, radius_m: float) -> Mesh:
     """The surface of the solid, without cavities and loose crumbs."""
-    prior = _above_hull(evidence)
+    prior = np.maximum(_above_hull(evidence), _into_empty_space(evidence))
+    prior = ndimage.gaussian_filter(prior, ROUNDING_RADII * radius_m / grid.voxel_m, mode="nearest")
     tension = (grid.voxel_m / (MEMORY_RADII * radius_m)) ** 2
     relative = Evidence(evidence.height - prior, evidence.weight, evidence.floor - prior)
     field = np.pad(prior + _solve(relative, STIFFNESS, tension, HALVINGS), 1, constant_values=1)
@@ -79,10 +82,20 @@ def _above_hull(evidence: Evidence) -> Array:
     directions = trimesh.creation.icosphere(HULL_SUBDIVISIONS).vertices
     sample = ground[:: len(ground) // HULL_POINTS + 1]
     reaches = np.percentile(sample @ directions.T, HULL_PERCENTILE, axis=0)
-    # On blocks of four voxels a side. Doubling twice then rounds the hull's edges.
+    # On blocks of four voxels a side.
     blocks = np.moveaxis(np.indices(np.array(evidence.height.shape) // 4), 0, -1)
     heights = np.max((4 * blocks + 1.5) @ directions.T - reaches, axis=-1)
     return _doubled(_doubled(heights.astype(np.float32)))
+
+
+def _into_empty_space(evidence: Evidence) -> Array:
+    """How many voxels each is inside the space that is known to be empty. Negative outside it."""
+    known = (evidence.floor > 0) | ((evidence.height > 0) & (evidence.weight > MIN_GROUND_WEIGHT))
+    empty = _block_means(known.astype(np.float32)) > 0.5
+    if not empty.any():
+        return np.full(known.shape, -np.inf, np.float32)
+    inside, outside = (ndimage.distance_transform_edt(each) for each in (empty, ~empty))
+    return _doubled(np.where(empty, 2 * inside - 1, 1 - 2 * outside).astype(np.float32))
 
 
 def _solve(evidence: Evidence, stiffness: float, tension: float, halvings: int) -> Array:
@@ -122,13 +135,14 @@ def _descend(
 
 def _halved(evidence: Evidence) -> Evidence:
     """On a grid whose voxels are blocks of eight."""
+    weight = _block_means(evidence.weight)
+    total = _block_means(evidence.weight * evidence.height)
+    height = total / np.maximum(weight, np.finfo(np.float32).tiny)
+    return Evidence(height, weight, _block_means(evidence.floor))
 
-    def mean(values: Array) -> Array:
-        return np.asarray(sum(values[i::2, j::2, k::2] for i, j, k in np.ndindex(2, 2, 2))) / 8
 
-    weight = mean(evidence.weight)
-    height = mean(evidence.weight * evidence.height) / np.maximum(weight, np.finfo(np.float32).tiny)
-    return Evidence(height, weight, mean(evidence.floor))
+def _block_means(values: Array) -> Array:
+    return np.asarray(sum(values[i::2, j::2, k::2] for i, j, k in np.ndindex(2, 2, 2)) / 8)
 
 
 def _doubled(field: Array) -> Array:
