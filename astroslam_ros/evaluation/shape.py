@@ -23,8 +23,9 @@ WELL_SEEN_DEG = 60.0
 """From the normal. More obliquely, a pixel covers over twice as much ground, or it is dim."""
 _FIT_POINTS = 1500
 _FIT_ITERATIONS = 40
-_OUTLIER_MEDIANS = 3.0
-"""A point this many median distances off has half the weight in the fit."""
+_OUTLIER_MEDIANS = 0.5
+"""A point this many median distances off has half the weight in the fit. With more, a model that
+lacks part of the ground is swollen to cover it."""
 _SETTLED_MEDIANS = 0.01
 
 

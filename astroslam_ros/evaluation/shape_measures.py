@@ -27,7 +27,7 @@ DENSEST_KG_M3 = 23_000.0
 """No element is denser. A model in a lab is flown with a GM that would need a million times it."""
 CLEAR_GM_SIGMAS = 2.0
 """A GM of fewer sigmas is little more than the guess that the run began with."""
-LEAST_SEEN_SHARE = 0.5
+LEAST_SEEN_SHARE = 0.75
 _GRAVITY_TERMS = ("C20", "C22", "S22")
 
 
@@ -162,7 +162,7 @@ def _notes(
 ) -> list[str]:
     notes = []
     if seen_share < LEAST_SEEN_SHARE:
-        notes.append("Most of the surface was not seen, so these figures rest largely on a guess.")
+        notes.append("Much of the surface was not seen, so the body may be larger than this model.")
     if disputed:
         change = f"the {100 * disputed:.2g} % by which the run disputes the focal length"
         notes.append(f"The scale's sigma includes {change}.")

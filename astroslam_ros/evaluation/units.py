@@ -54,7 +54,7 @@ def plus_minus(value: float, sigma: float) -> str:
     if not 0 < sigma < math.inf:
         return f"{value:.6g}"
     decimals = 1 - math.floor(math.log10(sigma))
-    return f"{round(value, decimals) + 0.0:.10g} ± {round(sigma, decimals):g}"
+    return f"{round(value, decimals) + 0.0:.10g} ± {round(sigma, decimals):.10g}"
 
 
 def _metric(per: str) -> Quantity:

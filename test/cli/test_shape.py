@@ -17,6 +17,9 @@ from skipping import require
 
 from astroslam_ros.cli import shape_run
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.evaluation.loading import load_run
+from astroslam_ros.evaluation.report import shapes as report_shapes
+from astroslam_ros.evaluation.report.printed import export
 from astroslam_ros.evaluation.units import plus_minus
 from astroslam_ros.io.results import prepare_output
 from astroslam_ros.io.shape_files import read_shape_files
@@ -92,6 +95,9 @@ def test_evaluate_and_the_report_show_the_shape(out, tmp_path, capsys):
     for figure in ("shape", "shape_views", "shape_sigma", "shape_errors", "shape_frames"):
         assert f'id="figure-{figure}"' in page
     assert "Bulk density" in page
+    _, seen, *_ = report_shapes.figures(load_run(out), {}, "")
+    export(seen, tmp_path)
+    assert np.ptp(cv2.imread(str(tmp_path / "shape_views.png")), axis=2).max() > 100
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Files that the release wrote still open, and mean what they meant. See README.md."""
 
+import importlib.util
 import json
 import shutil
 from pathlib import Path
@@ -7,9 +8,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import trimesh
 import yaml
 from command_line import astroslam
 from numpy.testing import assert_allclose, assert_array_equal
+from skipping import require
 
 from astroslam_ros.core.measurements import Attitude, Fix, Frame, Gyro, Thrust
 from astroslam_ros.io.inputs import open_input
@@ -134,6 +137,15 @@ def test_a_result_makes_a_report_with_its_errors_and_images():
     page = Path("result/report.html").read_text()
     assert "Mean online position NEES: 1.60" in page
     assert "data:image/jpeg" in page
+
+
+def test_a_result_gives_a_shape_that_can_be_scored(capsys):
+    require(importlib.util.find_spec("skimage"), "the shape extra is not installed")
+    assert astroslam("shape", "result") == 0
+    assert trimesh.load_mesh("result/shape.ply", process=False).is_volume
+    assert "Verdict: unknown" in capsys.readouterr().err
+    assert astroslam("evaluate", "result", "--json") == 0
+    assert json.loads(capsys.readouterr().out)["shape"]["well_seen_median_px"] < 2
 
 
 def test_a_new_run_finds_itself_in_the_map():
