@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from astroslam_ros.core.mission import Harmonic
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.tables import ABSENT, Table
-from astroslam_ros.evaluation.units import RATE, TIME, Unit
+from astroslam_ros.evaluation.units import RATE, TIME, Unit, plus_minus
 from astroslam_ros.io.notes import ASSUMED
 
 _MOST_EVENTS = 2000
@@ -122,19 +121,11 @@ def _constant(key: str, value: Any, sigma: Any, units: dict[str, Unit]) -> str:
     size = float(np.abs(values).max(initial=0.0))
     unit = RATE.unit(size) if key in _RATES else units.get(key, Unit("", 1.0))
     pairs = zip(values.ravel() / unit.size, sigmas.ravel() / unit.size, strict=True)
-    return "\n".join(f"{_plus_minus(*pair)} {unit.symbol}".rstrip() for pair in pairs)
+    return "\n".join(f"{plus_minus(*pair)} {unit.symbol}".rstrip() for pair in pairs)
 
 
 def _harmonic(term: Harmonic) -> str:
     """summary.json has null for a number that is not finite."""
     C, S, C_sigma, S_sigma = np.array([term.C, term.S, term.C_sigma, term.S_sigma], float).tolist()
-    sine = f", S{term.n}{term.m} {_plus_minus(S, S_sigma)}" if term.m else ""
-    return f"C{term.n}{term.m} {_plus_minus(C, C_sigma)}{sine}"
-
-
-def _plus_minus(value: float, sigma: float) -> str:
-    """The value to the second digit of its sigma."""
-    if not 0 < sigma < math.inf:
-        return f"{value:.6g}"
-    decimals = 1 - math.floor(math.log10(sigma))
-    return f"{round(value, decimals) + 0.0:.10g} ± {round(sigma, decimals):g}"
+    sine = f", S{term.n}{term.m} {plus_minus(S, S_sigma)}" if term.m else ""
+    return f"C{term.n}{term.m} {plus_minus(C, C_sigma)}{sine}"
