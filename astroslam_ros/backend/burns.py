@@ -18,7 +18,7 @@ MEMORY_KEYFRAMES = 30
 """A burn that has not shown after this many keyframes is as small as the process noise."""
 SETTLE_KEYFRAMES = 10
 """Keyframes with landmarks between the alarm and the verdict."""
-REWEIGHING_SHARE = 0.1
+REWEIGHING_SHARE = 0.15
 """Weighing tracks anew moves the estimate by this share of its variance, with no new data."""
 NEAR_WORST_SHARE, EARLIER_KEYFRAMES = 0.8, 4
 """The suspect links start this far before the last forecast that missed nearly the worst, since

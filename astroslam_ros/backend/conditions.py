@@ -26,7 +26,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.measurements import Swirl
 from astroslam_ros.core.sharing import Shared
 
-MEMORY_RAD = 1.5
+MEMORY_RAD = 2.0
 """More averages the noise better; less follows a change of the Sun's place in the image sooner."""
 KEPT_NOTES = 1000
 """Far more than the keyframes that the graph holds by default."""
@@ -37,11 +37,11 @@ RIGHT_ANGLE_RAD = math.pi / 2
 # Each of these is a share of the setting ``shadow_px``.
 OVERHEAD_SWIRL = 0.2
 """The swirl to expect even at zero phase."""
-SQUARE_ON_SLIDE, SQUARE_ON_DRIFT = 0.95, 0.2
+SQUARE_ON_SLIDE, SQUARE_ON_DRIFT = 0.95, 0.25
 """What shadows add to each track's slide, and to the shared drift, at a right angle. Both were
 measured to grow about as the square of the phase angle."""
 
-OF_MEASURED, OF_EXPECTED = 0.3, 0.1
+OF_MEASURED, OF_EXPECTED = 0.2, 0.1
 """How far off a measured swirl may be beyond its noise: shares of itself, and of that expected."""
 LEAST_SIGHTINGS, LEAST_TRACKS = 4, 10
 """To show white noise: the triangulation takes up too much of a shorter track's."""

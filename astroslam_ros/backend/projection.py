@@ -48,10 +48,10 @@ STUDENT_DEGREES = 3.0
 """A track weighs half when it misfits by this many times the median."""
 LEAST_GROUP = 5
 """Among fewer tracks, the median may be a false match, which would then vouch for itself."""
-SHIFT_ALONG_AXIS = 20.0
-SHIFT_ACROSS_AXIS = 50.0
-"""The drift's shift beside its swell. Across the axis it undoes itself every rotation."""
-TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.2, 2.0, 1.7
+SHIFT_ALONG_AXIS, SHIFT_ACROSS_AXIS = 45.0, 70.0
+"""The drift's shift beside the setting ``drift_px``. Across the axis it undoes itself every
+rotation. It is about a pixel on any body: given more room, it takes up the orbit's own errors."""
+TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.7, 2.2, 1.7
 """Its turn beside its swell: about the axis of the view's own turn as the image shows it, across
 that in the image, and about the boresight. Less leaves the estimate too sure of the pole."""
 PASSING_DRIFT = 1.0
@@ -181,7 +181,7 @@ class Projection(Shared):
         weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
         sightings = self._sightings(bundle, fit.camera, fit.conditions)
         by_camera = self._by_camera(fit)
-        H, E = normal_equations(fit.T_CG, *sightings, fit.points, weights, bundle.loops, by_camera)
+        H, E = normal_equations(fit.T_CG, *sightings, fit.points, weights, by_camera)
         H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
         # 2. Take the measured swirl out of the residuals, and scale the two drifts to sigmas. The
@@ -229,18 +229,20 @@ class Projection(Shared):
         before, last = fit.T_CG[-2:]
         turn_C = rotations.log(last[ROTATION] @ before[ROTATION].T)
         along = np.outer(turn_C, turn_C) / max(turn_C @ turn_C, STILL_RAD**2)
-        across, shape = np.eye(3) - along, np.eye(DRIFT_SIZE)
         sight = np.outer(OPTICAL_AXIS_C, OPTICAL_AXIS_C)
         flat_C = turn_C - sight @ turn_C
         about = np.outer(flat_C, flat_C) / max(flat_C @ flat_C, STILL_RAD**2)
-        shape[DRIFT_TURN, DRIFT_TURN] = (
+        plain = self._drift_rad * fit.ranges[-1]
+        swell = math.hypot(plain, fit.conditions.drift_sigma * fit.ranges[-1], self._drift_radii)
+        sigmas = swell * np.eye(DRIFT_SIZE)
+        sigmas[DRIFT_TURN, DRIFT_TURN] = swell * (
             TURN_ABOUT_AXIS * about
             + TURN_ACROSS_AXIS * (np.eye(3) - about - sight)
             + TURN_ABOUT_SIGHT * sight
         )
-        shape[DRIFT_SHIFT, DRIFT_SHIFT] = SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * across
-        drift_rad = math.hypot(self._drift_rad, fit.conditions.drift_sigma)
-        sigmas: Array = np.hypot(drift_rad * fit.ranges[-1], self._drift_radii) * shape
+        sigmas[DRIFT_SHIFT, DRIFT_SHIFT] = plain * (
+            SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * (np.eye(3) - along)
+        )
         return sigmas
 
     def _by_camera(self, fit: Fit) -> Array:
@@ -259,14 +261,14 @@ class Projection(Shared):
 
     def _sightings(
         self, bundle: Bundle, camera: Array, conditions: Local
-    ) -> tuple[Array, Array, Array, Array, TrackVariances]:
+    ) -> tuple[Array, Array, Array, Array, Array, TrackVariances]:
         """As ``backend.structure`` takes them."""
         rays = self.straighten(bundle.rays, camera)
         variances = self._variances._replace(
             white=max(self._variances.white, conditions.white_rad2),
             slide=self._variances.slide + conditions.slide_sigma**2,
         )
-        return bundle.starts, bundle.rows, rays, bundle.ages_rad, variances
+        return bundle.starts, bundle.rows, rays, bundle.ages_rad, bundle.loops, variances
 
 
 def _roll_by_swirl(fit: Fit) -> float:

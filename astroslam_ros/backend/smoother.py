@@ -35,6 +35,8 @@ LOOP_VIEW_WEIGHT = 2.0
 """A change of view counts double when it is bridged at once, and not followed in small steps.
 
 Beyond the plain reach of a loop, where relief hides and distorts the ground, it counts more."""
+ZOOM_STEP_RAD = 1.0
+"""Redrawing an image at another scale errs as much, in the farther pixels, as a track this old."""
 WIDEST_REACHES = 2.0
 """No match spans more. If the poses differ by more, it is they that are wrong."""
 THINNING_PARTS = 3
@@ -224,7 +226,8 @@ class Smoother:
         weight = LOOP_VIEW_WEIGHT * max(change_rad / self._reach_rad, 1.0) ** 2
         step_rad = LOOP_STEP_RAD + weight * change_rad
         # A match is only as good as the farther view, whose pixels may be many of the new one's.
-        step_rad *= max(math.hypot(*then.r_GC_C) / math.hypot(*now.r_GC_C), 1.0) ** 2
+        areas = max(math.hypot(*then.r_GC_C) / math.hypot(*now.r_GC_C), 1.0) ** 2
+        step_rad = areas * step_rad + (areas - 1) * ZOOM_STEP_RAD
         rays_C = self._camera.rays(tracks.revisit_pixels)
         self.mapper.revisit(anchor, tracks.revisit_ids, rays_C, step_rad)
         self.loop_closures += 1

@@ -23,6 +23,7 @@ an unknown beside the poses: see ``_fill_drift``.
     rows    (S,)       int: each sighting's pose, as a row of T_CG; rising along a track
     rays    (S, 2)     the measured rays
     ages    (S,)       radians: how far the view has turned since the track's first sighting
+    loops   (N,)       bool: whether a track's first sighting is from a remembered view
 
 The private functions take one track's part of these, and M is the number of its sightings. They
 are loops because NumPy and LAPACK are slow to call on such small matrices. They share one file
@@ -148,17 +149,22 @@ def _gram(A: Array) -> Array:
 
 
 @compiled(nogil=True, error_model="numpy")
-def _track_whitener(ages: Array, variances: TrackVariances) -> Array:
+def _track_whitener(ages: Array, is_loop: bool, variances: TrackVariances) -> Array:
     """The whitener (M, M), in 1 / rad, of a track's errors on one axis.
 
     Between its sightings i and j, at ages a_i and a_j, the covariance is
 
         C[i, j] = white (if i = j) + walk min(a_i, a_j) + slide a_i a_j
+
+    A loop's first step, to the age b, slides at a rate of its own. After it, the last term is
+    slide (b^2 + (a_i - b) (a_j - b)).
     """
     covariance = np.empty((len(ages), len(ages)))
     for i in range(len(ages)):
         for j in range(i + 1):  # the lower triangle is enough, and there a_j is the lesser
-            covariance[i, j] = variances.walk * ages[j] + variances.slide * ages[i] * ages[j]
+            b = ages[1] if is_loop and j else 0.0
+            slid = b * b + (ages[i] - b) * (ages[j] - b)
+            covariance[i, j] = variances.walk * ages[j] + variances.slide * slid
         covariance[i, i] += variances.white
     return _whitener(covariance)
 
@@ -262,7 +268,13 @@ def _fill_drift(
 
 @compiled(nogil=True, error_model="numpy")
 def triangulate(
-    T_CG: Array, starts: Array, rows: Array, rays: Array, ages: Array, variances: TrackVariances
+    T_CG: Array,
+    starts: Array,
+    rows: Array,
+    rays: Array,
+    ages: Array,
+    loops: Array,
+    variances: TrackVariances,
 ) -> tuple[Array, Array, Array]:
     """The point of least cost for each track, by Gauss-Newton, with the poses fixed and no drift.
 
@@ -278,7 +290,7 @@ def triangulate(
     for n in range(count):
         first, end = starts[n], starts[n + 1]
         seen_from, measured = rows[first:end], rays[first:end]
-        W, p = _track_whitener(ages[first:end], variances), points[n]
+        W, p = _track_whitener(ages[first:end], loops[n], variances), points[n]
         _start_on_ray(p, T_CG[rows[first]], rays[first])
         for _ in range(MAX_ITERATIONS):
             projected, least_depth = _project(T_CG, seen_from, measured, p)
@@ -344,10 +356,10 @@ def normal_equations(
     rows: Array,
     rays: Array,
     ages: Array,
+    loops: Array,
     variances: TrackVariances,
     points: Array,
     weights: Array,
-    loops: Array,
     by_constants: Array,
 ) -> tuple[Array, Array]:
     """H and E such that, with the landmarks eliminated, the information is H - E^T E.
@@ -365,7 +377,6 @@ def normal_equations(
     Args, beside those at the top of this file:
         points (N, 3): where to linearise, from ``triangulate``.
         weights (N,): what each track's cost is multiplied by.
-        loops (N,): bool, whether a track's first sighting is from a remembered view.
         by_constants (S, 2, K): dh by K constants of the camera. C-contiguous, and K may be 0.
 
     Returns:
@@ -389,7 +400,7 @@ def normal_equations(
         _fill_drift(local, T_CG, seen_from, aged, loops[n], by_pose, p)
 
         # Whiten. The poses' columns are mostly zeros, so they are weighed block by block below.
-        W = _track_whitener(aged, variances) * math.sqrt(weights[n])
+        W = _track_whitener(aged, loops[n], variances) * math.sqrt(weights[n])
         whitened = _whiten(W, local)
         gram = _gram(whitened)
         U = _whitener(gram[:_POINT_SIZE, :_POINT_SIZE].copy())

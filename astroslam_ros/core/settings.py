@@ -80,13 +80,13 @@ class TrackNoise(Section):
     """The errors of a track, in pixels, as the view turns. The data can only raise them."""
 
     white_px: Positive = 0.03
-    walk_px: NonNegative = 0.2
+    walk_px: NonNegative = 0.16
     """After one radian; it grows with the root of the angle."""
-    slide_px: NonNegative = 0.2
+    slide_px: NonNegative = 0.22
     """For each radian, in a direction of the track's own."""
-    drift_px: NonNegative = 0.03
+    drift_px: NonNegative = 0.02
     """For each radian, shared by all tracks, so that it does not average out."""
-    drift_radii: NonNegative = 2e-4
+    drift_radii: NonNegative = 1.2e-4
     """The part of that drift that comes from the relief, and so grows with the body's image."""
     shadow_px: NonNegative = 0.7
     """For each radian: how far moving shadows may draw a track when the Sun is square on."""

@@ -54,7 +54,15 @@ class Scene:
 
     def arguments(self):
         bundle = self.bundle
-        return self.T_CG, bundle.starts, bundle.rows, bundle.rays, bundle.ages_rad, VARIANCES
+        return (
+            self.T_CG,
+            bundle.starts,
+            bundle.rows,
+            bundle.rays,
+            bundle.ages_rad,
+            bundle.loops,
+            VARIANCES,
+        )
 
     def predict(self, change):
         """All rays, flat, after a change of the poses, drifts, constants and points."""
@@ -82,7 +90,9 @@ class Scene:
         """For each track, on one axis."""
         for track in self.tracks:
             ages = np.array(track.ages_rad)
-            walk, slide = np.minimum.outer(ages, ages), np.outer(ages, ages)
+            bridged = np.minimum(ages, ages[1]) * track.is_loop
+            walk = np.minimum.outer(ages, ages)
+            slide = np.outer(bridged, bridged) + np.outer(ages - bridged, ages - bridged)
             yield (
                 VARIANCES.white * np.eye(len(ages))
                 + VARIANCES.walk * walk
@@ -90,9 +100,7 @@ class Scene:
             )
 
     def information(self, by_constants):
-        H, E = normal_equations(
-            *self.arguments(), self.points, self.weights, self.bundle.loops, by_constants
-        )
+        H, E = normal_equations(*self.arguments(), self.points, self.weights, by_constants)
         return np.triu(H) + np.triu(H, 1).T - E.T @ E
 
 
