@@ -12,7 +12,8 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.compiled import compiled
 from astroslam_ros.shape.limbs import Outline
 from astroslam_ros.shape.sweep import DepthMap
-from astroslam_ros.shape.views import View, blur, look_up
+from astroslam_ros.shape.views import blur, look_up
+from astroslam_ros.shape.voxels import Grid
 
 BAND_VOXELS = 2.5
 """A depth gives the height of voxels this near the ground. Those farther before it are empty."""
@@ -24,26 +25,6 @@ FULL_WEIGHT = 2.0
 """What two views that face the ground give. More adds nothing, since their errors are alike."""
 POINT_WEIGHT = 0.3
 SKY_SLACK_PX = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """Cubic voxels along the axes of G."""
-
-    corner_G: Array
-    """The centre of voxel (0, 0, 0)."""
-    voxel_m: float
-    shape: tuple[int, ...]
-
-    def points_G(self) -> Array:
-        """(*shape, 3) float64: the voxels' centres."""
-        indices = np.moveaxis(np.indices(self.shape), 0, -1)
-        return np.asarray(self.corner_G + self.voxel_m * indices)
-
-    def projection(self, view: View) -> Array:
-        """(3, 4): takes a voxel's indices (i, j, k, 1) to z (x, y, 1), its depth and pixel."""
-        to_C = np.column_stack([view.pose.R_CG * self.voxel_m, view.pose.to_camera(self.corner_G)])
-        return np.asarray(view.camera.K @ to_C)
 
 
 @dataclass(frozen=True, eq=False)

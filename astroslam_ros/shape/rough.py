@@ -15,9 +15,10 @@ from astroslam_ros.shape.limbs import Outline, find_outline, measure_limb
 from astroslam_ros.shape.matching import NOTHING_MATCHED
 from astroslam_ros.shape.mesh import Mesh
 from astroslam_ros.shape.selection import choose_partners, choose_views
-from astroslam_ros.shape.solid import grid_around, solid_surface
+from astroslam_ros.shape.solid import solid_surface
 from astroslam_ros.shape.sweep import DepthMap, confirmed, sweep
 from astroslam_ros.shape.views import View
+from astroslam_ros.shape.voxels import grid_around
 from astroslam_ros.shape.work import Work
 
 MAX_MAPS, PARTNERS = 40, 3
