@@ -21,10 +21,15 @@ EMPTY_SHARE = 0.8
 """Of the band. A voxel whose mean height is more is only known to be above the ground."""
 SLOPE_SIGMA_PX = 1.5
 MIN_COSINE = 0.25
+"""A steeper slope in a depth map is more likely a jump between two parts of the body."""
 FULL_WEIGHT = 2.0
 """What two views that face the ground give. More adds nothing, since their errors are alike."""
 POINT_WEIGHT = 0.3
+"""Of a landmark or a point of a limb, beside 1 for a voxel that depth maps have measured."""
 SKY_SLACK_PX = 0.5
+"""The sky is taken to begin this much farther out, for the error of the outline."""
+WORTH_THINNING = 0.9
+"""For speed, voxels that are far into the sky are dropped once the rest are under this share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +88,7 @@ def _sky_heights(points_G: Array, outlines: Sequence[Outline], voxel_m: float) -
     The second highest of the views counts, so that no single one can cut into the body.
     """
     heights = np.full(len(points_G), BAND_VOXELS, np.float32)
-    rows = np.arange(len(points_G))
+    rows: Array = np.arange(len(points_G))
     highest, second = np.full((2, len(rows)), -np.inf, np.float32)
     for outline in outlines:
         pixels, depths_m = outline.view.project(points_G)
@@ -93,10 +98,10 @@ def _sky_heights(points_G: Array, outlines: Sequence[Outline], voxel_m: float) -
         height = (look_up(outline.sky_px, pixels) - SKY_SLACK_PX) * voxels_per_px
         second = np.fmax(second, np.minimum(height, highest))
         highest = np.fmax(highest, height)
-        if (settled := second >= BAND_VOXELS).mean() > 0.1:
-            rows, points_G, highest, second = (
-                a[~settled] for a in (rows, points_G, highest, second)
-            )
+        unsettled = second < BAND_VOXELS
+        if unsettled.mean() < WORTH_THINNING:
+            rows, points_G = rows[unsettled], points_G[unsettled]
+            highest, second = highest[unsettled], second[unsettled]
     heights[rows] = np.where(second > -1, np.minimum(second, BAND_VOXELS), -np.inf)
     return heights
 

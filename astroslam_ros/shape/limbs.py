@@ -26,10 +26,12 @@ FRAME_CLEARANCE = 0.05
 MAX_STRAY_SHARE, STRAY_PX = 0.05, 3.0
 """If more landmarks than this lie so far into the sky, the pose or the Sun is wrong."""
 MAX_RIM_FACING = 0.25
+"""Vertices that face the camera more than this cosine are not on the outline."""
 MIN_ALIGNMENT = 0.8
 """The cosine between the outward directions of the mesh's outline and of the image's."""
 INSIDE_PX = 1.5
-MIN_SUN_SAMPLES = 50
+"""An outline is a limb if the image is lit this far inside it."""
+MIN_SUN_SAMPLES, SUN_ROUNDS = 50, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +114,7 @@ def estimate_sun_G(view: View, mesh: Mesh) -> Array | None:
         return None
     # Dark ground counts too, where the fit so far would have it lit.
     used = lit
-    for _ in range(3):
+    for _ in range(SUN_ROUNDS):
         sun_G, *_ = np.linalg.lstsq(mesh.normals_G[used], grey[used], rcond=None)
         used = lit | (np.isfinite(grey) & (mesh.normals_G @ sun_G > 0))
     return rotations.unit(sun_G)
@@ -125,13 +127,13 @@ def _smeared(lit: Array, view: View, sun_G: Array, size_m: float) -> Array:
     the ray ((x, y) + t (s_x, s_y)) / (1 + t s_z). Each round doubles the length of the smear.
     """
     K, sun_C = view.camera.K, view.pose.R_CG @ sun_G
-    smear = lit.astype(np.uint8)
+    smear: Array = lit.astype(np.uint8)
     step = min(size_m / view.depth_m, 1.0) / 2
     while step * view.camera.focal_px > 0.5:
         moved = np.eye(3) + step * np.outer(K @ sun_C, [0, 0, 1])
         flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
         affine = moved[:-1] / moved[-1, -1]
-        smear |= cv2.warpAffine(smear, affine, smear.shape[::-1], flags=flags)
+        smear = np.maximum(smear, cv2.warpAffine(smear, affine, smear.shape[::-1], flags=flags))
         step /= 2
     # Rounding leaves gaps of a pixel.
     return np.asarray(cv2.morphologyEx(smear, cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8)) > 0)

@@ -22,9 +22,11 @@ from astroslam_ros.shape.voxels import grid_around
 from astroslam_ros.shape.work import Work
 
 MAX_MAPS, PARTNERS = 40, 3
+"""So many views get a depth map, each from so many of all the views."""
 MAX_OUTLINES = 48
 MIN_DEPTHS = 200
 LIMB_REACH_RADII = 0.2
+"""An outline that is farther from the mesh's belongs to something else."""
 RELAX_ROUNDS = 2
 
 
@@ -43,7 +45,7 @@ class Pass:
 
 PASSES = (
     Pass("Finding the form", pixel=1 / 50, voxel=1 / 20, reach=(0.3, 0.9), room=1.0),
-    Pass("Measuring depths", pixel=1 / 100, voxel=1 / 50, reach=(0.12, 0.15), room=0.15),
+    Pass("Measuring depths", pixel=1 / 100, voxel=1 / 50, reach=(0.12, 0.15), room=0.25),
 )
 MIN_VOXEL_PX = 1.5
 
@@ -65,7 +67,7 @@ def rough_shape(
         outlines = _outlines(small, mesh, landmarks_G, work)
         evidence = fuse(grid, maps, outlines)
         evidence = evidence.with_points(grid, landmarks_G, np.zeros_like(landmarks_G))
-        if step is PASSES[0]:
+        if step is PASSES[0]:  # the hull is too rough to be compared with limbs
             mesh = solid_surface(grid, evidence, radius_m).relaxed(RELAX_ROUNDS)
         limbs_G = _limb_points(outlines, mesh, LIMB_REACH_RADII * radius_m)
         evidence = evidence.with_points(grid, *limbs_G)
@@ -94,7 +96,11 @@ def _depth_maps(
 
 
 def _limb_points(outlines: Sequence[Outline], mesh: Mesh, reach_m: float) -> tuple[Array, Array]:
-    """Points (N, 3) where lines of sight graze the body, and its normals (N, 3) there."""
+    """Points (N, 3) where lines of sight graze the body, and its normals (N, 3) there.
+
+    They are only for where the mesh falls short. Where it is too large, the sky cuts it back, and
+    the ground that makes the limb may lie anywhere along the line of sight.
+    """
     limbs = [measure_limb(outline, mesh, reach_m) for outline in outlines]
     vertices = np.concatenate([np.empty(0, int), *(limb.vertices for limb in limbs)])
     offsets_m = np.concatenate([np.empty(0), *(limb.offsets_m for limb in limbs)])

@@ -14,6 +14,7 @@ from astroslam_ros.shape.views import LIT, View, look_up
 SAMPLES = 3000
 """Of the mesh's vertices, from which the ground that two views share is judged."""
 MIN_FACING = 0.2
+"""The cosine of the steepest view of the ground that counts as shared."""
 MIN_PARALLAX_RAD = np.radians(1.0)
 PARALLAX_RAD, SUN_TURN_RAD, LOG_SCALE = np.radians(35.0), np.radians(25.0), 0.6
 """Two images look less alike as viewpoint, light and scale differ. These cost a factor e each."""

@@ -57,7 +57,7 @@ class Shading:
     vertices: Array
     """(K,) int."""
     albedo_terms: Array
-    """(2, K): brightness x R, and R^2, with the view's gain taken out."""
+    """(2, K): brightness x R, and R^2, with the view's gain taken out. Grazing views count less."""
     rows: Array | None
     """(4, K), weighted: the factors of a and of t's two numbers, and then the residual. None if
     the image is not shaded as the law says."""
@@ -82,13 +82,15 @@ class Photoclinometer:
         points_G = self._mesh.vertices_G.take(vertices, axis=0)
         pixels, _ = view.project(points_G)
         grey = _brightness_at(view, pixels, self._mesh.spacing_m)
-        lit = grey > LIT
+        lit = np.isfinite(grey)
         vertices, grey = vertices[lit], grey[lit]
         if view.sun_G is None or len(vertices) < MIN_VERTICES:
             return None
         toward_G = unit_rows(view.position_G - points_G[lit])
-        R, *tilts, e = _reflectance(self._axes_G.take(vertices, axis=1), view.sun_G, toward_G)
-        albedo_terms = np.array([grey * R * (R.sum() / grey.sum()), R * R])
+        R, *tilts = _reflectance(self._axes_G.take(vertices, axis=1), view.sun_G, toward_G)
+        # The rough mesh's cosines weigh the equations, so that tilting cannot add to their weight.
+        e = cosines[self._cells[vertices]]
+        albedo_terms = np.array([grey * R * (R.sum() / grey.sum()), R * R]) * e**2
 
         block_px = NEIGHBOURHOOD_RADII * self._radius_m / view.pixel_m / _SIGMA_BLOCKS
         mean_grey, mean = _local_means(pixels[lit] / block_px, grey, R)
@@ -137,7 +139,7 @@ class Photoclinometer:
 
 
 def _reflectance(axes_G: Array, sun_G: Array, toward_G: Array) -> list[Array]:
-    """R, its derivatives by the two tilts, and e: each (K,).
+    """R, and its derivatives by the two tilts: each (K,).
 
     ``axes_G`` (3, K, 3) holds the normals and then two tangents. ``toward_G`` (K, 3) are unit
     vectors to the camera.
@@ -148,7 +150,7 @@ def _reflectance(axes_G: Array, sun_G: Array, toward_G: Array) -> list[Array]:
     i, e = np.maximum(i, MIN_INCIDENCE), np.maximum(e, MIN_FACING)
     by_i, by_e = 1 - L + 2 * L * e / (i + e) ** 2, -2 * L * i / (i + e) ** 2
     tilts = [by_i * s + by_e * v for s, v in zip(sun, toward, strict=True)]
-    return [(1 - L) * i + 2 * L * i / (i + e), *tilts, e]
+    return [(1 - L) * i + 2 * L * i / (i + e), *tilts]
 
 
 def _local_means(blocks: Array, *quantities: Array) -> list[Array]:
@@ -164,9 +166,14 @@ def _local_means(blocks: Array, *quantities: Array) -> list[Array]:
 
 
 def _brightness_at(view: View, pixels: Array, spacing_m: float) -> Array:
-    """(N,): the mean brightness around each of some pixels (N, 2), over about the spacing."""
+    """(N,): the mean brightness around each of some pixels (N, 2), over about the spacing.
+
+    NaN at and beside shadows and the sky.
+    """
     # OpenCV reads at an image of places, whose sides must be short.
     padded = np.pad(np.nan_to_num(pixels, nan=-1.0), ((0, _ROW - len(pixels) % _ROW), (0, 0)))
     columns, rows = np.ascontiguousarray(padded.T, np.float32).reshape(2, -1, _ROW)
-    grey = blur(view.grey, BLUR_SPACINGS * spacing_m / view.pixel_m)
+    # NaN spreads in the blur. A limb that is blended with sky would pass for a slope.
+    lit = np.where(view.grey > LIT, view.grey, np.float32(np.nan))
+    grey = blur(lit, BLUR_SPACINGS * spacing_m / view.pixel_m)
     return sample(grey, columns, rows).ravel()[: len(pixels)]

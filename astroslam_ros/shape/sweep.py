@@ -24,6 +24,8 @@ SHADING_SIGMA_PX = 2.0
 WINDOW_PX = 7
 MIN_TEXTURE = 0.004
 """In the logarithm of the brightness. Fainter texture is mostly noise, and correlates less."""
+MIN_POWER = 0.02
+"""Of 1 for two windows full of texture. It keeps windows that are mostly dark from correlating."""
 BASE_SIGMA_PX = 3.0
 """The first surface is blurred, so that its errors do not distort the windows."""
 MIN_CORRELATION = 0.45
@@ -43,7 +45,6 @@ class DepthMap:
 def texture_of(view: View) -> Array:
     """(height, width) float32: the fine pattern of the lit ground, and 0 elsewhere."""
     lit = cv2.erode((view.grey > LIT).astype(np.float32), np.ones((2, 2), np.uint8))
-    lit *= np.isfinite(view.grey) & (view.grey > LIT)
     log_grey = np.nan_to_num(view.log_grey) * lit
     share = blur(lit, SHADING_SIGMA_PX) + np.finfo(np.float32).eps
     detail = (log_grey - blur(log_grey, SHADING_SIGMA_PX) / share) * lit
@@ -89,7 +90,7 @@ def sweep(
             columns, rows, _ = transfer(view, base_m + offset_m, other)
             warped = cv2.remap(texture, columns, rows, cv2.INTER_LINEAR)
             power = own_power * _window(warped * warped)
-            correlations.append(_window(own * warped) / np.sqrt(power + 0.02))
+            correlations.append(_window(own * warped) / np.sqrt(power + MIN_POWER))
         score[:] = _mean_of_better_half(correlations)
 
     best = scores.argmax(axis=0)

@@ -14,8 +14,9 @@ from astroslam_ros.shape.mesh import Mesh
 MIN_VIEWS = 3
 """Two images can match by chance."""
 POOLING_ROUNDS = 2
-SCATTER_GAIN, FLOOR_PX, FLOOR_SPACINGS = 1.0, 0.2, 0.1
-GAP_SLOPE = 0.35
+"""A cell holds few pixels, so its scatter is pooled with that of the cells around it."""
+FLOOR_PX, FLOOR_SPACINGS, FEW_VIEWS, GAP_SLOPE = 0.2, 0.1, 25, 0.35
+"""Of ``sigma_m``. With these, about two errors in three are within it on seven known bodies."""
 
 
 class Tally:
@@ -38,7 +39,9 @@ class Tally:
         self.pull += np.bincount(found.faces, found.pull, len(self._face_cells))
         cell, count = self._face_cells[found.faces], len(self._rough.vertices_G)
         w, wh = (np.bincount(cell, each, count) for each in (found.information, found.pull))
-        self._moments += [w, wh**2 / np.maximum(w, np.finfo(float).tiny), w * pixel_m, w**2]
+        self._moments += np.array(
+            [w, wh**2 / np.maximum(w, np.finfo(float).tiny), w * pixel_m, w**2]
+        )
         pixels = np.bincount(cell, minlength=count)
         for partner, good in zip(partners, found.matched, strict=True):
             self._matched[[index, partner]] |= 2 * np.bincount(cell[good], minlength=count) > pixels
@@ -53,18 +56,19 @@ class Tally:
     def sigma_m(self, spacing_m: float) -> Array:
         """For each cell, the error of a mesh whose vertices are ``spacing_m`` apart.
 
-        Where n views matched, with pixels of size p, and their heights scatter by s,
+        Where n views matched, with pixels of size p, and their mean height has the variance s^2,
 
-            sigma^2 = SCATTER_GAIN s^2 / n + (FLOOR_PX p)^2 + (FLOOR_SPACINGS spacing)^2.
+            sigma^2 = s^2 + ((FLOOR_PX p)^2 + (FLOOR_SPACINGS spacing)^2) (1 + FEW_VIEWS / n).
 
-        The floor is what all views get wrong alike, and the relief between vertices. Elsewhere,
-        sigma is that of the nearest such ground, plus GAP_SLOPE times the distance to it.
+        The floor is what all views get wrong alike, and the relief between vertices. Ground that
+        few views match was seen at a slant or in long shadows. Elsewhere, sigma is that of the
+        nearest matched ground, plus GAP_SLOPE times the distance to it.
         """
-        matched = self.views() > 0
+        counts = self.views()
+        matched = counts > 0
         w, whh, wp, ww = self._rough.spread(self._moments.T, POOLING_ROUNDS)[matched].T
         scatter_m2 = whh / w * ww / w**2
         floor_m2 = (FLOOR_PX * wp / w) ** 2 + (FLOOR_SPACINGS * spacing_m) ** 2
+        sigma_m = np.sqrt(scatter_m2 + floor_m2 * (1 + FEW_VIEWS / counts[matched]))
         gaps_m, nearest = KDTree(self._rough.vertices_G[matched]).query(self._rough.vertices_G)
-        return np.asarray(
-            np.sqrt(SCATTER_GAIN * scatter_m2 + floor_m2)[nearest] + GAP_SLOPE * gaps_m
-        )
+        return np.asarray(sigma_m[nearest] + GAP_SLOPE * gaps_m)
