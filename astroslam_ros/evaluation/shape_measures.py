@@ -27,7 +27,7 @@ DENSEST_KG_M3 = 23_000.0
 """No element is denser. A model in a lab is flown with a GM that would need a million times it."""
 CLEAR_GM_SIGMAS = 2.0
 """A GM of fewer sigmas is little more than the guess that the run began with."""
-LEAST_SEEN_SHARE = 0.5
+LEAST_SEEN_SHARE = 0.75
 _GRAVITY_TERMS = ("C20", "C22", "S22")
 
 
@@ -42,16 +42,18 @@ def measure_shape(
     """
     vertices_G, axes_G = model.vertices_G, solid.principal_axes(model)
     radius_m = field_prior(mission.body).radius_m
+    values = solid.measures(vertices_G, model.faces, axes_G, radius_m)
 
     def change(move_G: Array) -> dict[str, Array]:
-        # Taken both ways, since either way an uneven move would roughen the area.
         more, less = (
             solid.measures(vertices_G + move, model.faces, axes_G, radius_m)
             for move in (move_G, -move_G)
         )
-        return {key: (more[key] - less[key]) / 2 for key in more}
+        # A move may lengthen the body one way, and not shorten it the other.
+        larger = {k: np.maximum(abs(more[k] - v), abs(less[k] - v)) for k, v in values.items()}
+        # Either way an uneven move roughens the area, which is no error of the model.
+        return larger | {"area": (more["area"] - less["area"]) / 2}
 
-    values = solid.measures(vertices_G, model.faces, axes_G, radius_m)
     pixel_m = float(np.median(np.linalg.norm(result.final.r_SG_G, axis=1))) / camera.focal_px
     changes = [change(move_G) for move_G in solid.ground_errors(model, POSE_SIGMA_PX * pixel_m)]
     of_ground = {key: np.linalg.norm([each[key] for each in changes], axis=0) for key in values}
@@ -160,7 +162,7 @@ def _notes(
 ) -> list[str]:
     notes = []
     if seen_share < LEAST_SEEN_SHARE:
-        notes.append("Most of the surface was not seen, so these figures rest largely on a guess.")
+        notes.append("Much of the surface was not seen, so the body may be larger than this model.")
     if disputed:
         change = f"the {100 * disputed:.2g} % by which the run disputes the focal length"
         notes.append(f"The scale's sigma includes {change}.")
