@@ -119,7 +119,7 @@ class Mesh:
 def unit_rows(vectors: Array) -> Array:
     """Vectors (N, 3) at length 1. One of no length stays so."""
     lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-    units: Array = vectors / np.maximum(lengths, np.finfo(float).tiny)[:, None]
+    units: Array = vectors / np.maximum(lengths, np.finfo(lengths.dtype).tiny)[:, None]
     return units
 
 

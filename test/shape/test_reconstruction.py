@@ -63,8 +63,10 @@ def test_two_lobes_and_their_neck():
     # The sigmas are set for rougher ground than this, so here they may be cautious.
     assert 0.2 < np.percentile(off_m / model.sigma_m[::5], 68) < 1.3
 
-    _, nearest = KDTree(body.vertices_G).query(model.vertices_G[matched])
-    assert np.corrcoef(model.brightness[matched], body.albedo[nearest])[0, 1] > 0.7
+    # It takes light from many directions to tell albedo from slope.
+    often = model.views >= 10
+    _, nearest = KDTree(body.vertices_G).query(model.vertices_G[often])
+    assert np.corrcoef(model.brightness[often], body.albedo[nearest])[0, 1] > 0.9
     assert 0 <= model.brightness.min() < model.brightness.max() <= 1
 
     assert told[0] == ("Reading images", 0, len(shots))
