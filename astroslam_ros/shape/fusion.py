@@ -68,7 +68,7 @@ def fuse(grid: Grid, maps: Sequence[DepthMap], outlines: Sequence[Outline]) -> E
         view = depths.view
         # Pixels that are larger than voxels say less.
         sharpness = min(grid.voxel_m / view.pixel_m / 2, 1.0) ** 2
-        projection = tuple((grid.projection(view) / grid.voxel_m).flat)
+        projection = tuple(np.ravel(grid.projection(view) / grid.voxel_m).tolist())
         depth = (depths.depth_m / grid.voxel_m).astype(np.float32)
         _add_depths(projection, depth, _cosines(depths), sharpness, total, weight)
     height = _ratio(total, weight)
