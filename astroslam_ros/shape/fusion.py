@@ -12,7 +12,8 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.compiled import compiled
 from astroslam_ros.shape.limbs import Outline
 from astroslam_ros.shape.sweep import DepthMap
-from astroslam_ros.shape.views import View, blur, look_up
+from astroslam_ros.shape.views import blur, look_up
+from astroslam_ros.shape.voxels import Grid
 
 BAND_VOXELS = 2.5
 """A depth gives the height of voxels this near the ground. Those farther before it are empty."""
@@ -20,30 +21,15 @@ EMPTY_SHARE = 0.8
 """Of the band. A voxel whose mean height is more is only known to be above the ground."""
 SLOPE_SIGMA_PX = 1.5
 MIN_COSINE = 0.25
+"""A steeper slope in a depth map is more likely a jump between two parts of the body."""
 FULL_WEIGHT = 2.0
 """What two views that face the ground give. More adds nothing, since their errors are alike."""
 POINT_WEIGHT = 0.3
+"""Of a landmark or a point of a limb, beside 1 for a voxel that depth maps have measured."""
 SKY_SLACK_PX = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """Cubic voxels along the axes of G."""
-
-    corner_G: Array
-    """The centre of voxel (0, 0, 0)."""
-    voxel_m: float
-    shape: tuple[int, ...]
-
-    def points_G(self) -> Array:
-        """(*shape, 3) float64: the voxels' centres."""
-        indices = np.moveaxis(np.indices(self.shape), 0, -1)
-        return np.asarray(self.corner_G + self.voxel_m * indices)
-
-    def projection(self, view: View) -> Array:
-        """(3, 4): takes a voxel's indices (i, j, k, 1) to z (x, y, 1), its depth and pixel."""
-        to_C = np.column_stack([view.pose.R_CG * self.voxel_m, view.pose.to_camera(self.corner_G)])
-        return np.asarray(view.camera.K @ to_C)
+"""The sky is taken to begin this much farther out, for the error of the outline."""
+WORTH_THINNING = 0.9
+"""For speed, voxels that are far into the sky are dropped once the rest are under this share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +68,7 @@ def fuse(grid: Grid, maps: Sequence[DepthMap], outlines: Sequence[Outline]) -> E
         view = depths.view
         # Pixels that are larger than voxels say less.
         sharpness = min(grid.voxel_m / view.pixel_m / 2, 1.0) ** 2
-        projection = tuple((grid.projection(view) / grid.voxel_m).flat)
+        projection = tuple(np.ravel(grid.projection(view) / grid.voxel_m).tolist())
         depth = (depths.depth_m / grid.voxel_m).astype(np.float32)
         _add_depths(projection, depth, _cosines(depths), sharpness, total, weight)
     height = _ratio(total, weight)
@@ -102,7 +88,7 @@ def _sky_heights(points_G: Array, outlines: Sequence[Outline], voxel_m: float) -
     The second highest of the views counts, so that no single one can cut into the body.
     """
     heights = np.full(len(points_G), BAND_VOXELS, np.float32)
-    rows = np.arange(len(points_G))
+    rows: Array = np.arange(len(points_G))
     highest, second = np.full((2, len(rows)), -np.inf, np.float32)
     for outline in outlines:
         pixels, depths_m = outline.view.project(points_G)
@@ -112,10 +98,10 @@ def _sky_heights(points_G: Array, outlines: Sequence[Outline], voxel_m: float) -
         height = (look_up(outline.sky_px, pixels) - SKY_SLACK_PX) * voxels_per_px
         second = np.fmax(second, np.minimum(height, highest))
         highest = np.fmax(highest, height)
-        if (settled := second >= BAND_VOXELS).mean() > 0.1:
-            rows, points_G, highest, second = (
-                a[~settled] for a in (rows, points_G, highest, second)
-            )
+        unsettled = second < BAND_VOXELS
+        if unsettled.mean() < WORTH_THINNING:
+            rows, points_G = rows[unsettled], points_G[unsettled]
+            highest, second = highest[unsettled], second[unsettled]
     heights[rows] = np.where(second > -1, np.minimum(second, BAND_VOXELS), -np.inf)
     return heights
 
