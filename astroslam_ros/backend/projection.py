@@ -48,9 +48,9 @@ STUDENT_DEGREES = 3.0
 """A track weighs half when it misfits by this many times the median."""
 LEAST_GROUP = 5
 """Among fewer tracks, the median may be a false match, which would then vouch for itself."""
-SHIFT_ALONG_AXIS, SHIFT_ACROSS_AXIS = 45.0, 70.0
+SHIFT_ALONG_AXIS, SHIFT_ACROSS_AXIS = 45.0, 100.0
 """The drift's shift beside the setting ``drift_px``. Across the axis it undoes itself every
-rotation. It is about a pixel on any body: given more room, it takes up the orbit's own errors."""
+rotation. It is a pixel or two on any body: given more room, it takes up the orbit's own errors."""
 TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.7, 2.2, 1.7
 """Its turn beside its swell: about the axis of the view's own turn as the image shows it, across
 that in the image, and about the boresight. Less leaves the estimate too sure of the pole."""
