@@ -81,7 +81,7 @@ class Conditions(Shared):
         note["keyframe"], note["white_rad2"] = keyframe, np.nan
         note["age_rad"] = self.notes["age_rad"].max(initial=0.0) + step_rad
         note["phase_rad"] = min(phase_rad, RIGHT_ANGLE_RAD)
-        if swirl:
+        if swirl and swirl.is_measured:
             note["swirl"] = swirl.roll_rad * size_rad / step_rad
             note["swirl_weight"] = (swirl.sigma_rad * size_rad / step_rad) ** -2
         return replace(self, notes=np.append(self.notes, note)[-KEPT_NOTES:])

@@ -126,11 +126,12 @@ def strays(estimate: Estimate, priors: Priors) -> Iterator[Finding]:
         told, variances = priors.mean(name), priors.sigma(name) ** 2
         constant = CONSTANTS[table_name(name)]
         is_reported = constant.reported or name in GRAVITY_BLOCKS
-        if is_reported and not constant.doubt and variances.all():
+        if is_reported and not constant.doubt and (free := variances > 0).any():
             _, covariance = estimate.constant(name)
             learned = np.maximum(variances - covariance.diagonal(), LEAST_LEARNED * variances)
-            if np.max((values - told) ** 2 / learned) > STRAY_SIGMAS**2:
-                pull = math.sqrt(np.max((values - told) ** 2 / variances))
+            squares = (values - told)[free] ** 2
+            if np.max(squares / learned[free]) > STRAY_SIGMAS**2:
+                pull = math.sqrt(np.max(squares / variances[free]))
                 found = ", ".join(f"{value:.5g}" for value in values)
                 text = f"{name} comes out as {found}, {pull:.1f} sigmas from the mission's value"
                 yield Finding("prior", name, f"{text}: check that and its sigma", pull, 1.0)

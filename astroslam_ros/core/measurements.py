@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from astroslam_ros.core.arrays import Array, Image
+
+LEAST_SWIRL_SIGMA_RAD = 1e-30
+"""Far below rounding, and yet its weight, the inverse square, does not overflow."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,11 @@ class Swirl:
 
     roll_rad: float
     sigma_rad: float
+
+    @property
+    def is_measured(self) -> bool:
+        """False for a sigma of zero, and for numbers that no tracker can have measured."""
+        return abs(self.roll_rad) < math.pi and LEAST_SWIRL_SIGMA_RAD < self.sigma_rad < math.pi
 
 
 @dataclass(frozen=True)

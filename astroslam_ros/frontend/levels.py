@@ -112,6 +112,7 @@ def _backdrop(thumbnail: Array, black: float, contrast: float) -> float:
 
 
 def lit_disc(thumbnail: Array, levels: Levels) -> Disc | None:
+    """That of all that is lit. None if nothing is, or if it reaches the image's edge."""
     dimmest = max(OUTLINE_SHARE * levels.white, levels.backdrop)
     lit = (thumbnail > levels.black + dimmest).view(np.uint8)
     moments = cv2.moments(lit, True)

@@ -45,7 +45,8 @@ class _Frame(NamedTuple):
 def zoom(view: View, pose: CameraPose, camera: Camera) -> float:
     """How many times larger a view's ground looks from a pose."""
     distances_m = np.linalg.norm(pose.to_camera(view.points_G(camera)), axis=1)
-    return float(np.median(view.depths_m / distances_m))
+    # A correction of the view's pose can leave its guessed depths behind the camera.
+    return abs(float(np.median(view.depths_m / distances_m)))
 
 
 def needs_rectifying(view: View, pose: CameraPose, camera: Camera) -> bool:
@@ -68,9 +69,12 @@ class Rectifier(NamedTuple):
         view = view.select((depths_m > 0) & (view.depths_m > 0))
         if len(view.features) < MIN_LANDMARKS:
             return view.features[:0]
-        if zoom(view, pose, self.camera) > 1 / PLAIN_ZOOM:
-            return self._from_nearer(view, picture, pose, search)
-        return self._from_farther(view, picture, pose, search)
+        try:
+            if zoom(view, pose, self.camera) > 1 / PLAIN_ZOOM:
+                return self._from_nearer(view, picture, pose, search)
+            return self._from_farther(view, picture, pose, search)
+        except np.linalg.LinAlgError:  # landmarks along one line of the image span no surface
+            return view.features[:0]
 
     def _from_nearer(
         self, view: View, picture: Picture, pose: CameraPose, search: bool

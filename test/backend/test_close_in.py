@@ -49,9 +49,9 @@ def test_the_reported_field_can_be_given_to_the_next_run(capsys):
     assert told.final_m < solve(flight, blind, mission=exact).final_m / 2
 
 
-def test_a_wrong_field_is_named():
+def test_a_wrong_field_is_named_even_if_part_of_its_degree_is_fixed():
     flight, _ = low()
-    rows = [[2, 0, 0.1, 0, 0.01, 0], [2, 1, 0, 0, 0.01, 0.01], [2, 2, -0.1, 0, 0.01, 0.01]]
+    rows = [[2, 0, 0.1, 0, 0.01, 0], [2, 1, 0, 0], [2, 2, -0.1, 0, 0.01, 0.01]]
     gravity = {"reference_radius": 5200, "coefficients": rows}
     run = solve(flight, mission=amended(flight.mission, body={"gravity": gravity}))
     assert "gravity_2 comes out as" in run.events("prior_suspect")[-1].message

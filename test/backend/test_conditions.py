@@ -53,6 +53,14 @@ def test_a_swirl_is_believed_as_far_as_its_sigma_allows():
     assert vague.swirl_sigma == pytest.approx(unseen.swirl_sigma, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    "swirl", [Swirl(0.0, 0.0), Swirl(math.nan, 1e-5), Swirl(1e-3, 1e-200), Swirl(1e-3, 1e160)]
+)
+def test_a_swirl_that_cannot_have_been_measured_is_ignored(swirl):
+    bundle = bundle_over(range(5))
+    assert noted([swirl] * 5).about(bundle) == noted([None] * 5).about(bundle)
+
+
 def test_each_bundle_gets_the_swirl_of_its_own_stretch():
     conditions = noted([Swirl(1e-3, 1e-5)] * 50 + [Swirl(-1e-3, 1e-5)] * 50)
     early, late = (conditions.about(bundle_over(k)).swirl for k in (range(10), range(90, 100)))

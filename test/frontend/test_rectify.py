@@ -58,6 +58,18 @@ def test_nothing_is_found_on_other_ground_or_behind_the_camera():
     assert not RECTIFIER.match(view, other, pose_at(-2500), search=True)
 
 
+def test_ground_seen_edge_on_spans_no_surface():
+    view, picture = view_from(pose_at(10_000)), picture_of(image_from(pose_at(2500)))
+    assert not RECTIFIER.match(view, picture, pose_at(20_000, 90), search=True)
+
+
+def test_depths_behind_the_camera_give_no_match_and_no_error():
+    view, now = view_from(pose_at(10_000)), pose_at(2500)
+    view.depths_m *= -1
+    assert needs_rectifying(view, now, CAMERA)
+    assert not RECTIFIER.match(view, picture_of(image_from(now)), now, search=True)
+
+
 def test_a_view_of_an_older_map_has_no_image_to_shrink():
     view, now = replace(view_from(pose_at(3000)), portrait=None), pose_at(9000)
     assert not RECTIFIER.match(view, picture_of(image_from(now)), now, search=True)

@@ -78,7 +78,7 @@ def from_tracks(message: msg.Tracks, keyframe: msg.Keyframe | None = None) -> Tr
         view=bytes(message.view),
         events=tuple(map(from_event, message.events)),
         outline=Outline(time_s, centre_S) if 0 < math.hypot(*centre_S) < math.inf else None,
-        swirl=swirl if math.isfinite(swirl.roll_rad) and 0 < swirl.sigma_rad < math.inf else None,
+        swirl=swirl if swirl.is_measured else None,
     )
 
 
