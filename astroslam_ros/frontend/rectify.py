@@ -44,9 +44,9 @@ class _Frame(NamedTuple):
 
 def zoom(view: View, pose: CameraPose, camera: Camera) -> float:
     """How many times larger a view's ground looks from a pose."""
-    distances_m = np.linalg.norm(pose.to_camera(view.points_G(camera)), axis=1)
-    # A correction of the view's pose can leave its guessed depths behind the camera.
-    return abs(float(np.median(view.depths_m / distances_m)))
+    points_G = view.points_G(camera)
+    then_m, now_m = (np.linalg.norm(at.to_camera(points_G), axis=1) for at in (view.pose, pose))
+    return float(np.median(then_m / now_m))
 
 
 def needs_rectifying(view: View, pose: CameraPose, camera: Camera) -> bool:

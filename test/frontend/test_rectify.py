@@ -73,3 +73,8 @@ def test_depths_behind_the_camera_give_no_match_and_no_error():
 def test_a_view_of_an_older_map_has_no_image_to_shrink():
     view, now = replace(view_from(pose_at(3000)), portrait=None), pose_at(9000)
     assert not RECTIFIER.match(view, picture_of(image_from(now)), now, search=True)
+
+
+def test_there_is_no_zoom_from_a_views_own_pose_even_through_a_wide_lens():
+    view = view_from(pose_at(3000))
+    assert zoom(view, view.pose, replace(CAMERA, fx=200.0, fy=200.0)) == pytest.approx(1)
