@@ -30,12 +30,12 @@ class Diagnosis:
     Noise above what the mission says is evidence for anything, so every bar rises with its level.
     """
 
-    def __init__(self, settings: BackendSettings) -> None:
+    def __init__(self, settings: BackendSettings, focal_px: float) -> None:
         self._events: list[Event] = []
         self._flip: Finding | None = None
         self._spin = Spin(None)
         self._is_respun = False
-        self._suspects = Suspects(settings.free_suspects)
+        self._suspects = Suspects(focal_px, settings.free_suspects)
         self._burns = BurnWatch() if settings.detect_burns else None
         self._innovations = InnovationWatch()
         self._bulletin = Bulletin()

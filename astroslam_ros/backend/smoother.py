@@ -58,7 +58,7 @@ class Smoother:
         self.anchors = Anchors()
         self.loop_closures = 0
         self.rejected_ids = np.empty(0, np.int64)
-        self._diagnosis = Diagnosis(settings.backend)
+        self._diagnosis = Diagnosis(settings.backend, camera.focal_px)
         self._refinement = Refinement(self.graph, self.mapper, self.observations, camera)
         self._camera = camera
         self._settings = settings.backend

@@ -12,7 +12,7 @@ import numpy as np
 from astroslam_ros.backend.evidence import Evidence, Explanation, Widths
 from astroslam_ros.backend.findings import Finding, describe
 from astroslam_ros.backend.graph import KeyframeGraph
-from astroslam_ros.core.constants import PRIOR_SLIPS
+from astroslam_ros.core.constants import DISTORTION_AT_PX, PRIOR_SLIPS
 
 NEEDED_NATS = 6.0
 """To be freed, a block must make the data 400 times as likely. If the model is right, chance does
@@ -31,6 +31,8 @@ NAMING_KEYFRAMES = 8
 """A block is named once it has been free this long. The first guess at a cause is often wrong."""
 TOLERANCES = {"focal_error": 0.05}
 """In the block's units, what is no fault. The drift of tracks looks like this much of a zoom."""
+LIMB_DRIFT_PX = 0.06
+"""It also looks like a distortion that moves the body's limb this far."""
 DRIFT_SHARE = 0.003
 """Where the orbit turns the view faster than the spin does, tracks that drift by this share of the
 difference make a still body seem to spin. That is no fault either."""
@@ -50,7 +52,8 @@ class Review(NamedTuple):
 class Suspects:
     """The doubted blocks of ``core.constants`` that are free at present."""
 
-    def __init__(self, may_free: bool = True) -> None:
+    def __init__(self, focal_px: float, may_free: bool = True) -> None:
+        self._focal_px = focal_px
         self._needed_nats = NEEDED_NATS if may_free else math.inf
         self.freed: Widths = {}
         self._ages: Counter[str] = Counter()
@@ -58,7 +61,10 @@ class Suspects:
     def review(self, graph: KeyframeGraph, noise_level: float) -> Review:
         """Weigh every doubted block against a solved graph. The level multiplies the needs."""
         chart, solver, names = graph.chart, graph.solver, list(graph.widths)
-        tolerances = TOLERANCES | {"spin_slip": _spin_tolerance(graph)}
+        tolerances = TOLERANCES | {
+            "spin_slip": _spin_tolerance(graph),
+            "distortion_error": _distortion_tolerance(graph, self._focal_px),
+        }
         told = {name: graph.prior_widths(name, tolerances.get(name, 0.0)) for name in names}
         covariance = solver.covariance(list(map(chart.constant_key, names)))
         evidence = Evidence(chart.variables(solver.values, names), covariance, graph.widths, told)
@@ -110,6 +116,13 @@ def _spin_tolerance(graph: KeyframeGraph) -> float:
     excess_rad_s = 1 / dynamics.time_scale_s - math.hypot(*dynamics.mission.initial_w_G)
     unit_rad_s = np.linalg.norm(graph.in_own_units("spin_slip"), axis=0).max()
     return float(DRIFT_SHARE * excess_rad_s / unit_rad_s)
+
+
+def _distortion_tolerance(graph: KeyframeGraph, focal_px: float) -> float:
+    """A distortion d moves a point r pixels from the middle by d r^3 / DISTORTION_AT_PX^2."""
+    mission, unit = graph.dynamics.mission, graph.dynamics.priors.unit("distortion_error").item()
+    limb_px = focal_px * mission.body.radius / mission.initial_state.range_m
+    return float(min(LIMB_DRIFT_PX * DISTORTION_AT_PX**2 / limb_px**3 / unit, 1.0))
 
 
 def _is_stated(name: str, graph: KeyframeGraph) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from flights import NEES_LIMIT, Flight
 from ideal_tracks import ideal_tracks, solve
 
-from astroslam_ros.core.measurements import Fix
+from astroslam_ros.core.measurements import Fix, Swirl
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,10 @@ def flight():
 def run_of(flight, *settings):
     """Every third image is no keyframe."""
     samples = flight.spoil(flight.simulation.samples(), Fix, 0, 58, lambda _: None)
-    tracks = [replace(each, keyframe=n % 3 < 2) for n, each in enumerate(ideal_tracks(flight))]
+    none = Swirl(0.0, 1e-5)  # as the front end would measure on unbiased tracks
+    tracks = [
+        replace(t, keyframe=n % 3 < 2, swirl=none) for n, t in enumerate(ideal_tracks(flight))
+    ]
     return solve(flight, tracks, *settings, samples=samples)
 
 

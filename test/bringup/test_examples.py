@@ -28,7 +28,8 @@ def test_the_mission_is_that_of_the_testbed_file():
     planned = load_plan(config_file("testbed.yaml")).mission().model_dump(exclude_none=True)
     for section in ("body", "noise", "initial_state"):
         assert example[section].keys() == planned[section].keys()
-        for key in planned[section].keys() - {"name"}:
+        assert example[section].get("gravity") == planned[section].get("gravity")
+        for key in planned[section].keys() - {"name", "gravity"}:
             tolerance = 0.02 if section == "noise" else 1e-4
             np.testing.assert_allclose(
                 example[section][key], planned[section][key], tolerance, 1e-9
