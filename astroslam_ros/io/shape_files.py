@@ -22,8 +22,12 @@ from astroslam_ros.io.formats.shape_summary import (
 )
 
 PLY, OBJ, DSK, FRAME_KERNEL, SUMMARY = (f"shape.{e}" for e in ("ply", "obj", "bds", "tf", "json"))
-SIGNATURE = f"astroslam shape, format {FORMAT}"
+_MAKER = "astroslam shape, format"
+SIGNATURE = f"{_MAKER} {FORMAT}"
 """Heads the comment of each file."""
+_SUMMARY_KEY = '"seen_share"'
+"""JSON has no comments, so the summary is known by a key."""
+_HEAD_BYTES = 4096
 _PROPERTIES = ("brightness", "views", "sigma")
 
 
@@ -35,19 +39,36 @@ class StoredShape(NamedTuple):
 
 
 def has_shape(folder: Path) -> bool:
-    """Whether the files of these names in a folder are ours, and not a user's own model."""
-    return (folder / SUMMARY).exists()
+    """Whether ``astroslam shape`` has finished in a folder."""
+    return SUMMARY in own_files(folder)
 
 
 LAYOUT = Layout("shape", (PLY, OBJ, DSK, FRAME_KERNEL, SUMMARY), has_shape)
+
+
+def own_files(folder: Path) -> list[str]:
+    """The names of the shape's files in a folder. A user's own model may have such names too."""
+    signed = [entry.name for entry in LAYOUT.present(folder) if _is_signed(entry)]
+    # Beside our mesh, a summary that has lost its key is a damaged one of ours.
+    is_damaged = PLY in signed and SUMMARY not in signed and (folder / SUMMARY).is_file()
+    return [*signed, SUMMARY] if is_damaged else signed
+
+
+def _is_signed(path: Path) -> bool:
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    mark = _SUMMARY_KEY if path.name == SUMMARY else _MAKER
+    with path.open("rb") as file:
+        return mark.encode() in file.read(_HEAD_BYTES)
 
 
 def check_shape_output(folder: Path) -> None:
     """Refuse a folder that cannot take a shape, or only in place of somebody's files."""
     if not os.access(folder, os.W_OK):
         raise InputError("the result folder is not writable: copy it to one that is", folder)
+    ours = own_files(folder)
     for entry in LAYOUT.present(folder):
-        if entry.is_dir() or not has_shape(folder):
+        if entry.name not in ours:
             raise InputError("`astroslam shape` did not write this: move it away first", entry)
 
 

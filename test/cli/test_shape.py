@@ -232,12 +232,31 @@ def test_a_new_run_moves_the_shape_aside(out):
     assert not names(out)
 
 
-def test_a_users_own_model_is_neither_replaced_nor_moved(out, capsys):
-    (out / "shape.obj").write_text("mine")
+@pytest.mark.parametrize("mine", [{"shape.obj"}, {"shape.obj", "shape.json"}])
+def test_a_users_own_model_is_neither_replaced_nor_moved(out, capsys, mine):
+    for name in mine:
+        (out / name).write_text("mine")
     assert astroslam("shape", out) == 2
     assert "shape.obj" in capsys.readouterr().err
+    assert load_run(out).shape is None
     prepare_output(out, overwrite=True)
-    assert (out / "shape.obj").read_text() == "mine"
+    assert {name for name in names(out) if (out / name).read_text() == "mine"} == mine
+
+
+def test_a_users_own_file_is_kept_beside_an_earlier_shape(out, capsys):
+    assert astroslam("shape", out) == 0
+    (out / "shape.tf").write_text("mine")
+    assert astroslam("shape", out) == 2
+    assert "shape.tf" in capsys.readouterr().err
+    prepare_output(out, overwrite=True)
+    assert names(out) == {"shape.tf"}
+
+
+def test_an_emptied_summary_is_written_anew(out):
+    assert astroslam("shape", out) == 0
+    (out / "shape.json").write_text("")
+    assert astroslam("shape", out) == 0
+    assert read_shape_files(out).summary.vertices == len(MODEL.vertices_G)
 
 
 @pytest.mark.parametrize(
