@@ -73,7 +73,7 @@ class Frontend:
         self._timeline = timeline or Timeline(mission, settings.backend.gravity_degree)
         self._timeline.watch(self, uncopied=[self.screen])
         self._predictor = self._timeline.predictor
-        self._loops = LoopFinder(self._optics, self._settings.loops, self._settings.lit_fraction)
+        self._loops = LoopFinder(self._optics, self._settings)
         self._clutter = ClutterFinder(mission.body.radius, self._settings.lit_fraction)
         self._told_of_clutter = False
         self._events = EventQueue()

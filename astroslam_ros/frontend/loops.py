@@ -16,7 +16,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import Landmarks
 from astroslam_ros.core.pose import CameraPose, solve_pnp
 from astroslam_ros.core.saved_map import FIRST_SAVED_TIME_S, KEPT_TIMES
-from astroslam_ros.core.settings import FrontendSettings, LoopSettings
+from astroslam_ros.core.settings import FrontendSettings
 from astroslam_ros.frontend.atlas import Place
 from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.orb_matcher import match_descriptors
@@ -70,16 +70,11 @@ class Sighting:
 class LoopFinder:
     """Owns the remembered views: it keeps a bounded number, and forgets the one longest unused."""
 
-    def __init__(
-        self,
-        optics: Optics,
-        settings: LoopSettings,
-        lit_fraction: float = FrontendSettings().lit_fraction,
-    ) -> None:
+    def __init__(self, optics: Optics, settings: FrontendSettings) -> None:
         self.places: list[Place] = []
         self.optics = optics
-        self._settings = settings
-        self._lit_fraction = lit_fraction
+        self._settings = settings.loops
+        self._lit_fraction = settings.lit_fraction
         self._drafts: dict[Place, int] = {}
         """The places to be, each with the guides that it has had."""
 
@@ -137,19 +132,19 @@ class LoopFinder:
         """Places with a guess at the pose: first by the predicted pose, then by appearance."""
         reach_rad = math.radians(self._settings.reach_deg)
         bridged_rad = _distances_rad(self.places, now, VIEW_SHARE if now.sun_G.any() else 1.0)
-        distances_rad = dict(zip(self.places, bridged_rad, strict=True))
         unlike_rad = np.hypot(bridged_rad, _zooms_rad(self.places, now))
-        in_reach = [
-            place
-            for place in [self.places[row] for row in unlike_rad.argsort(kind="stable")]
-            if now.frame - place.frame >= self._settings.min_frames_apart
-            and distances_rad[place] < reach_rad + _doubt_rad(place, now)
-        ]
-        due = [place for place in in_reach if _is_due(place, now)]
+        in_reach = {
+            self.places[row]: row
+            for row in unlike_rad.argsort(kind="stable")
+            if now.frame - self.places[row].frame >= self._settings.min_frames_apart
+            and bridged_rad[row] < reach_rad + _doubt_rad(self.places[row], now)
+        }
+        distances_rad = _distances_rad(self.places, now)
+        due = [place for place, row in in_reach.items() if _is_due(place, now, distances_rad[row])]
         nearest = next(iter(in_reach), None)
         if nearest is None or nearest not in due:
             return
-        if distances_rad[nearest] < reach_rad:
+        if bridged_rad[in_reach[nearest]] < reach_rad:
             yield nearest, now.pose
         bag = now.signature.bag()
         scores = {place: place.bag.score(bag) for place in due}
@@ -231,9 +226,9 @@ def _zooms_rad(places: list[Place], now: Sighting) -> Array:
     return zooms_rad
 
 
-def _is_due(place: Place, now: Sighting) -> bool:
+def _is_due(place: Place, now: Sighting, distance_rad: float) -> bool:
     been_away = now.travelled_rad - place.travelled_rad > AWAY_RAD
-    return been_away or _distances_rad([place], now).item() < place.retry_within_rad
+    return been_away or distance_rad < place.retry_within_rad
 
 
 def _doubt_rad(place: Place, now: Sighting) -> float:
