@@ -80,5 +80,6 @@ UV ?= uv
 pins:
 	for stack in wheels jazzy; do \
 		$(UV) pip compile setup.py requirements/$$stack.in --extra sim --extra shape --extra archives \
-			--extra dev --python-version 3.11 --no-annotate --custom-compile-command "make pins" --quiet \
+			--extra campaign --extra view --extra dev --python-version 3.11 --no-annotate \
+			--custom-compile-command "make pins" --quiet \
 			--output-file requirements/$$stack.txt || exit; done
