@@ -5,6 +5,8 @@
 
 from __future__ import annotations
 
+import importlib
+
 import cv2
 import numpy as np
 
@@ -45,6 +47,7 @@ def warm_up_frontend(settings: Settings) -> None:
     """Detection and tracking."""
     from astroslam_ros.frontend.frontend import Frontend
 
+    _load_scipy("interpolate", "ndimage", "optimize", "spatial")
     noise = np.random.default_rng(0).uniform(60, 255, (64, 64))
     ball = cv2.circle(np.zeros((256, 256)), (128, 128), 100, (1,), -1)
     image = (ball * cv2.resize(noise, (256, 256))).astype(np.uint8)
@@ -61,6 +64,7 @@ def warm_up_backend(settings: Settings) -> None:
     """Triangulation and solving."""
     from astroslam_ros.backend.backend import Backend
 
+    _load_scipy("optimize", "special")
     random = np.random.default_rng(0)
     points_G = random.uniform((-0.5, -0.5, -1.0), (0.5, 0.5, -0.7), (40, 3))
     backend = Backend(_MISSION, _CAMERA, settings)
@@ -72,6 +76,12 @@ def warm_up_backend(settings: Settings) -> None:
         pixels += random.normal(0, 0.05, pixels.shape)
         keyframe = state.time_s != 4
         backend.update(Tracks(state.time_s, np.arange(len(pixels)), pixels, keyframe))
+
+
+def _load_scipy(*parts: str) -> None:
+    """The estimator lets SciPy load these at their first use, since many runs never need them."""
+    for part in parts:
+        importlib.import_module(f"scipy.{part}")
 
 
 def _samples(time_s: float) -> list[Sample]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from astroslam_ros.backend.structure import POSE_SIZE
 from astroslam_ros.core import rotations
@@ -129,7 +129,7 @@ def _interpolate(sideways_m: Array, depths_m: Array) -> tuple[float, float, Arra
 
     def kernel(offsets_m: Array) -> Array:
         distances = np.linalg.norm(offsets_m, axis=-1) / reach_m
-        covariances: Array = xlogy(distances**2, distances)
+        covariances: Array = scipy.special.xlogy(distances**2, distances)
         return covariances
 
     K = kernel(sideways_m[:, None] - sideways_m) + NUGGET * np.eye(count)

@@ -18,6 +18,7 @@ from __future__ import annotations
 import string
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import gtsam
 import numpy as np
@@ -57,8 +58,12 @@ BENT_RADII, BENT_SPEED, BENT_SIGMAS = 0.3, 0.5, 0.1
 """The factors bend with angles, and hardly at all with lengths, speeds and constants."""
 _LETTERS = string.ascii_uppercase + string.digits
 """Those of the constants' keys. The lower case is for the other variables."""
+KEPT_KEYS = 1024
+"""A key costs a call into GTSAM, and the recent ones are asked for again and again."""
+_IDENTITY = np.eye(4)
 
 
+@lru_cache(KEPT_KEYS)
 def pose_key(keyframe: int) -> int:
     """The key of T_SG. The views of a saved map have numbers below zero."""
     return int(gtsam.symbol("x", keyframe) if keyframe >= 0 else gtsam.symbol("m", -keyframe))
@@ -222,7 +227,7 @@ def _letter(name: str) -> str:
 
 def transform(R: Array, translation: Array) -> Array:
     """4 x 4."""
-    T = np.eye(4)
+    T = _IDENTITY.copy()
     T[ROTATION], T[TRANSLATION] = R, translation
     return T
 

@@ -81,9 +81,11 @@ class Camera:
         if not len(pixels):
             return rays_C
         aimed = np.array(pixels, dtype=float).reshape(-1, 2)
-        if self.fisheye:
+        if self.fisheye or not any(self.distortion):
             places = (aimed - (self.cx, self.cy)) / (self.fx, self.fy)
-            rays_C[:, :2] = equidistant.undistort(places, self.distortion)
+            rays_C[:, :2] = (
+                equidistant.undistort(places, self.distortion) if self.fisheye else places
+            )
             return rays_C
         for _ in range(UNDISTORT_ROUNDS):
             found = cv2.undistortPoints(aimed[:, None], self.K, np.array(self.distortion))

@@ -167,6 +167,8 @@ class Estimate:
     @property
     def joint_covariance(self) -> Array:
         """(22 + K) x (22 + K), a new array: the error state, then every block."""
+        if not len(self.further_covariance):
+            return self.covariance.copy()
         upper = np.hstack([self.covariance, self.further_covariance[:, :_CORE_SIZE].T])
         return np.vstack([upper, self.further_covariance])
 

@@ -42,7 +42,8 @@ class CameraPose:
     @property
     def toward_camera_G(self) -> Array:
         """The unit vector from the body to the camera."""
-        return rotations.unit(-self.R_CG.T @ self.r_GC_C)
+        toward_G: Array = self.r_GC_C @ self.R_CG / -math.hypot(*self.r_GC_C.tolist())
+        return toward_G
 
     @property
     def depth_m(self) -> float:
@@ -62,7 +63,7 @@ class CameraPose:
 
     def parallax_rad(self, other: CameraPose) -> float:
         """The angle between two viewpoints, seen from the body."""
-        return math.acos(np.clip(self.toward_camera_G @ other.toward_camera_G, -1, 1))
+        return math.acos(max(min(self.toward_camera_G @ other.toward_camera_G, 1.0), -1.0))
 
 
 def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[CameraPose, Array] | None:

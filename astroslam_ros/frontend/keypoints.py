@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.frontend.picture import Picture, blur
@@ -80,7 +80,7 @@ def match(old: Keypoints, new: Keypoints) -> tuple[Array, Array]:
     nothing = np.empty(0, int), np.empty(0, int)
     if min(len(old.pixels), len(new.pixels)) <= NEIGHBOURS:
         return nothing
-    unlikeness = 1 - old.looks @ new.looks.T
+    unlikeness, cdist = 1 - old.looks @ new.looks.T, scipy.spatial.distance.cdist
 
     # 1. Sure matches are unlike all others, and move as their neighbours do.
     olds, news = _distinct(old, new, unlikeness, RATIO)

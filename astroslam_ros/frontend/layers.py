@@ -143,7 +143,7 @@ class Comparison:
         bx, by = _mean(gx * change), _mean(gy * change)
         determinant = xx * yy - xy * xy
         determinant[4 * determinant <= MIN_ROUNDNESS * (xx + yy) ** 2] = np.nan
-        slip_px: Array = np.hypot(yy * bx - xy * by, xx * by - xy * bx) / determinant
+        slip_px: Array = cv2.magnitude(yy * bx - xy * by, xx * by - xy * bx) / determinant
         return slip_px
 
     @property

@@ -228,8 +228,9 @@ def _transfers(camera: Camera, R_new_old: Array, old_px: Array, new_px: Array) -
     A small step on the ground is B (u, v, depth) in C, with B from ``_axes``. It is the same step
     in both views, so the transfer is B_new^-1 R_new_old B_old. The pixels are (N, 2).
     """
-    old_axes, new_axes = _axes(camera.rays(old_px)), _axes(camera.rays(new_px))
-    transfers: Array = np.linalg.solve(new_axes, R_new_old @ old_axes)
+    # A ray has z = 1, so the inverse of its axes is the axes of (-x, -y, 1).
+    new_inverse = _axes(camera.rays(new_px) * (-1, -1, 1))
+    transfers: Array = new_inverse @ R_new_old @ _axes(camera.rays(old_px))
     return transfers
 
 

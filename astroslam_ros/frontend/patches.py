@@ -24,6 +24,10 @@ that would make it look like the image, and applies the opposite to the warp. Th
 depends on the patch alone, and is built once.
 
 Images are float32, indexed [row, column]. A pixel is (x, y), which is (column, row).
+
+**Speed.** These loops are the front end's largest cost. A patch's pixels are laid end to end, in
+float32, so that the compiler can take eight or more in one instruction. A constant in such a loop
+must be float32 too, or all of it is done in float64.
 """
 
 from __future__ import annotations
@@ -35,6 +39,7 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.compiled import compiled
+from astroslam_ros.core.halves import in_halves
 
 ITERATIONS = 12
 """Bounds the time spent on a patch that does not settle. Its correlation then decides."""
@@ -53,6 +58,7 @@ _UNKNOWNS = 6
 
 Affine = tuple[float, float, float, float]
 """(a, b, c, d), for A = [[a, b], [c, d]]. A tuple costs no allocation."""
+_HALF = np.float32(0.5)
 
 
 @cache
@@ -63,14 +69,47 @@ def gaussian_window(radius_px: int, scale: float) -> Array:
     return window
 
 
-@compiled(nogil=True, inline="always")
-def _sample(image: Array, x: float, y: float) -> float:
-    """Bilinear interpolation. The caller keeps (x, y) inside the image."""
-    column, row = int(x), int(y)
-    right, down = x - column, y - row
-    top = image[row, column] * (1 - right) + image[row, column + 1] * right
-    bottom = image[row + 1, column] * (1 - right) + image[row + 1, column + 1] * right
-    return float(top * (1 - down) + bottom * down)
+@compiled(nogil=True)
+def _grid(side: int) -> tuple[Array, Array]:
+    """u and v (side^2,) of a square's pixels, row by row, counted from its centre."""
+    u, v = np.empty(side * side, np.float32), np.empty(side * side, np.float32)
+    for k in range(side * side):
+        u[k], v[k] = k % side - side // 2, k // side - side // 2
+    return u, v
+
+
+@compiled(nogil=True, fastmath=True)
+def _resample(
+    seen: Array, image: Array, x: float, y: float, A: Affine, u: Array, v: Array, work: Array
+) -> None:
+    """seen = image((x, y) + A (u, v)), by bilinear interpolation. Beyond the image it stays.
+
+    ``seen``, ``u`` and ``v`` are (K,), and ``work`` is scratch space: float32 (3, K).
+    """
+    height, width = image.shape
+    # Counted from a whole pixel nearby, a place keeps its digits in float32.
+    column, row = np.floor(x), np.floor(y)
+    x0, y0 = np.float32(x - column), np.float32(y - row)
+    column0, row0 = np.float32(column), np.float32(row)
+    last_column, last_row = np.float32(width - 1), np.float32(height - 1)
+    a, b, c, d = np.float32(A[0]), np.float32(A[1]), np.float32(A[2]), np.float32(A[3])
+    rights, downs, corners = work[0], work[1], work[2].view(np.int32)
+    for k in range(len(seen)):
+        across, down = x0 + a * u[k] + b * v[k], y0 + c * u[k] + d * v[k]
+        whole_across, whole_down = np.floor(across), np.floor(down)
+        rights[k], downs[k] = across - whole_across, down - whole_down
+        left, top = column0 + whole_across, row0 + whole_down
+        is_inside = (left >= 0) & (left < last_column) & (top >= 0) & (top < last_row)
+        corners[k] = np.int32(top) * np.int32(width) + np.int32(left) if is_inside else -1
+
+    # Unsigned indices spare Numba its test for those that count from the end.
+    flat, right, below = image.ravel(), np.uint64(1), np.uint64(width)
+    for k in range(len(seen)):
+        if corners[k] >= 0:
+            at = np.uint64(corners[k])
+            upper = flat[at] + rights[k] * (flat[at + right] - flat[at])
+            lower = flat[at + below] + rights[k] * (flat[at + below + right] - flat[at + below])
+            seen[k] = upper + downs[k] * (lower - upper)
 
 
 @compiled(nogil=True)
@@ -80,20 +119,17 @@ def cut_patches(image: Array, centres: Array, radius: int, step_px: float) -> Ar
     ``centres`` is (N, 2), in pixels. The result is (N, 2 radius + 1, 2 radius + 1), float32, and
     zero beyond the image.
     """
-    height, width = image.shape
     side = 2 * radius + 1
-    patches = np.zeros((len(centres), side, side), np.float32)
+    patches = np.zeros((len(centres), side * side), np.float32)
+    (u, v), work = _grid(side), np.empty((3, side * side), np.float32)
+    A = float(step_px), 0.0, 0.0, float(step_px)
     for n in range(len(centres)):
-        for row in range(side):
-            for column in range(side):
-                x = centres[n, _X] + (column - radius) * step_px
-                y = centres[n, _Y] + (row - radius) * step_px
-                if 0 <= x < width - 1 and 0 <= y < height - 1:
-                    patches[n, row, column] = _sample(image, x, y)
-    return patches
+        if np.isfinite(centres[n, _X] + centres[n, _Y]):
+            _resample(patches[n], image, centres[n, _X], centres[n, _Y], A, u, v, work)
+    return patches.reshape(-1, side, side)
 
 
-@compiled(nogil=True, fastmath=True)
+@compiled(nogil=True)
 def blend_patches(patches: Array, olds: Array, to_old: Array, memory: float) -> None:
     """Mix into each of N patches a share of an older one of the same ground, in place.
 
@@ -103,20 +139,16 @@ def blend_patches(patches: Array, olds: Array, to_old: Array, memory: float) -> 
     does not reach, P stays as it is.
     """
     _, side, _ = patches.shape
-    radius = side // 2
+    centre, share = float(side // 2), np.float32(memory)
+    (u, v), work = _grid(side), np.empty((3, side * side), np.float32)
     for n in range(len(patches)):
-        old = olds[n]
-        for row in range(side):
-            for column in range(side):
-                u, v = column - radius, row - radius
-                x = radius + to_old[n, _X, _X] * u + to_old[n, _X, _Y] * v
-                y = radius + to_old[n, _Y, _X] * u + to_old[n, _Y, _Y] * v
-                if 0 <= x < side - 1 and 0 <= y < side - 1:
-                    change = _sample(old, x, y) - patches[n, row, column]
-                    patches[n, row, column] += memory * change
+        patch = patches[n].reshape(-1)
+        old, ((a, b), (c, d)) = patch.copy(), to_old[n]
+        _resample(old, olds[n], centre, centre, (a, b, c, d), u, v, work)
+        for k in range(len(patch)):
+            patch[k] += share * (old[k] - patch[k])
 
 
-@compiled(nogil=True)
 def align_patches(
     image: Array,
     patches: Array,
@@ -141,10 +173,29 @@ def align_patches(
         (N,): the correlation, under the window, of each patch with the image. It is 0 for a patch
         that leaves the image, or whose gain would not be positive.
     """
-    correlations = np.zeros(len(patches))
+
+    def align(part: slice) -> Array:
+        each = pixels[part], warps[part], slopes[part]
+        return _align_all(image, patches[part], window, *each, stiffness)
+
+    return np.concatenate(in_halves(align, len(patches)))
+
+
+@compiled(nogil=True)
+def _align_all(
+    image: Array,
+    patches: Array,
+    window: Array,
+    pixels: Array,
+    warps: Array,
+    slopes: Array,
+    stiffness: float,
+) -> Array:
+    correlations, w = np.zeros(len(patches)), window.astype(np.float32).reshape(-1)
+    u, v = _grid(len(window))
     for n in range(len(patches)):
         correlations[n] = _align(
-            image, patches[n], window, pixels[n], warps[n], slopes[n], stiffness
+            image, patches[n], w, u, v, pixels[n], warps[n], slopes[n], stiffness
         )
     return correlations
 
@@ -153,7 +204,9 @@ def align_patches(
 def _align(
     image: Array,
     patch: Array,
-    window: Array,
+    w: Array,
+    u: Array,
+    v: Array,
     pixel: Array,
     warp: Array,
     slope: Array,
@@ -161,8 +214,11 @@ def _align(
 ) -> float:
     """Move ``pixel`` and ``slope`` to the best fit of one patch, and return its correlation."""
     # The left side of the normal equations H step = g, which is the same at every step.
-    J, weighted = _jacobian(patch, window, warp, slope)
-    H = _information(J, weighted)
+    J = _jacobian(patch, u, v, warp, slope)
+    H = np.empty((_UNKNOWNS, _UNKNOWNS))
+    for i in range(_UNKNOWNS):
+        for j in range(i + 1):
+            H[i, j] = H[j, i] = _weighted_dot(J[i], w, J[j])
     # J's rows for the gain and the offset are P and 1, so H and g hold the means under the window.
     patch_mean = H[_GAIN, _OFFSET]
     patch_variance = H[_GAIN, _GAIN] - patch_mean**2
@@ -170,19 +226,19 @@ def _align(
     H[_SLOPE_X, _SLOPE_X] += spring
     H[_SLOPE_Y, _SLOPE_Y] += spring
 
-    seen, g = np.empty(window.size), np.empty(_UNKNOWNS)
+    seen, work, g = np.zeros_like(w), np.empty((3, len(w)), np.float32), np.empty(_UNKNOWNS)
     given_x, given_y, correlation = slope[_X], slope[_Y], 0.0
     for _ in range(ITERATIONS):
         # Look at the image through the warp: g = J w I.
         A = _affine(warp, slope)
-        if not _is_inside(image, pixel, A, len(window) // 2):
+        if not _is_inside(image, pixel, A, len(patch) // 2 - BORDER_PX):
             return 0.0
-        seen_square = _resample(seen, image, window, pixel, A)
+        _resample(seen, image, pixel[_X], pixel[_Y], A, u, v, work)
         for i in range(_UNKNOWNS):
-            g[i] = _dot_row(weighted, i, seen)
+            g[i] = _weighted_dot(J[i], w, seen)
 
         # Compare what is seen with the patch.
-        seen_mean = g[_OFFSET]
+        seen_mean, seen_square = g[_OFFSET], _weighted_dot(seen, w, seen)
         covariance, seen_variance = g[_GAIN] - seen_mean * patch_mean, seen_square - seen_mean**2
         if not (covariance > 0 and seen_variance > 0):
             return 0.0
@@ -216,8 +272,8 @@ def _affine(warp: Array, slope: Array) -> Affine:
 
 
 @compiled(nogil=True, fastmath=True, error_model="numpy")
-def _jacobian(patch: Array, window: Array, warp: Array, slope: Array) -> tuple[Array, Array]:
-    """J (6, side^2), with a row for each unknown and a column for each pixel, and J times w.
+def _jacobian(patch: Array, u: Array, v: Array, warp: Array, slope: Array) -> Array:
+    """J (6, side^2), with a row for each unknown and a column for each pixel.
 
     A unit of depth moves a point, in the patch's own pixels, by lean = A^-1 (the warp's column for
     depth). A change of slope ds adds ds . (u, v) of depth. So the column of the pixel (u, v) is
@@ -225,42 +281,29 @@ def _jacobian(patch: Array, window: Array, warp: Array, slope: Array) -> tuple[A
         (dP/du, dP/dv, u lean . grad P, v lean . grad P, P, 1)
     """
     a, b, c, d = _affine(warp, slope)
-    lean_u = (d * warp[_X, _DEPTH] - b * warp[_Y, _DEPTH]) / (a * d - b * c)
-    lean_v = (a * warp[_Y, _DEPTH] - c * warp[_X, _DEPTH]) / (a * d - b * c)
-    side = len(window)
-    radius = side // 2
-    J, weighted = np.empty((_UNKNOWNS, side * side)), np.empty((_UNKNOWNS, side * side))
+    lean_u = np.float32((d * warp[_X, _DEPTH] - b * warp[_Y, _DEPTH]) / (a * d - b * c))
+    lean_v = np.float32((a * warp[_Y, _DEPTH] - c * warp[_X, _DEPTH]) / (a * d - b * c))
+    side = len(patch) - 2 * BORDER_PX
+    J = np.ones((_UNKNOWNS, side * side), np.float32)
     for row in range(side):
         for column in range(side):
             k, y, x = row * side + column, row + BORDER_PX, column + BORDER_PX
-            by_u = (patch[y, x + 1] - patch[y, x - 1]) / 2
-            by_v = (patch[y + 1, x] - patch[y - 1, x]) / 2
-            by_depth = by_u * lean_u + by_v * lean_v
-            J[_SHIFT_X, k], J[_SHIFT_Y, k] = by_u, by_v
-            J[_SLOPE_X, k], J[_SLOPE_Y, k] = by_depth * (column - radius), by_depth * (row - radius)
-            J[_GAIN, k], J[_OFFSET, k] = patch[y, x], 1.0
-            for i in range(_UNKNOWNS):
-                weighted[i, k] = J[i, k] * window[row, column]
-    return J, weighted
+            J[_SHIFT_X, k] = _HALF * (patch[y, x + 1] - patch[y, x - 1])
+            J[_SHIFT_Y, k] = _HALF * (patch[y + 1, x] - patch[y - 1, x])
+            J[_GAIN, k] = patch[y, x]
+    for k in range(side * side):
+        by_depth = J[_SHIFT_X, k] * lean_u + J[_SHIFT_Y, k] * lean_v
+        J[_SLOPE_X, k], J[_SLOPE_Y, k] = by_depth * u[k], by_depth * v[k]
+    return J
 
 
-@compiled(nogil=True, fastmath=True)
-def _information(J: Array, weighted: Array) -> Array:
-    """H = J w J^T (6, 6)."""
-    H = np.empty((_UNKNOWNS, _UNKNOWNS))
-    for i in range(_UNKNOWNS):
-        for j in range(i + 1):
-            H[i, j] = H[j, i] = _dot_row(weighted, i, J[j])
-    return H
-
-
-@compiled(nogil=True, inline="always")
-def _dot_row(matrix: Array, row: int, vector: Array) -> float:
-    """One entry of matrix @ vector. A call to BLAS would cost more than the sum."""
-    total = 0.0
-    for k in range(len(vector)):
-        total += matrix[row, k] * vector[k]
-    return total
+@compiled(nogil=True, fastmath=True, inline="always")
+def _weighted_dot(a: Array, w: Array, b: Array) -> float:
+    """The sum of a w b. A call to BLAS would cost more than the sum."""
+    total = np.float32(0)
+    for k in range(len(w)):
+        total += a[k] * w[k] * b[k]
+    return float(total)
 
 
 @compiled(nogil=True, inline="always")
@@ -272,22 +315,6 @@ def _is_inside(image: Array, pixel: Array, A: Affine, radius: int) -> bool:
     inside_x = reach_x <= pixel[_X] < width - EDGE_PX - reach_x
     inside_y = reach_y <= pixel[_Y] < height - EDGE_PX - reach_y
     return bool(inside_x and inside_y)
-
-
-@compiled(nogil=True, fastmath=True)
-def _resample(seen: Array, image: Array, window: Array, pixel: Array, A: Affine) -> float:
-    """Fill ``seen`` (side^2,) with I(pixel + A (u, v)), and return the sum of w seen^2."""
-    a, b, c, d = A
-    x, y, side = pixel[_X], pixel[_Y], len(window)
-    radius = side // 2
-    square = 0.0
-    for row in range(side):
-        for column in range(side):
-            u, v = column - radius, row - radius
-            value = _sample(image, x + a * u + b * v, y + c * u + d * v)
-            seen[row * side + column] = value
-            square += window[row, column] * value * value
-    return square
 
 
 @compiled(nogil=True)

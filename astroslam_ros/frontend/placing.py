@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
@@ -128,7 +128,7 @@ class _Matches:
 
         step = np.zeros(6)
         for sigmas in LOSS_SIGMAS:
-            step = least_squares(
+            step = scipy.optimize.least_squares(
                 residuals,
                 step,
                 loss="cauchy",

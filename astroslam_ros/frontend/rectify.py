@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy.interpolate import RBFInterpolator
-from scipy.ndimage import map_coordinates
+import scipy
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
@@ -90,7 +89,7 @@ class Rectifier(NamedTuple):
         found = self.matcher.match(view, redrawn, view.pose, search)
         at = ((found.pixels - frame.corner_px) / GRID_STEP_PX).T[::-1]
         pixels = np.column_stack(
-            [map_coordinates(u, at, order=1) for u in np.moveaxis(grid_px, 2, 0)]
+            [scipy.ndimage.map_coordinates(u, at, order=1) for u in np.moveaxis(grid_px, 2, 0)]
         )
         kept = picture.is_usable(pixels)
         return self.matcher.describe(found.ids[kept], pixels[kept], picture)
@@ -126,7 +125,7 @@ class Rectifier(NamedTuple):
         points_C, side_px = frame.pose.to_camera(points_G), max(frame.shape)
         _, _, depths_m = points_C.T
         known = (self.camera.project(points_C) - frame.corner_px) / side_px
-        surface = RBFInterpolator(known, depths_m, smoothing=SMOOTHING)
+        surface = scipy.interpolate.RBFInterpolator(known, depths_m, smoothing=SMOOTHING)
         ys, xs = (np.arange(0, side + GRID_STEP_PX, GRID_STEP_PX) for side in frame.shape)
         grid = np.dstack(np.meshgrid(xs, ys)).reshape(-1, 2)
         # Beyond the landmarks the spline runs on as a plane, which could reach the camera.

@@ -146,9 +146,12 @@ def _blank(then: Scene, now: Scene, within: Array, off_centre_radii: Array) -> A
 
     Overexposed ground is blank too. So they must touch the image's edge, or lie beside the body.
     """
+    beyond_body = off_centre_radii > GROUND_RADII
+    if not (_on_rim(within) | within & beyond_body).any():
+        return np.zeros_like(within)  # as in most clean images, which then need no comparison
     blank = _solid(unchanged(then, now) & within, BLANK_SOLID_PX)
     at_edge = _shares(blank, _on_rim(blank)) > 0
-    beside_body = _shares(blank, off_centre_radii > GROUND_RADII) > BESIDE_SHARE
+    beside_body = _shares(blank, beyond_body) > BESIDE_SHARE
     surfaces: Array = at_edge | beside_body
     return surfaces
 
@@ -157,7 +160,7 @@ def _off_centre_radii(shape: tuple[int, ...], motion: GroundMotion) -> Array:
     """For each pixel: how far it is from the body's predicted centre."""
     rows, columns = np.indices(shape, np.float32, sparse=True)
     x, y = to_coarse(motion.centre_px, np.zeros(2)).tolist()
-    radii: Array = np.hypot(columns - x, rows - y) / (motion.radius_px / 2)
+    radii: Array = np.sqrt((columns - x) ** 2 + (rows - y) ** 2) / (motion.radius_px / 2)
     return radii
 
 

@@ -105,8 +105,9 @@ class View:
         self.depths_m[rows] = self.pose.to_camera(landmarks.points_G[known])[:, 2]
         self.mapped[rows] = True
         if len(rows) and not self.mapped.all():
-            gaps = self.features.pixels[~self.mapped, None] - self.features.pixels[self.mapped]
-            nearest = np.einsum("ijk,ijk->ij", gaps, gaps).argmin(axis=1)
+            # |a - b|^2 = |a|^2 - 2 a.b + |b|^2, and the first term is the same for every b.
+            a, b = self.features.pixels[~self.mapped], self.features.pixels[self.mapped]
+            nearest = (np.sum(b * b, axis=1) - 2 * a @ b.T).argmin(axis=1)
             self.depths_m[~self.mapped] = self.depths_m[self.mapped][nearest]
 
     def to_bytes(self, **extras: Array) -> bytes:

@@ -6,8 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.constants import gravitational_constant
-from scipy.optimize import least_squares
+import scipy
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.estimates import State
@@ -59,7 +58,7 @@ def typical_gm(radius: float, range_: float, speed: float) -> tuple[float, float
     The mean is that of a ball of typical density. The sigma also allows for a circular orbit at
     the speed, since a model in a lab is flown as if it were far heavier than it is.
     """
-    gm = gravitational_constant * DENSITY_KG_M3 * 4 / 3 * math.pi * radius**3
+    gm = scipy.constants.gravitational_constant * DENSITY_KG_M3 * 4 / 3 * math.pi * radius**3
     return gm, math.hypot(gm, speed**2 * range_)
 
 
@@ -122,7 +121,7 @@ def fit_orbit(
     for _ in range(REFITS + 1):
         sigmas = np.full((len(links), 3), PLACE_SIGMA)
         sigmas[:, _ACROSS] = np.hypot(attitudes.sigmas_rad, shake_rad)[:, None]
-        fit = least_squares(residuals, steps, method="lm", args=(sigmas,), ftol=1e-4)
+        fit = scipy.optimize.least_squares(residuals, steps, method="lm", args=(sigmas,), ftol=1e-4)
         steps, x = fit.x, first + units * fit.x
         # On each axis, the position and the velocity have taken up two of the misses.
         squares_rad2 = np.mean(np.sum(misses_L(x)[:, _ACROSS] ** 2, axis=0))

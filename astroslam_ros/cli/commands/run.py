@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from astroslam_ros.cli import input_options as options
+from astroslam_ros.cli.lasting import lasting
 from astroslam_ros.cli.verdict_options import Strict, exit_status, print_verdict
 
 
@@ -62,7 +63,8 @@ def command(
     telling.tell_of_input(recording)
 
     # Bad input has been refused by now, without the wait for the solver's libraries.
-    from astroslam_ros.cli.offline_run import describe, navigate
+    with lasting():
+        from astroslam_ros.cli.offline_run import describe, navigate
 
     with StopRequest() as stop:
         result = navigate(recording, settings, output, saved_map, overwrite, stop, interval_s)
