@@ -9,3 +9,6 @@ geometry_msgs/Vector3 outline
 # image's x toward its y. A sigma of zero says that it was not measured.
 float64 swirl_rad
 float64 swirl_sigma_rad
+
+# How far those shadows have run ahead of the ground's own motion, as an angle at the camera.
+float64 lead_rad

@@ -1,12 +1,12 @@
 """What the tracks' errors were like along the way: they change with the light and the range.
 
-Three things are noted at each keyframe:
+These are noted at each keyframe:
 
 - the phase angle, between the Sun and the camera. At zero, each shadow hides behind what casts it.
-- the swirl that the front end measured (``frontend.swirl``)
+- the swirl and the lead that the front end measured (``frontend.swirl``)
 - the white noise that the newest sightings show, which is large when rocks are smaller than pixels
 
-The last two are too noisy to be used alone. So a bundle of tracks gets the mean of the notes near
+All but the first are too noisy to be used alone. So a bundle of tracks gets the mean of the notes near
 it, each weighted by exp(-its distance / MEMORY_RAD), where distances are in radians of age.
 
 A swirl here is how far a point one radius off the line of sight seems to move, as an angle at the
@@ -37,6 +37,8 @@ RIGHT_ANGLE_RAD = math.pi / 2
 # Each of these is a share of the setting ``shadow_px``.
 OVERHEAD_SWIRL = 0.2
 """The swirl to expect even at zero phase."""
+USUAL_LEAD = 0.2
+"""The lead to expect before it is measured."""
 SQUARE_ON_SLIDE, SQUARE_ON_DRIFT = 0.95, 0.25
 """What shadows add to each track's slide, and to the shared drift, at a right angle. Both were
 measured to grow about as the square of the phase angle."""
@@ -50,7 +52,7 @@ SIGMA_BY_MEDIAN = 1.4826
 HEAVY_TAILS = 1.5
 """The errors' variance is this many times that which their median suggests."""
 
-_FIELDS = ("keyframe", "age_rad", "phase_rad", "swirl", "swirl_weight", "white_rad2")
+_FIELDS = ("keyframe", "age_rad", "phase_rad", "swirl", "lead", "swirl_weight", "white_rad2")
 _NOTE = np.dtype([(name, float) for name in _FIELDS])
 
 
@@ -61,6 +63,8 @@ class Local(NamedTuple):
     swirl_sigma: float = 0.0
     slide_sigma: float = 0.0
     drift_sigma: float = 0.0
+    lead_sigma: float = 0.0
+    """Of the tracks' false turn about the spin axis, which is about as large as the lead."""
     white_rad2: float = 0.0
     """The variance of the white noise, over the noise level."""
 
@@ -83,6 +87,7 @@ class Conditions(Shared):
         note["phase_rad"] = min(phase_rad, RIGHT_ANGLE_RAD)
         if swirl and swirl.is_measured:
             note["swirl"] = swirl.roll_rad * size_rad / step_rad
+            note["lead"] = swirl.lead_rad / step_rad
             note["swirl_weight"] = (swirl.sigma_rad * size_rad / step_rad) ** -2
         return replace(self, notes=np.append(self.notes, note)[-KEPT_NOTES:])
 
@@ -106,14 +111,15 @@ class Conditions(Shared):
         shadows_rad = self.shadow_rad * (phase_rad / RIGHT_ANGLE_RAD) ** 2
         known = np.isfinite(notes["white_rad2"])
         return Local(
-            *self._swirl(nearness, expected),
+            *self._mean("swirl", nearness, expected),
             SQUARE_ON_SLIDE * shadows_rad,
             SQUARE_ON_DRIFT * shadows_rad,
+            math.hypot(*self._mean("lead", nearness, USUAL_LEAD * self.shadow_rad)),
             float(nearness[known] @ notes["white_rad2"][known] / max(nearness[known].sum(), 1.0)),
         )
 
-    def _swirl(self, nearness: Array, expected: float) -> tuple[float, float]:
-        """The swirl and its sigma, from a prior of zero whose sigma is the expected swirl e.
+    def _mean(self, name: str, nearness: Array, expected: float) -> tuple[float, float]:
+        """The swirl or the lead, and its sigma, from a prior of zero with the expected sigma e.
 
         If the notes' mean m has the variance v, the estimate is g m, with g = e^2 / (e^2 + v). Its
         variance is g v, and more for what the measurement cannot see.
@@ -124,9 +130,9 @@ class Conditions(Shared):
         weights, total = weights / weights.sum(), weights.sum()
         variance = float(weights @ nearness / total)
         gain = expected**2 / (expected**2 + variance)
-        swirl = gain * float(weights @ self.notes["swirl"])
-        unseen = OF_MEASURED * swirl, OF_EXPECTED * gain * expected
-        return swirl, math.hypot(math.sqrt(gain * variance), *unseen)
+        mean = gain * float(weights @ self.notes[name])
+        unseen = OF_MEASURED * mean, OF_EXPECTED * gain * expected
+        return mean, math.hypot(math.sqrt(gain * variance), *unseen)
 
 
 def white_rad2(bundle: Bundle, residuals: Array) -> float:

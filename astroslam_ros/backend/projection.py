@@ -46,14 +46,14 @@ from astroslam_ros.core.sharing import Shared
 
 MAX_REACH_RADII = 4.0
 """No part of an elongated body lies farther out, even if its radius was given too low."""
-STUDENT_DEGREES = 3.0
+CAUCHY_MEDIANS = 3.0
 """A track weighs half when it misfits by this many times the median."""
 LEAST_GROUP = 5
 """Among fewer tracks, the median may be a false match, which would then vouch for itself."""
 SHIFT_ALONG_AXIS, SHIFT_ACROSS_AXIS = 45.0, 100.0
 """The drift's shift beside the setting ``drift_px``. Across the axis it undoes itself every
 rotation. It is a pixel or two on any body: given more room, it takes up the orbit's own errors."""
-TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.7, 2.2, 1.7
+TURN_ABOUT_AXIS, TURN_ACROSS_AXIS, TURN_ABOUT_SIGHT = 1.3, 2.2, 1.7
 """Its turn beside its swell: about the axis of the view's own turn as the image shows it, across
 that in the image, and about the boresight. Less leaves the estimate too sure of the pole."""
 PASSING_DRIFT = 1.0
@@ -180,7 +180,7 @@ class Projection(Shared):
             return None
         # 1. The normal equations, with the landmarks eliminated and a Cauchy weight on each track.
         bundle, chart = fit.bundle, self._chart
-        weights = 1 / (1 + (fit.misfits / fit.typical / STUDENT_DEGREES) ** 2) / noise_level
+        weights = 1 / (1 + (fit.misfits / fit.typical / CAUCHY_MEDIANS) ** 2) / noise_level
         sightings = self._sightings(bundle, fit.camera, fit.conditions)
         by_camera = self._by_camera(fit)
 
@@ -195,14 +195,16 @@ class Projection(Shared):
 
         # 2. Take the measured swirl out of the residuals, and scale the two drifts to sigmas. The
         # one along the tracks is the sum of a lasting part and a passing one. That and the loop's
-        # are this bundle's own, and are marginalised.
+        # are this bundle's own, and are marginalised. The lead was measured along tracks alone.
         poses = slice(0, POSE_SIZE * len(fit.vectors))
         drifts = slice(poses.stop, poses.stop + 2 * DRIFT_SIZE)
         roll_by_swirl, conditions = _roll_by_swirl(fit), fit.conditions
         H[:, RESIDUAL] -= H[:, drifts.start + ROLL] * roll_by_swirl * conditions.swirl
-        sigmas = self._drift_sigmas(fit) * noise_level**0.5
-        sigmas[ROLL, ROLL] = np.hypot(sigmas[ROLL, ROLL], roll_by_swirl * conditions.swirl_sigma)
-        _change_variables(H, drifts, np.array([sigmas] * 2))
+        sigmas = np.array([self._drift_sigmas(fit, lead) for lead in (conditions.lead_sigma, 0.0)])
+        sigmas *= noise_level**0.5
+        swirl_sigma = roll_by_swirl * conditions.swirl_sigma
+        sigmas[:, ROLL, ROLL] = np.hypot(sigmas[:, ROLL, ROLL], swirl_sigma)
+        _change_variables(H, drifts, sigmas)
         prior = np.diag(np.repeat([PASSING_DRIFT**-2, 1.0], DRIFT_SIZE))
         H -= H[:, drifts] @ np.linalg.solve(H[drifts, drifts] + prior, H[drifts])
         kept = np.r_[: poses.stop + DRIFT_SIZE, drifts.stop : len(H) - 1]
@@ -233,7 +235,7 @@ class Projection(Shared):
         residuals: Array = self.straighten(bundle.rays, fit.camera) - expected
         return residuals
 
-    def _drift_sigmas(self, fit: Fit) -> Array:
+    def _drift_sigmas(self, fit: Fit, lead_sigma: float) -> Array:
         """7 x 7: the root of the drift's covariance, in radii or radians for each radian of age."""
         before, last = fit.T_CG[-2:]
         turn_C = rotations.log(last[ROTATION] @ before[ROTATION].T)
@@ -244,10 +246,11 @@ class Projection(Shared):
         plain = self._drift_rad * fit.ranges[-1]
         swell = math.hypot(plain, fit.conditions.drift_sigma * fit.ranges[-1], self._drift_radii)
         sigmas = swell * np.eye(DRIFT_SIZE)
-        sigmas[DRIFT_TURN, DRIFT_TURN] = swell * (
-            TURN_ABOUT_AXIS * about
-            + TURN_ACROSS_AXIS * (np.eye(3) - about - sight)
-            + TURN_ABOUT_SIGHT * sight
+        lead = lead_sigma * fit.ranges[-1]
+        sigmas[DRIFT_TURN, DRIFT_TURN] = (
+            math.hypot(TURN_ABOUT_AXIS * swell, lead) * about
+            + TURN_ACROSS_AXIS * swell * (np.eye(3) - about - sight)
+            + TURN_ABOUT_SIGHT * swell * sight
         )
         sigmas[DRIFT_SHIFT, DRIFT_SHIFT] = plain * (
             SHIFT_ALONG_AXIS * along + SHIFT_ACROSS_AXIS * (np.eye(3) - along)

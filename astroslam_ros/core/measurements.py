@@ -84,11 +84,14 @@ class Swirl:
 
     roll_rad: float
     sigma_rad: float
+    lead_rad: float = 0.0
+    """How far the shadows have run ahead of the ground's own motion, as an angle at the camera."""
 
     @property
     def is_measured(self) -> bool:
         """False for a sigma of zero, and for numbers that no tracker can have measured."""
-        return abs(self.roll_rad) < math.pi and LEAST_SWIRL_SIGMA_RAD < self.sigma_rad < math.pi
+        is_small = abs(self.roll_rad) + abs(self.lead_rad) < math.pi
+        return is_small and LEAST_SWIRL_SIGMA_RAD < self.sigma_rad < math.pi
 
 
 @dataclass(frozen=True)

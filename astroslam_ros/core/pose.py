@@ -63,7 +63,7 @@ class CameraPose:
 
     def parallax_rad(self, other: CameraPose) -> float:
         """The angle between two viewpoints, seen from the body."""
-        return math.acos(max(min(self.toward_camera_G @ other.toward_camera_G, 1.0), -1.0))
+        return math.acos(max(min(float(self.toward_camera_G @ other.toward_camera_G), 1.0), -1.0))
 
 
 def solve_pnp(points_G: Array, rays_C: Array, guess: CameraPose) -> tuple[CameraPose, Array] | None:

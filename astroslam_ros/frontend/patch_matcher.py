@@ -132,7 +132,7 @@ class PatchMatcher:
         """How far moving shadows have rolled the features that ``match`` found."""
         view = view.select(view.rows_of(found.ids))
         _, warps = self._warps(view, pose, found.pixels)
-        return measure_swirl(view, picture, found, warps)
+        return measure_swirl(view, picture, found, warps, self._camera.focal_px)
 
     def _align(self, view: View, picture: Picture, pose: CameraPose, guesses_px: Array) -> Features:
         """The features that are found within a pixel or so of their guesses (N, 2)."""

@@ -13,9 +13,16 @@ pose. With x the place of a feature in the image, and x' that turned by a right 
     broad match - fine match = shift + swell x + roll x'
 
 is fitted to all the features, and the swirl is FINE_TO_GAP times the roll.
+
+The same shadows can run ahead of the turning ground, or behind it, which passes for a faster or a
+slower spin. The **lead** is the part of that shift along the ground's motion. It tells how large
+the fine texture's own error may be, but not its sign, which depends on the phase angle too.
 """
 
 from __future__ import annotations
+
+import cmath
+import math
 
 import numpy as np
 
@@ -41,7 +48,9 @@ REWEIGHTINGS, HALF_WEIGHT_MEDIANS = 3, 2.0
 """A gap this many times the median one counts half."""
 
 
-def measure_swirl(view: View, picture: Picture, found: Features, warps: Array) -> Swirl | None:
+def measure_swirl(
+    view: View, picture: Picture, found: Features, warps: Array, focal_px: float
+) -> Swirl | None:
     """The swirl from a view to a picture, or None if too few features show it.
 
     ``found`` holds the view's N features, row for row, and ``warps`` (N, 2, 3) is how each looks
@@ -62,26 +71,30 @@ def measure_swirl(view: View, picture: Picture, found: Features, warps: Array) -
     if good.sum() < MIN_FEATURES:
         return None
     gaps_px = from_coarse(new, picture.corner_px) - found.pixels
-    roll_rad, sigma_rad = _roll_rad(found.pixels[good], gaps_px[good])
-    return Swirl(FINE_TO_GAP * roll_rad, FINE_TO_GAP * sigma_rad * OVERLAP**0.5)
+    shift_px, roll_rad, sigma_rad = _fit(found.pixels[good], gaps_px[good])
+    # A warp's last column is how deeper ground moves, so the near side moves the other way.
+    x, y = -warps[..., -1].mean(axis=0)
+    lead_px = (shift_px * cmath.rect(1, -math.atan2(y, x))).real
+    return Swirl(FINE_TO_GAP * roll_rad, FINE_TO_GAP * sigma_rad * OVERLAP**0.5, lead_px / focal_px)
 
 
 def _broad(coarse: Array) -> Array:
     return blur(coarse.astype(np.float32) - np.float32(COARSE_MEAN), BROAD_SIGMA_PX)
 
 
-def _roll_rad(pixels: Array, gaps_px: Array) -> tuple[float, float]:
-    """The roll, from x toward y, in some gaps (N, 2), and its sigma.
+def _fit(pixels: Array, gaps_px: Array) -> tuple[complex, float, float]:
+    """The mean shift in some gaps (N, 2), their roll from x toward y, and that roll's sigma.
 
     As complex numbers, gap = shift + (swell + i roll) pixel, which is fitted with Cauchy weights.
     """
     places, gaps = pixels @ (1, 1j), gaps_px @ (1, 1j)
     weights = np.ones(len(gaps))
     for _ in range(REWEIGHTINGS + 1):
-        places, gaps = (each - np.average(each, weights=weights) for each in (places, gaps))
+        total = weights.sum()
+        places, shift_px = places - weights @ places / total, weights @ gaps / total
         spread_px2 = weights @ np.abs(places) ** 2
         slope = weights @ (gaps * places.conj()) / spread_px2
-        misses_px = np.abs(gaps - slope * places)
+        misses_px = np.abs(gaps - shift_px - slope * places)
         typical_px = max(float(np.median(misses_px)), np.finfo(float).eps)
         weights = 1 / (1 + (misses_px / (HALF_WEIGHT_MEDIANS * typical_px)) ** 2)
-    return float(slope.imag), typical_px / float(spread_px2) ** 0.5
+    return complex(shift_px), float(slope.imag), typical_px / float(spread_px2) ** 0.5

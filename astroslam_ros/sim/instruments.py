@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -21,6 +22,8 @@ from astroslam_ros.sim.pointing import Steering
 from astroslam_ros.sim.scenario import Scenario
 
 STAMP_DECIMALS = 6
+HOLD_ROW_RAD = 0.15
+"""Of the controller's own motion: the interval at which its mean thrust is reported."""
 
 Surface = Callable[[Array, Array], Array]
 """The ranges to the body along N rays in G, as ``Imager.ranges_m`` gives them."""
@@ -90,9 +93,15 @@ class Telemetry:
         for start_s, stop_s in map(span_s, told):
             inside = (self._times_s > start_s + 1e-3) & (self._times_s < stop_s - 1e-3)
             rows_s |= {max(start_s, 0.0), stop_s, *self._times_s[inside]}
-        for time_s in sorted(t for t in rows_s if t <= self._times_s[-1]):
+        flight, last_s = self._scenario.flight, self._times_s[-1]
+        is_held = flight.hold_reported and flight.hold_rad_s
+        if is_held:
+            rows_s |= set(np.arange(0.0, last_s, HOLD_ROW_RAD / flight.hold_rad_s).round(3))
+        times_s = sorted(t for t in rows_s if t <= last_s)
+        for time_s, next_s in itertools.pairwise([*times_s, last_s]):
+            a_I = thrust_I(told, time_s) + (self._orbit.holding_I(time_s, next_s) if is_held else 0)
             R_SI = self._steering.R_IS(np.array([time_s]))[0].inv()
-            yield Thrust(stamp(first_stamp_s, time_s), R_SI.apply(thrust_I(told, time_s)))
+            yield Thrust(stamp(first_stamp_s, time_s), R_SI.apply(a_I))
 
     def _fixes(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
         fixes = self._scenario.instruments.fixes

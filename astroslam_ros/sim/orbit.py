@@ -24,6 +24,7 @@ from astroslam_ros.sim.scenario import Burn, Flight
 
 SUN_GM = 1.32712440041e20
 HOLD_DAMPING = 0.7
+HOLD_SAMPLES = 8
 MAX_STEPS = 200_000
 NOISE_STEP_RAD = math.radians(4)
 """White noise is held while the body, or the line of sight if that is faster, turns this far."""
@@ -72,6 +73,12 @@ class Orbit:
         """The states at times within the flight."""
         y = self._solution(times_s).T
         return Motion(y[:, R], y[:, V], Rotation.from_quat(y[:, Q]), y[:, W])
+
+    def holding_I(self, start_s: float, stop_s: float) -> Array:
+        """(3,): the mean acceleration, over a span, with which the controller holds the orbit."""
+        middles_s = start_s + (stop_s - start_s) * (np.arange(HOLD_SAMPLES) + 0.5) / HOLD_SAMPLES
+        mean: Array = _holding_I(self._solution(middles_s).mean(axis=1), self._flight.hold_rad_s)
+        return mean
 
     def _fly(self, first_s: float, end_s: float, rng: np.random.Generator) -> OdeSolution:
         initial, noise = self._mission.initial_state, self._mission.noise
@@ -140,7 +147,6 @@ class Orbit:
 
     def _rates(self, _: float, y: Array, thrust: Array, force: Array, torque: Array) -> Array:
         hold = self._flight.hold_rad_s
-        feedback = hold**2 * (y[R_HELD] - y[R]) + 2 * HOLD_DAMPING * hold * (y[V_HELD] - y[V])
         p, q, r = y[W]
         turning = np.array([[0, r, -q, p], [-r, 0, p, q], [q, -p, 0, r], [-p, -q, -r, 0]])
         natural_I = self._natural_acceleration_I(y[R], y[Q])
@@ -150,7 +156,7 @@ class Orbit:
         return np.concatenate(
             [
                 y[V],
-                natural_I + thrust + force + feedback,
+                natural_I + thrust + force + _holding_I(y, hold),
                 y[V_HELD],
                 held_I + thrust,
                 self._inverse_inertia @ turning[:3, :3] @ self._inertia @ y[W] + torque,
@@ -173,6 +179,13 @@ class Orbit:
                 self._mission.spacecraft.srp_acceleration * astronomical_unit**2 * outward
             )
         return acceleration
+
+
+def _holding_I(y: Array, hold_rad_s: float) -> Array:
+    """A damped spring toward the undisturbed orbit."""
+    damping = 2 * HOLD_DAMPING * hold_rad_s
+    acceleration: Array = hold_rad_s**2 * (y[R_HELD] - y[R]) + damping * (y[V_HELD] - y[V])
+    return acceleration
 
 
 def span_s(burn: Burn) -> tuple[float, float]:

@@ -60,6 +60,8 @@ class Flight(Section):
     """The white force and torque, in units of the mission's noise densities."""
     hold_rad_s: NonNegative = 0.0
     """The bandwidth of a controller that keeps the platform on the undisturbed orbit."""
+    hold_reported: bool = False
+    """Whether that controller's thrust is reported. If not, the mission overstates the wander."""
     shuttle_leg_s: Positive | None = None
     """Flies back and forth along this much of the orbit, as an arena forces a platform to."""
     shuttle_turn_s: Positive = 4.0

@@ -59,6 +59,7 @@ def to_keyframe(tracks: Tracks) -> msg.Keyframe:
         outline=to_vector(tracks.outline.centre_S if tracks.outline else np.zeros(3)),
         swirl_rad=swirl.roll_rad,
         swirl_sigma_rad=swirl.sigma_rad,
+        lead_rad=swirl.lead_rad,
     )
 
 
@@ -66,7 +67,7 @@ def from_tracks(message: msg.Tracks, keyframe: msg.Keyframe | None = None) -> Tr
     """The tracks of a message, and of the one that came with it."""
     time_s, keyframe = from_stamp(message.header.stamp), keyframe or msg.Keyframe()
     centre_S = from_vector(keyframe.outline)
-    swirl = Swirl(keyframe.swirl_rad, keyframe.swirl_sigma_rad)
+    swirl = Swirl(keyframe.swirl_rad, keyframe.swirl_sigma_rad, keyframe.lead_rad)
     return Tracks(
         time_s=time_s,
         ids=np.array(message.ids, np.int64),

@@ -28,5 +28,6 @@ shape: {axis_ratios: [0.55, 0.45], lumpiness: 0.08}
 lens: {width: 1280, height: 1024, focal_px: 14660.0, distortion: [-0.4, 0.0, 0.0, 0.0, 0.0]}
 flight:
   hold_rad_s: 0.15      # leaves about a millimetre of tracking error on each axis
+  hold_reported: true   # as the testbed reports its thrust
   shuttle_leg_s: 120.0  # null flies the whole orbit, into the backlight
 instruments: {rate_hz: 20.0}
