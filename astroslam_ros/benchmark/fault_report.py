@@ -9,14 +9,13 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from astroslam_ros.benchmark.accuracy import Accuracy
-from astroslam_ros.benchmark.fault_table import BURN, FAULTS, Changes
 from astroslam_ros.benchmark.report import Figure, Report
+from astroslam_ros.campaign.fault_table import BURN, FAULTS, Changes
+from astroslam_ros.campaign.outcome import REFUSED
 from astroslam_ros.core.verdict import OK
 from astroslam_ros.evaluation.tables import ABSENT, Table
 from astroslam_ros.evaluation.units import number
 
-REFUSED = "refused"
-"""Stands for the verdict of a run whose input was turned away before the first image."""
 NOT_FLOWN = Accuracy(math.nan, math.nan, math.nan)
 
 COUNTS = {
@@ -44,6 +43,7 @@ class FaultTrial:
     changes: Changes
     """The keys of the scenario that make this fault, so that it can be flown again."""
     verdict: str
+    """Or ``refused``, if the input was turned away before the first image."""
     reasons: tuple[str, ...]
     causes: tuple[str, ...]
     """The kinds of event that blamed something."""

@@ -9,14 +9,12 @@ import numpy as np
 
 from astroslam_ros.benchmark.accuracy import Accuracy
 from astroslam_ros.benchmark.report import Figure, Report
-from astroslam_ros.benchmark.workers import map_in_workers
-from astroslam_ros.core.measurements import Frame
+from astroslam_ros.campaign.flight import Flight, fly, seeded
+from astroslam_ros.campaign.workers import Tasks, local_results
 from astroslam_ros.evaluation.units import LENGTH, number
 from astroslam_ros.io.settings import load_settings
-from astroslam_ros.navigator import Navigator
 from astroslam_ros.sim.scenario import Scenario
 from astroslam_ros.sim.scenario_files import load_scenario
-from astroslam_ros.sim.simulation import Simulation
 
 LEAST_NEES, MOST_NEES = 2.0, 4.5
 
@@ -35,30 +33,22 @@ def measure_seeds(
 ) -> Report:
     """The seeds count up from the scenario's own."""
     first = load_scenario(name, overrides)
-    scenarios = [first.model_copy(update={"seed": first.seed + k}) for k in range(count)]
+    seeds = range(first.seed, first.seed + count)
+    tasks = Tasks(run_trial, seeds, lambda seed: seeded(first, seed), "seed {}".format)
     trials = []
-    for trial in map_in_workers(run_trial, scenarios, jobs):
+    for _, trial in local_results(tasks, jobs, say):
         final, nees = LENGTH.text(trial.default.final_rms_m), number(trial.default.nees)
         say(f"Seed {trial.seed}: final RMS {final}, NEES {nees}")
         trials.append(trial)
+    trials.sort(key=lambda trial: trial.seed)
     return seeds_report(" ".join([f"{count} seeds of {name}", *overrides]), trials)
 
 
 def run_trial(scenario: Scenario) -> Trial:
-    """Each image is rendered once, shown to both navigators, and forgotten."""
-    simulation = Simulation(scenario)
-    navigators = [
-        Navigator(simulation.mission, simulation.camera, load_settings(preset))
-        for preset in ("default", "dynamics-only")
-    ]
-    for item in simulation.measurements():
-        for navigator in navigators:
-            if isinstance(item, Frame):
-                navigator.add_image(item.time_s, item.image, item.problem)
-            else:
-                navigator.add(item)
-    truth = simulation.truth()
-    return Trial(scenario.seed, *(Accuracy.of(each.result(), truth) for each in navigators))
+    """Two runs, as a campaign flies them."""
+    presets = ("default", "dynamics-only")
+    outcomes = (fly(Flight(scenario, {}, load_settings(preset))) for preset in presets)
+    return Trial(scenario.seed, *map(Accuracy.of_outcome, outcomes))
 
 
 def seeds_report(title: str, trials: Sequence[Trial]) -> Report:

@@ -3,7 +3,7 @@ import pytest
 
 from astroslam_ros.benchmark.accuracy import Accuracy
 from astroslam_ros.benchmark.fault_report import FaultTrial, faults_report
-from astroslam_ros.benchmark.fault_table import FAULTS, draw_changes
+from astroslam_ros.campaign.fault_table import FAULTS, draw_changes
 from astroslam_ros.io.settings import merged
 from astroslam_ros.sim.scenario import Scenario
 from astroslam_ros.sim.scenario_files import load_scenario

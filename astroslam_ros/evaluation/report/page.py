@@ -26,9 +26,21 @@ _YEAR_2100_S = 4.1e9
 
 
 def render(runs: Sequence[Run], sections: Sequence[Section]) -> str:
-    """The page, with Plotly's script, the data and the pictures inside it."""
+    """The page about some runs."""
+    return fill(
+        "page.html",
+        __package__,
+        format=FORMAT,
+        runs=[(run.name, run_colour(k), _description(run)) for k, run in enumerate(runs)],
+        verdicts=[(run.name, run.result.verdict, run.result.reasons) for run in runs],
+        sections=sections,
+    )
+
+
+def fill(template: str, package: str, **values: Any) -> str:
+    """page.html, or a package's template that extends it, with Plotly's script and all inside."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(p, ".") for p in (package, __package__)]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -37,13 +49,7 @@ def render(runs: Sequence[Run], sections: Sequence[Section]) -> str:
     environment.filters |= {"plot": _plot, "jpeg": _jpeg}
     environment.tests["scene"] = lambda figure: isinstance(figure, Scene)
     environment.tests["chart"] = lambda figure: isinstance(figure, Chart)
-    return environment.get_template("page.html").render(
-        format=FORMAT,
-        runs=[(run.name, run_colour(k), _description(run)) for k, run in enumerate(runs)],
-        verdicts=[(run.name, run.result.verdict, run.result.reasons) for run in runs],
-        sections=sections,
-        plotly_js=get_plotlyjs(),
-    )
+    return environment.get_template(template).render(values, plotly_js=get_plotlyjs())
 
 
 def _description(run: Run) -> str:

@@ -1,4 +1,4 @@
-"""The faults that ``astroslam benchmark faults`` tries, and the event that should name each.
+"""The faults that a run can draw from its seed, and the event that should name each.
 
 A fault's size is drawn in the scenario's own terms (its sigmas, its field of view and its interval
 between images), so that it matters as much at a real body as in the lab.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,11 +17,15 @@ import numpy as np
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.errors import InputError
+from astroslam_ros.io.files.text import quoted
 from astroslam_ros.sim.scenario import Scenario
 
 Changes = dict[str, Any]
 """Keys of a scenario file."""
 Draw = Callable[[Scenario, np.random.Generator], Changes]
+
+ANY_FAULT = "any"
 
 MOUNT, CALIBRATION, CLOCK = "mount_suspect", "calibration_suspect", "clock_suspect"
 GYRO, CLUTTER, FIX, BURN = "gyro_suspect", "clutter", "fix_rejected", "burn"
@@ -52,7 +56,7 @@ ONSET_SHARE = (0.25, 0.5)
 
 @dataclass(frozen=True)
 class FaultKind:
-    """A row of the benchmark."""
+    """How one kind of fault is drawn, and what should be said of it."""
 
     draw: Draw
     cause: str | None
@@ -61,6 +65,23 @@ class FaultKind:
     """A cause that the data can hardly tell from it, so that naming both is no mistake."""
     clean: str = "none"
     """The row that has the same sensors and no fault."""
+
+
+def fault_kinds(names: Sequence[str]) -> tuple[str, ...]:
+    """The named kinds in the table's order. ``any`` stands for all that are a fault."""
+    for name in names:
+        if name not in (*FAULTS, ANY_FAULT):
+            cause = f"choose from {', '.join(FAULTS)} or {ANY_FAULT}, not {quoted(name)}"
+            raise InputError(cause, "--fault")
+    any_fault = ANY_FAULT in names
+    return tuple(
+        name for name, kind in FAULTS.items() if name in names or (any_fault and kind.cause)
+    )
+
+
+def draw_kind(names: Sequence[str], seed: int) -> str:
+    """One of some kinds, each as likely as the others."""
+    return names[np.random.default_rng([seed, zlib.crc32(b"kind")]).integers(len(names))]
 
 
 def draw_changes(name: str, scenario: Scenario) -> Changes:

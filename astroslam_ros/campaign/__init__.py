@@ -1,0 +1,1 @@
+"""Monte Carlo campaigns: many simulated runs, each drawn from its seed, on many workers."""
