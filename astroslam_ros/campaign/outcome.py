@@ -32,7 +32,9 @@ class Errors:
     rms_m: float = math.nan
     nees: float = math.nan
     """The mean over the images."""
-    by_image: Array = field(default_factory=lambda: np.empty((0, _COLUMNS)), compare=False)
+    by_image: Array = field(
+        default_factory=lambda: np.empty((0, _COLUMNS)), compare=False, repr=False
+    )
     """(images, 7): the error and the claimed sigma along the orbit's axes, in metres, and the NEES.
 
     The row of an image that has no estimate is NaN.
