@@ -74,7 +74,7 @@ setup(
     extras_require={
         "sim": ["embreex"],
         "shape": ["scikit-image>=0.22"],
-        "campaign": ["distributed>=2024.8", "embreex"],
+        "campaign": ["distributed>=2025.4.1", "embreex"],
         "view": ["viser>=1.1"],
         "archives": ["astropy", "pdr", "spiceypy"],
         "camera": ["PyGObject<3.51"],  # later ones need a library that Debian 12 lacks

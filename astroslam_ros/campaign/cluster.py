@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+import json
 import logging
+import os
 import signal
 import warnings
 from collections.abc import Iterator
@@ -16,7 +18,8 @@ from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
 from astroslam_ros.core.errors import AstroSlamError, InputError
-from astroslam_ros.io.files.text import quoted
+from astroslam_ros.io.files import limits
+from astroslam_ros.io.files.text import quoted, read_text
 
 LOOPBACK = "127.0.0.1"
 CONNECT_S = 10
@@ -56,22 +59,33 @@ def local_client(jobs: int) -> Iterator[Client]:
 @contextmanager
 def remote_client(scheduler: str) -> Iterator[Client]:
     """Of the scheduler at an address, or in a file from ``dask scheduler --scheduler-file``."""
-    if not scheduler.strip():
-        raise InputError("the address is empty", "--scheduler")
-    place = {"scheduler_file" if Path(scheduler).is_file() else "address": scheduler}
+    address = _address(scheduler)
     with _quietly():
         try:
-            client = Client(**place, timeout=CONNECT_S, set_as_default=False)
-        except (ValueError, KeyError, TypeError):
+            client = Client(address, timeout=CONNECT_S, set_as_default=False)
+        except ValueError:
             cause = "expected an address such as tcp://10.0.0.5:8786, or a scheduler file"
-            raise InputError(f"{cause}, not {quoted(scheduler)}", "--scheduler") from None
+            raise InputError(f"{cause}, not {quoted(address)}", "--scheduler") from None
         except OSError:
-            cause = f"no Dask scheduler answered at {scheduler} within {CONNECT_S} s"
+            cause = f"no Dask scheduler answered at {address} within {CONNECT_S} s"
             raise AstroSlamError(f"{cause}: check the address, and that it is running") from None
         except (RuntimeError, ImportError) as error:
-            raise AstroSlamError(f"cannot use the scheduler at {scheduler}: {error}") from None
+            raise AstroSlamError(f"cannot use the scheduler at {address}: {error}") from None
         with client:
             yield client
+
+
+def _address(scheduler: str) -> str:
+    """Never empty: Dask would then start a cluster of its own, with a dashboard open to all."""
+    path = Path(scheduler)
+    if path.suffix == ".json" or os.path.isfile(path):
+        try:
+            scheduler = json.loads(read_text(path, limits.TABLE_BYTES))["address"].strip()
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError("not a scheduler file: expected JSON with an address", path) from None
+    if not scheduler.strip():
+        raise InputError("the address is empty", "--scheduler")
+    return scheduler.strip()
 
 
 @contextmanager

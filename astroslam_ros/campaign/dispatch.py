@@ -22,7 +22,8 @@ from astroslam_ros.core.errors import AstroSlamError
 
 TRIES = 3
 POLL_S = 0.2
-FETCH_S = 10
+FETCH_S, ANSWER_S = 10, 60
+"""How long a worker may take to hand over a result, and the scheduler to list its workers."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,7 @@ class Dispatcher:
         try:
             if self._client.status == "running":
                 ask = self._client.scheduler.identity
-                found = self._client.sync(
-                    ask, n_workers=-1, callback_timeout=self._wait_s + FETCH_S
-                )
+                found = self._client.sync(ask, n_workers=-1, callback_timeout=ANSWER_S)
                 return dict(found["workers"])
         except (OSError, AttributeError):  # A client that has closed has no scheduler.
             pass
@@ -78,7 +77,7 @@ class Dispatcher:
             except TimeoutError:  # The worker may have died with the answer: the next round tells.
                 continue
             except CancelledError:
-                self._workers()
+                self._workers()  # Raises if the cause is that the scheduler has gone.
                 answer = None
             except KilledWorker:
                 answer = None

@@ -152,7 +152,9 @@ def make_plan(
 
     combinations = itertools.product(*axes.values())
     cells = [cell(dict(zip(axes, each, strict=True))) for each in combinations]
-    return Plan(" ".join([scenario, *overrides]), cells)
+    chosen = {PRESET: () if PRESET in axes else presets[:1], FAULT: faults}
+    choices = [f"{key}={','.join(names)}" for key, names in chosen.items() if names]
+    return Plan(" ".join([scenario, *overrides, *choices]), cells)
 
 
 def _parse_sweep(sweep: str) -> tuple[str, list[str]]:

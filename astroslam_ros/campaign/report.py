@@ -58,9 +58,9 @@ def _sections(plan: Plan, records: Sequence[Record]) -> list[Section]:
         Section("Summary", [*summary.tables(plan, records), *_by_fault(plan, records)]),
         Section("Envelopes", figures=envelopes),
         Section("NEES", figures=nees),
-        Section("Runs", _not_ok(records), [charts.seeds_chart(cells)] if cells else []),
+        Section("Runs", [], [charts.seeds_chart(cells)] if cells else [], _not_ok(records)),
     ]
-    return [section for section in everything if section.tables or section.figures]
+    return [each for each in everything if each.tables or each.figures or each.folded]
 
 
 def _by_fault(plan: Plan, records: Sequence[Record]) -> list[Table]:

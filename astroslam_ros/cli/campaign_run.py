@@ -10,7 +10,7 @@ import typer
 from astroslam_ros.campaign import summary
 from astroslam_ros.campaign.flight import fly
 from astroslam_ros.campaign.folder import REPORT, TABLE, Folder
-from astroslam_ros.campaign.outcome import CRASHED, DONE, Outcome
+from astroslam_ros.campaign.outcome import CRASHED, DONE, REFUSED, Outcome
 from astroslam_ros.campaign.workers import Lost, Tasks, Workers
 from astroslam_ros.cli.interrupts import StopRequest
 from astroslam_ros.cli.progress_bar import progress_bar
@@ -49,7 +49,8 @@ def _fly(folder: Folder, numbers: list[int], workers: Workers, stop: StopRequest
             )
             folder.add(run, outcome)
             advance()
-            if outcome.status != DONE or not sys.stderr.isatty():
+            # On a terminal the bar shows the progress, and only the unforeseen gets a line.
+            if outcome.status not in (DONE, REFUSED) or not sys.stderr.isatty():
                 _say(f"{count}/{len(numbers)} {summary.describe(run, outcome)}")
 
 
@@ -58,20 +59,19 @@ def _report(folder: Folder, wanted: range) -> bool:
     records = folder.records(lambda _: None)
     folder.write_table(records)
     missing = len(set(wanted) - {run.number for run, _ in records})
-    worst = summary.worst(records)
-    if records:
-        from astroslam_ros.campaign.report import render  # Plotly is slow to load.
-
-        page = render(folder.plan, records, missing)
-        atomic.write_bytes(folder.path / REPORT, page.encode(errors="backslashreplace"))
-        print_tables(summary.tables(folder.plan, records))
-        if worst:
-            run, outcome = worst
-            typer.echo(f"The worst is {summary.describe(run, outcome)}. To repeat it:")
-            typer.echo(f"  {typer.format_filename(run.command())}")
-        typer.echo(f"Wrote {TABLE} and {REPORT} in {typer.format_filename(folder.path)}")
     if missing:
         _say(f"Stopped with {missing} of {len(wanted)} runs to go. The same command resumes.")
+    if not records:
+        return False
+    from astroslam_ros.campaign.report import render  # Plotly is slow to load.
+
+    page = render(folder.plan, records, missing)
+    atomic.write_bytes(folder.path / REPORT, page.encode(errors="backslashreplace"))
+    print_tables(summary.tables(folder.plan, records))
+    if worst := summary.worst(records):
+        typer.echo(f"The worst is {summary.describe(*worst)}. To repeat it:")
+        typer.echo(f"  {typer.format_filename(worst[0].command())}")
+    typer.echo(f"Wrote {TABLE} and {REPORT} in {typer.format_filename(folder.path)}")
     return worst is not None
 
 

@@ -163,16 +163,16 @@ def test_two_workers_without_the_files_give_the_same_bytes_though_one_is_killed(
 def test_a_run_that_kills_its_workers_is_a_row_and_gets_another_chance(
     cluster, tmp_path, monkeypatch
 ):
-    words = ["campaign", *BLIND, "-o", tmp_path, "--runs", 3]
+    words = ["campaign", *BLIND, "-o", tmp_path, "--runs", 2]
     with monkeypatch.context() as patch:
         patch.setattr(campaign_run, "fly", fly_or_die)
         assert astroslam(*words, "--jobs", 1) == 0
     rows = rows_of(tmp_path)
-    assert [row["status"] for row in rows] == ["done", "crashed", "done"]
+    assert [row["status"] for row in rows] == ["crashed", "done"]
     assert (rows[DEADLY_SEED]["final_rms_m"], rows[DEADLY_SEED]["verdict"]) == ("", "")
     assert "its worker died each of 3 times" in (tmp_path / "report.html").read_text()
     assert astroslam(*words, "--scheduler", cluster.file) == 0
-    assert [row["status"] for row in rows_of(tmp_path)] == ["done"] * 3
+    assert [row["status"] for row in rows_of(tmp_path)] == ["done"] * 2
 
 
 def test_a_campaign_with_no_result_has_its_rows_and_fails(cluster, tmp_path):
@@ -230,6 +230,8 @@ def test_an_unreachable_scheduler_is_told(tmp_path, monkeypatch, capsys):
         (["--sweep", "fault=none,gremlins"], "choose from none"),
         (["--set", "shape.mesh=nowhere.ply"], "no such file"),
         (["--scheduler", "127.0.0.1:port"], "expected an address"),
+        (["--scheduler", "nowhere.json"], "no such file"),
+        (["--scheduler", __file__], "not a scheduler file"),
         (["--scheduler", ""], "the address is empty"),
         (["--scheduler", "127.0.0.1:1", "--jobs", 1], "not both"),
     ],

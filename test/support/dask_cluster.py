@@ -10,7 +10,7 @@ import time
 from astroslam_ros.campaign.flight import fly
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-DEADLY_SEED = 1
+DEADLY_SEED = 0
 
 
 def wait_until(condition, what):
