@@ -39,7 +39,8 @@ class Dispatcher:
         self, client: Client, tasks: Tasks, say: Callable[[str], None], wait_s: float
     ) -> None:
         self._client, self._tasks, self._say, self._wait_s = client, tasks, say, wait_s
-        self._scheduler = client.scheduler.address
+        assert client.scheduler is not None
+        self._scheduler, self._identity = client.scheduler.address, client.scheduler.identity
         self._waiting = deque(tasks.numbers)
         self._jobs: dict[str, _Job] = {}
         """By the address of the worker."""
@@ -61,10 +62,9 @@ class Dispatcher:
     def _workers(self) -> dict[str, Any]:
         try:
             if self._client.status == "running":
-                ask = self._client.scheduler.identity
-                found = self._client.sync(ask, n_workers=-1, callback_timeout=ANSWER_S)
+                found = self._client.sync(self._identity, n_workers=-1, callback_timeout=ANSWER_S)
                 return dict(found["workers"])
-        except (OSError, AttributeError):  # A client that has closed has no scheduler.
+        except (OSError, RuntimeError):  # The second, if the client closes meanwhile.
             pass
         raise AstroSlamError(f"the scheduler at {self._scheduler} no longer answers")
 

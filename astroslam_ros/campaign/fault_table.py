@@ -81,7 +81,8 @@ def fault_kinds(names: Sequence[str]) -> tuple[str, ...]:
 
 def draw_kind(names: Sequence[str], seed: int) -> str:
     """One of some kinds, each as likely as the others."""
-    return names[np.random.default_rng([seed, zlib.crc32(b"kind")]).integers(len(names))]
+    rng = np.random.default_rng([seed, zlib.crc32(b"kind")])
+    return names[int(rng.integers(len(names)))]
 
 
 def draw_changes(name: str, scenario: Scenario) -> Changes:
