@@ -16,6 +16,7 @@ import numpy as np
 from astroslam_ros.campaign.fault_table import CALIBRATION, CAUSES, Changes
 from astroslam_ros.campaign.outcome import CRASHED, DONE, ERROR, REFUSED, Errors, Outcome
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.halves import without_helper
 from astroslam_ros.core.measurements import Frame, Measurement
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.settings import Settings
@@ -96,7 +97,8 @@ def fly(flight: Flight, renders: Renders | None = None) -> Outcome:
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
     try:
-        return _fly(flight, renders)
+        with without_helper():
+            return _fly(flight, renders)
     except InputError as error:
         return Outcome(REFUSED, reasons=(str(error),))
     except Exception as error:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Outcome = TypeVar("Outcome")
@@ -12,6 +14,17 @@ LEAST_ROWS = 64
 """Fewer are done sooner than another thread wakes up."""
 
 _HELPER = ThreadPoolExecutor(max_workers=1)
+_ALONE = ContextVar("alone", default=False)
+
+
+@contextmanager
+def without_helper() -> Iterator[None]:
+    """Within this, the calling thread does both halves, as when every core has a run of its own."""
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
 
 
 def in_halves(work: Callable[[slice], Outcome], rows: int) -> list[Outcome]:
@@ -23,6 +36,8 @@ def in_halves(work: Callable[[slice], Outcome], rows: int) -> list[Outcome]:
     if rows < LEAST_ROWS:
         return [work(slice(0, rows))]
     first, second = slice(0, rows // 2), slice(rows // 2, rows)
+    if _ALONE.get():
+        return [work(first), work(second)]
     handed = _HELPER.submit(work, second)
     outcome = work(first)
     # If the other core is busy, the second half is still waiting, and is taken back.

@@ -2,7 +2,9 @@
 
 import gc
 import json
+import threading
 
+import cv2
 import numpy as np
 import pytest
 import trimesh
@@ -13,6 +15,7 @@ from astroslam_ros.campaign.folder import open_folder
 from astroslam_ros.campaign.outcome import Errors, Outcome
 from astroslam_ros.campaign.plan import make_plan
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.halves import in_halves
 from astroslam_ros.navigator import Navigator
 from astroslam_ros.sim.simulation import Simulation
 
@@ -70,6 +73,19 @@ def test_a_dropped_image_keeps_its_place_and_a_run_leaves_nothing_in_memory():
     by_image = fly(plan.run(0).flight()).final.by_image
     assert np.isnan(by_image).any(axis=1).tolist() == [False, False, True, False, False]
     assert sum(type(each) in (Navigator, Simulation) for each in gc.get_objects()) == before
+
+
+def test_a_run_keeps_to_one_thread(plan, monkeypatch):
+    def look(*_):
+        def part(rows):
+            threading.Event().wait(0.05)  # long enough for a helper to take its half
+            return rows, threading.get_ident(), cv2.getNumThreads()
+
+        return in_halves(part, 100)
+
+    monkeypatch.setattr(flight, "_fly", look)
+    ours = threading.get_ident()
+    assert fly(plan.run(0).flight()) == [(slice(0, 50), ours, 1), (slice(50, 100), ours, 1)]
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyError, "error"), (MemoryError, "crashed")])
