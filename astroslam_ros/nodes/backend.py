@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import time
 from collections import deque
@@ -101,9 +100,8 @@ class BackendNode(NavigationNode):
         self.start_worker(self.work)
 
     def warm_up(self) -> None:
+        warm_up_predictor()  # while the solver's process is still importing
         self._solver.warm_up()
-        warm_up_predictor()
-        gc.freeze()  # a full collection over all that was imported would hold up the poses
 
     def connected(self) -> bool:
         return bool(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import time
 from contextlib import suppress
@@ -64,8 +63,6 @@ class GroundTruth(Node):
         self._first_state = self.create_publisher(FirstState, topics.FIRST_STATE, LATCHED)
         self._errors = self.create_publisher(LiveErrors, "truth/errors", 10)
         self._subscribe()
-        # A full collection over everything imported would hold up the control loop.
-        gc.freeze()
 
     def status(self) -> Status:
         """Whether there is a truth, and the errors so far."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -72,8 +71,6 @@ class TrajectoryTracker(Node):
         self.create_service(Trigger, messages.ARM_SERVICE, self._on_arm, callback_group=group)
         self.create_service(Trigger, messages.BRAKE_SERVICE, self._on_brake)
         self.create_service(Trigger, messages.STOP_SERVICE, self._on_stop)
-        # A full collection over everything imported would take several control periods.
-        gc.freeze()
 
     def status(self) -> Status:
         """The phase, or why the valves are closed; and how well the loop keeps its rate."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, ValidationError
 from std_msgs.msg import String
@@ -18,7 +18,9 @@ from astroslam_ros.nodes.estimation.navigation import Flight
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, Node
 from astroslam_ros.startup.found import Found
-from astroslam_ros.startup.startup import StartUp
+
+if TYPE_CHECKING:
+    from astroslam_ros.startup.startup import StartUp
 
 ARRIVAL_WAIT_S = 5.0
 """The mission is sent before the first tracks, but two topics keep no order."""
@@ -63,6 +65,9 @@ class MissionFinder:
             self._startup, self.progress = None, ""
             return flight.mission
         if self._sought_for != (job.run, flight.start_s):
+            # Here, to spare the backend's process the import of all the image processing.
+            from astroslam_ros.startup.startup import StartUp
+
             self._sought_for = (job.run, flight.start_s)
             self._stamps_s = (job.run_start_s, job.time_s)
             self._startup = StartUp(flight.mission, camera, self._settings)

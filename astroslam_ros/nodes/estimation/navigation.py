@@ -30,6 +30,7 @@ from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, OK, REPORT_PERIOD_S, WARN, Node, Status
 from astroslam_ros.nodes.runtime.listener import Listener
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
+from astroslam_ros.nodes.runtime.startup import freeze_heap
 from astroslam_ros.sensors.sensor import Sensor
 from astroslam_ros.sensors.table import SENSORS
 from astroslam_ros.startup.found import Found
@@ -159,6 +160,7 @@ class NavigationNode(Node):
     def work(self) -> None:
         """The worker."""
         self.warm_up()
+        freeze_heap()
         self.warm = True
         while not self.stopping.is_set():
             self.step()

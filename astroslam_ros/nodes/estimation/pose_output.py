@@ -82,7 +82,7 @@ class PoseOutput:
                 coast_s = sample.time_s - self._estimate.state.time_s
                 steady = 0 < self._gyro_step_s < LONGEST_GYRO_STEP * scale_s
                 if steady and coast_s < LONGEST_COAST * scale_s:
-                    self._publish(self._predictor.predict(self._estimate, sample.time_s))
+                    self._carry(self._predictor, self._estimate, sample.time_s)
 
     def correct(self, estimate: Estimate) -> None:
         """Go on from a new estimate, and publish it unless a later pose is out already."""
@@ -98,10 +98,20 @@ class PoseOutput:
             if estimate.state.time_s >= self._published_s:
                 self._publish(estimate)
 
+    def _carry(self, predictor: Predictor, estimate: Estimate, time_s: float) -> None:
+        """A pose costs a millisecond or two, so none is made for nobody."""
+        if self._odometry.get_subscription_count() or self._tf.is_heard:
+            self._publish(predictor.predict(estimate, time_s))
+        else:
+            predictor.sensors.advance(time_s)
+            predictor.tidy(min(estimate.state.time_s, time_s))
+
     def _publish(self, estimate: Estimate) -> None:
         state = estimate.state
-        self._odometry.publish(to_odometry(estimate, *self._rate(estimate)))
-        if state.time_s > self._published_s:  # tf2 complains of a repeated stamp
+        if self._odometry.get_subscription_count():
+            self._odometry.publish(to_odometry(estimate, *self._rate(estimate)))
+        # tf2 complains of a repeated stamp.
+        if state.time_s > self._published_s and self._tf.is_heard:
             origin_I = -state.R_IG @ state.center_of_mass_G
             body = to_transform(state.time_s, INERTIAL_FRAME, BODY_FRAME, state.R_IG, origin_I)
             craft = to_transform(

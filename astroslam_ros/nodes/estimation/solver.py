@@ -24,6 +24,7 @@ from astroslam_ros.core.settings import Settings
 from astroslam_ros.core.verdict import Verdict
 from astroslam_ros.io.formats.summary import Provenance
 from astroslam_ros.io.results import OnlineLog, prepare_output, write_result
+from astroslam_ros.nodes.runtime.startup import freeze_heap
 from astroslam_ros.startup.found import Found
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Solver:
         from astroslam_ros.warm_up import warm_up_backend
 
         warm_up_backend(self._settings)
+        freeze_heap()
 
     def begin(
         self,

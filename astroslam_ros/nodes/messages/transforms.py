@@ -34,10 +34,17 @@ class Broadcaster:
 
     def __init__(self, node: Node) -> None:
         if tf2_ros is not None:
-            self.send = tf2_ros.TransformBroadcaster(node).sendTransform
+            broadcaster = tf2_ros.TransformBroadcaster(node)
+            moving, self.send = broadcaster.pub_tf, broadcaster.sendTransform
         else:
             moving = node.create_publisher(TFMessage, "/tf", 100)
             self.send = lambda transforms: moving.publish(TFMessage(transforms=transforms))
+        self._moving = moving
         # The static broadcaster of tf2_ros never changes a frame, and the camera's mount may.
         static = node.create_publisher(TFMessage, "/tf_static", LATCHED)
         self.send_static = lambda transforms: static.publish(TFMessage(transforms=transforms))
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether anything subscribes to what ``send`` sends."""
+        return bool(self._moving.get_subscription_count())

@@ -17,14 +17,15 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from astroslam_ros.bringup.files import config_file
 from astroslam_ros.bringup.lifetime import on_stop_signals
 from astroslam_ros.core.errors import AstroSlamError, InputError
+from astroslam_ros.nodes.runtime.executor import NodeExecutor
 from astroslam_ros.nodes.runtime.listener import Listener
+from astroslam_ros.nodes.runtime.startup import freeze_heap
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -158,13 +159,13 @@ class Node(rclpy.node.Node):
 
     def spin(self, signalled: Callable[[], bool] = lambda: False) -> None:
         """Call back until the end, then close, and raise the error that ended the node, if any."""
-        executor = SingleThreadedExecutor()
-        executor.add_node(self)
+        executor = NodeExecutor(self)
         try:
             while not (signalled() or self.stopping.is_set()):
                 executor.spin_once(timeout_sec=0.1)
         except Exception as error:
             self.finish(error)
+        executor.release()
         self.finish()
         for worker in self._workers:
             worker.join()
@@ -186,7 +187,9 @@ def run(make_node: Callable[[], Node]) -> NoReturn:
     sys.setswitchinterval(0.0005)
     try:
         init_ros(sys.argv)
-        make_node().spin(lambda: bool(signals))
+        node = make_node()
+        freeze_heap()
+        node.spin(lambda: bool(signals))
     except (AstroSlamError, OSError) as error:
         print(f"astroslam: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,7 +1,8 @@
-"""What must happen before a node imports anything that may be slow or missing."""
+"""What must happen before a node imports anything that may be slow or missing, and after."""
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from types import TracebackType
@@ -9,6 +10,7 @@ from types import TracebackType
 from astroslam_ros.bringup.lifetime import end_with_ros2
 
 _IN_A_WORKSPACE = "run `make workspace` in the checkout, then `colcon build`, and source it again"
+_USUAL_THRESHOLDS = gc.get_threshold()
 
 
 def prepare() -> None:
@@ -16,6 +18,8 @@ def prepare() -> None:
     end_with_ros2()
     # The matrices are small and the nodes many, so BLAS threads only contend.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Imports make a great many objects and next to no garbage. ``freeze_heap`` undoes this.
+    gc.set_threshold(100_000)
     usual = sys.excepthook
 
     def report(
@@ -28,6 +32,15 @@ def prepare() -> None:
             usual(kind, error, trace)
 
     sys.excepthook = report
+
+
+def freeze_heap() -> None:
+    """Keep all that is loaded so far out of the garbage collector's sight.
+
+    A full collection over it takes a tenth of a second: several images, or ten control periods.
+    """
+    gc.freeze()
+    gc.set_threshold(*_USUAL_THRESHOLDS)
 
 
 def advice_on_missing(module: str) -> str:

@@ -56,7 +56,10 @@ class MapOutput:
         self._unpublished = state
 
     def publish(self, now: bool = False) -> None:
-        """Publish what is new, if it is due."""
+        """Publish what is new, if it is due. With no subscriber, it waits for the first."""
+        outputs = self._path, self._cloud, self._frustum
+        if not any(output.get_subscription_count() for output in outputs):
+            return
         state = self._unpublished
         if state and (now or time.monotonic() > self._published_at_s + self._period_s):
             self._unpublished, self._published_at_s = None, time.monotonic()

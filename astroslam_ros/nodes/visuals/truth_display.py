@@ -43,14 +43,14 @@ class TruthDisplay:
         time_s, arena, body = platform.time_s, messages.ARENA_FRAME, messages.TRUE_BODY_FRAME
         if not self._is_due(time_s, POSE_RATE_HZ):
             return
-        self._frames.send(
-            [
-                to_transform(time_s, arena, messages.PLATFORM_FRAME, platform.R_IB, platform.r_I),
-                to_transform(time_s, arena, body, asteroid.R_IB, asteroid.r_I),
-            ]
-        )
+        if self._frames.is_heard:
+            moving = (messages.PLATFORM_FRAME, platform), (body, asteroid)
+            self._frames.send(
+                [to_transform(time_s, arena, frame, each.R_IB, each.r_I) for frame, each in moving]
+            )
         seen = self._plan.camera(platform).seen_from(asteroid)
-        self._odometry.publish(messages.to_odometry(seen, body, messages.TRUE_SPACECRAFT_FRAME))
+        if self._odometry.get_subscription_count():
+            self._odometry.publish(messages.to_odometry(seen, body, messages.TRUE_SPACECRAFT_FRAME))
         if on_orbit and self._is_due(time_s, PATH_RATE_HZ):
             self._trail.add(to_pose_stamped(time_s, body, seen.R_IB, seen.r_I))
             self._path.publish(self._trail.path())
