@@ -13,6 +13,7 @@ from astroslam_ros.evaluation.units import NUMBER, Quantity, Unit
 
 FORMAT = 1
 MEMORY = Quantity((Unit("MB", 1e6),))
+FREQUENCY = Quantity((Unit("Hz", 1.0),))
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,10 @@ class Workspace:
             Simulation(scenario).write(folder)
         return folder
 
+    def live_sequence(self, frames: int, rate_hz: float) -> Path:
+        """The lab scenario with its sensors at the rate that they have in the lab."""
+        return self.lab_sequence(frames, rate_hz, "instruments.rate_hz=100")
+
 
 @contextmanager
 def open_workspace(keep: Path | None, say: Callable[[str], None]) -> Iterator[Workspace]:

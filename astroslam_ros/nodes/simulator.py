@@ -15,13 +15,12 @@ from astroslam_ros.core.schema import NonNegative, Positive
 from astroslam_ros.io.formats.ply import write_mesh
 from astroslam_ros.nodes.lab.tracker_client import TrackerClient
 from astroslam_ros.nodes.messages import testbed_messages as messages
-from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, to_header, to_stamp, to_vector
+from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, to_header, to_stamp
 from astroslam_ros.nodes.messages.images import to_camera_info, to_image
 from astroslam_ros.nodes.playback.pacer import Pacer
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, OK, WARN, Node, Status, run
 from astroslam_ros.nodes.runtime.parameter_rules import Port, checked_parameter
-from astroslam_ros.sensors.sensor import NOT_PROVIDED
 from astroslam_ros.sim.lab import Lab, lab_imager
 from astroslam_ros.sim.world import load_world
 from astroslam_ros.testbed.devices.vicon_packet import DEFAULT_PORT
@@ -69,7 +68,7 @@ class Simulator(Node):
         self._world = load_world(world)
         self._lab = Lab(self._plan, self._world, seed)
         self._imager = lab_imager(self._plan, self._world, self._camera, seed) if images else None
-        self._period_s = 1 / self._plan.testbed.sensors.vicon_rate_hz
+        self._period_s = self._lab.period_s
         self._waiting_for = ""
         self._images_sent = 0
 
@@ -124,9 +123,7 @@ class Simulator(Node):
             answered_s = max(lab.time_s - 2 * self._period_s, 0.0)
             self._ticks.publish(Clock(clock=to_stamp(answered_s)))
         if (w_rad_s := lab.gyro()) is not None:
-            gyro = Imu(header=to_header(lab.time_s, "gyro"), angular_velocity=to_vector(w_rad_s))
-            gyro.orientation_covariance[0] = gyro.linear_acceleration_covariance[0] = NOT_PROVIDED
-            self._gyro.publish(gyro)
+            self._gyro.publish(messages.to_raw_gyro(lab.time_s, w_rad_s))
         self._socket.sendto(lab.vicon_datagram(), ("127.0.0.1", self._port))
         if self._imager and lab.is_due(self._world.image_rate_hz) and self._on_orbit():
             header = to_header(lab.time_s, CAMERA_FRAME)

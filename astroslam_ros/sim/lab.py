@@ -42,6 +42,11 @@ class Lab:
         """The time of the current frame."""
         return self.frame / self._plan.testbed.sensors.vicon_rate_hz
 
+    @property
+    def period_s(self) -> float:
+        """The time from one frame to the next."""
+        return 1 / self._plan.testbed.sensors.vicon_rate_hz
+
     def step(self, command: Command | None) -> None:
         """Move on by one frame."""
         self.frame += 1

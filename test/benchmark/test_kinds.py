@@ -80,14 +80,30 @@ def test_a_refused_calibration_counts_as_named_and_has_no_error(capsys):
     assert (row["counts"]["named"], row["median"]["final_nees"]) == (1, None)
 
 
-def test_live_accounts_for_every_frame(sequence):
+def report_of_nodes(kind, sequence):
     require(importlib.util.find_spec("rclpy"), "ROS is not installed: run make setup")
-    with astroslam_process("benchmark", "live", sequence, "--rate", 10, "--json") as process:
+    with astroslam_process("benchmark", kind, sequence, "--rate", 10, "--json") as process:
         printed, errors = process.communicate(timeout=600)
     assert process.returncode == 0, errors
     [report] = json.loads(printed)["reports"]
-    assert (report["rate_hz"], report["figures"]["frames_sent"]) == (10, 20)
+    return report, report["figures"]
+
+
+def test_live_accounts_for_every_frame(sequence):
+    report, figures = report_of_nodes("live", sequence)
+    assert (report["rate_hz"], figures["frames_sent"]) == (10, 20)
+    assert 0 <= figures["frames_dropped"] < 20
+    assert 0 < figures["latency_median_s"] <= figures["latency_p99_s"]
+    assert figures["gyro_rate_hz"] == pytest.approx(100)
     assert report["targets"]["frames_dropped"]["most"] == 0
+
+
+def test_control_flies_alone_and_beside_navigation(sequence):
+    report, figures = report_of_nodes("control", sequence)
+    assert 0 < figures["frames_navigated"] <= figures["frames_sent"] == 20
+    assert min(report["steps"].values()) > 1
+    assert figures["rate_ratio"] == figures["beside_rate_hz"] / figures["alone_rate_hz"]
+    assert figures["beside_worst_period_s"] >= 1 / figures["beside_rate_hz"]
 
 
 def test_a_missing_peer_names_its_extra(sequence, monkeypatch, capsys):
@@ -102,6 +118,7 @@ def test_a_missing_peer_names_its_extra(sequence, monkeypatch, capsys):
         (["speed", "nowhere"], "no such sequence"),
         (["long", "nowhere"], "no such sequence"),
         (["live", "--rate", "0"], "above zero"),
+        (["control", "--rate", "inf"], "above zero"),
         (["seeds", "pluto"], "not a scenario file"),
         (["faults", "pluto"], "not a scenario file"),
         (["faults", "--fault", "gremlins"], "choose from none"),

@@ -11,7 +11,6 @@ from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.results import read_result
 from astroslam_ros.io.sequence import SequenceWriter
 from astroslam_ros.io.truth import read_truth
-from astroslam_ros.nodes.playback.live_benchmark import measure_live
 
 
 def up_replay(ros, **arguments):
@@ -75,11 +74,3 @@ def test_slow_and_fast_play_side_by_side_agree(ros, short_flight, tmp_path, simu
         ros.wait(lambda rows=rows: rows.exists() and "\n2.5" in rows.read_text(), "the last frame")
         assert backend.stop() == 0
         assert_same_answer(read_result(tmp_path / name), expected)
-
-
-def test_the_live_benchmark_accounts_for_every_frame(short_flight):
-    figures = measure_live(short_flight.path, rate_hz=10)
-    assert figures.frames_sent == 20
-    assert 0 <= figures.frames_dropped < 20
-    assert 0 < figures.latency_median_s <= figures.latency_p99_s
-    assert figures.gyro_rate_hz == pytest.approx(100)

@@ -1,4 +1,4 @@
-"""``astroslam benchmark`` and its six kinds."""
+"""``astroslam benchmark`` and its kinds."""
 
 import importlib.util
 import math
@@ -66,16 +66,34 @@ def live(
 ) -> None:
     """Play images to the live nodes, and measure dropped frames, latency and the pose rate."""
     rates_hz = rates_hz or [15.0, 30.0]
-    if not all(0 < rate_hz < math.inf for rate_hz in rates_hz):
-        raise InputError("must be a finite number above zero", "--rate")
-    if importlib.util.find_spec("rclpy") is None:
-        raise AstroSlamError("this command needs ROS 2: source an install of it, or run make setup")
+    _check_live(rates_hz)
     if sequence is None:
         require_extra("sim", "embreex")
     from astroslam_ros.benchmark.live import measure_rates
 
     with open_workspace(work, _say) as workspace:
         _show("live", measure_rates(sequence, rates_hz, frames, workspace), as_json)
+
+
+@command.command()
+def control(
+    sequence: OptionalSequence = None,
+    rate_hz: Annotated[float, typer.Option("--rate", metavar="HZ", help="Images a second.")] = 15.0,
+    frames: Frames = 225,
+    work: Work = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare the trajectory tracker's rate and worst period beside navigation with those alone."""
+    _check_live([rate_hz])
+    require_extra("sim", "embreex")
+    from astroslam_ros.benchmark.control import control_report
+    from astroslam_ros.nodes.playback.control_benchmark import measure_control
+
+    with open_workspace(work, _say) as workspace:
+        sequence = sequence or workspace.live_sequence(frames, rate_hz)
+        _say(f"Flying alone, and then beside navigation at {rate_hz:g} Hz")
+        report = control_report(sequence.name, measure_control(sequence, rate_hz))
+        _show("control", [report], as_json)
 
 
 @command.command()
@@ -153,6 +171,13 @@ def faults(
     _show(
         "faults", measure_faults(names, chosen or [], overrides or [], count, jobs, _say), as_json
     )
+
+
+def _check_live(rates_hz: list[float]) -> None:
+    if not all(0 < rate_hz < math.inf for rate_hz in rates_hz):
+        raise InputError("must be a finite number above zero", "--rate")
+    if importlib.util.find_spec("rclpy") is None:
+        raise AstroSlamError("this command needs ROS 2: source an install of it, or run make setup")
 
 
 def _say(text: str) -> None:

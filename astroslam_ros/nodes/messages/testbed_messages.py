@@ -6,6 +6,7 @@ import numpy as np
 from astroslam_msgs import msg
 from geometry_msgs.msg import Pose, PoseWithCovariance, Twist, TwistWithCovariance
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.nodes.messages import conversions
@@ -17,6 +18,7 @@ from astroslam_ros.nodes.messages.conversions import (
     to_pose,
     to_vector,
 )
+from astroslam_ros.sensors.sensor import NOT_PROVIDED
 from astroslam_ros.testbed.arm import ArmSchedule
 from astroslam_ros.testbed.commands import Command
 from astroslam_ros.testbed.motion import Motion
@@ -66,6 +68,13 @@ def from_odometry(message: Odometry) -> Motion:
     v_I, w_B = R_IB @ from_vector(twist.linear), from_vector(twist.angular)
     settled = bool(message.twist.covariance[0] < UNKNOWN_VARIANCE)
     return Motion(from_stamp(message.header.stamp), r_I, R_IB, v_I, w_B, settled)
+
+
+def to_raw_gyro(time_s: float, w_rad_s: Array) -> Imu:
+    """A simulated gyro's reading, in its own axes."""
+    message = Imu(header=to_header(time_s, "gyro"), angular_velocity=to_vector(w_rad_s))
+    message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = NOT_PROVIDED
+    return message
 
 
 def to_thruster_command(command: Command, pose_time_s: float) -> msg.ThrusterCommand:

@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import tempfile
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
-import rclpy
 from astroslam_msgs.msg import Estimate
 from nav_msgs.msg import Odometry
 
-from astroslam_ros.bringup.command_line import node_command
-from astroslam_ros.bringup.description import NodeSpec
-from astroslam_ros.bringup.domain import private_domain
-from astroslam_ros.core.errors import AstroSlamError, InputError
+from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Frame, Gyro
 from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.recording import Recording
 from astroslam_ros.nodes.messages.conversions import from_stamp
 from astroslam_ros.nodes.playback.pacer import Pacer
+from astroslam_ros.nodes.playback.private_nodes import private_nodes
 from astroslam_ros.nodes.playback.source import Source
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import Node, init_ros
+from astroslam_ros.nodes.runtime.base import Node
 
 
 @dataclass(frozen=True)
@@ -55,25 +47,26 @@ def measure_live(
     For the true spin, render the sequence at that rate. Its images are held in memory.
     ``frontend`` gives further parameters of that node.
     """
+    recording, speed = open_timed(sequence, rate_hz)
+    with private_nodes() as nodes:
+        nodes.start_navigation(recording.mission, frontend or {})
+        bench = _Bench(recording, rate_hz, speed)
+        nodes.watch(bench)
+    return bench.figures()
+
+
+def open_timed(sequence: Path, rate_hz: float) -> tuple[Recording, float]:
+    """A sequence, and how many times faster than its stamps it must be played for that rate."""
     recording = open_input(sequence)
     if recording.frame_count < 2:
         raise InputError("the benchmark needs two images or more", sequence)
-    with _private_ros(), _navigation(recording, frontend or {}) as processes:
-        node = _Bench(recording, rate_hz, processes)
-        try:
-            node.spin()
-        finally:
-            node.destroy_node()
-    return node.figures()
+    return recording, rate_hz * float(np.diff(recording.frame_times_s).mean())
 
 
 class _Bench(Node):
-    def __init__(
-        self, recording: Recording, rate_hz: float, processes: list[subprocess.Popen[bytes]]
-    ) -> None:
+    def __init__(self, recording: Recording, rate_hz: float, speed: float) -> None:
         super().__init__("live_benchmark")
-        self._rate_hz = rate_hz
-        self._speed = rate_hz * float(np.diff(recording.frame_times_s).mean())
+        self._rate_hz, self._speed = rate_hz, speed
         self._measurements = list(recording.measurements())
         self._source = Source(self, recording.camera, recording.streams)
         self._pacer = Pacer(self)
@@ -83,7 +76,6 @@ class _Bench(Node):
         self._end_s = 0.0
         self.create_subscription(Estimate, topics.STATE, self._on_estimate, 100)
         self.create_subscription(Odometry, topics.ODOMETRY, self._on_pose, 1000, raw=True)
-        self.every(0.5, lambda: _check(processes))
         self.start_worker(self._play)
 
     def figures(self) -> LiveFigures:
@@ -125,39 +117,3 @@ class _Bench(Node):
 
     def _on_pose(self, _: bytes) -> None:
         self._poses_at_s.append(time.monotonic())
-
-
-@contextmanager
-def _private_ros() -> Iterator[None]:
-    with private_domain() as variables, patch.dict(os.environ, variables):
-        init_ros(["--ros-args", "--log-level", "error"])
-        try:
-            yield
-        finally:
-            rclpy.try_shutdown()
-
-
-@contextmanager
-def _navigation(
-    recording: Recording, frontend: Mapping[str, object]
-) -> Iterator[list[subprocess.Popen[bytes]]]:
-    mission = {"mission_text": recording.mission.model_dump_json(exclude_none=True)}
-    with tempfile.TemporaryDirectory() as output:
-        nodes = [
-            NodeSpec("frontend", {**mission, **frontend}),
-            NodeSpec("backend", {**mission, "output": output}),
-        ]
-        quiet = ["--log-level", "error"]
-        processes = [subprocess.Popen([*node_command(node), *quiet]) for node in nodes]
-        try:
-            yield processes
-        finally:
-            for process in processes:
-                process.terminate()
-                process.wait()
-
-
-def _check(processes: list[subprocess.Popen[bytes]]) -> None:
-    for process in processes:
-        if process.poll() is not None:
-            raise AstroSlamError(f"a node ended with status {process.returncode}")
