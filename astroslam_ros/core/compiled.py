@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import stat
-import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,34 +16,15 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
+from astroslam_ros.core.announcer import Announcer
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _BY_ADDRESS: dict[Callable[..., None], Any] = {}
 """An address is good only while its compiled function is alive."""
 
-COMPILING = "astroslam: compiling for this machine, once; this may take a minute"
-
-
-class _Announcer(event.Listener):
-    """Says once in a process why it seems to hang."""
-
-    def __init__(self) -> None:
-        self._said = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self._said:  # Numba's own lock keeps other threads out
-            self._said = True
-            # A progress bar puts its own object in sys.stderr, which writes above the bar. The
-            # line goes in one piece, since the nodes of a launch share a terminal.
-            with suppress(OSError):
-                sys.stderr.write(f"{COMPILING}\n")
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
 # Code from the cache runs no compiler pass. The event "numba:compile" would miss ``address_of``.
-event.register("numba:run_pass", _Announcer())
+event.register("numba:run_pass", Announcer())
 
 
 def compiled(**options: Any) -> Callable[[F], F]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from astroslam_ros.core.compiled import COMPILING
+from astroslam_ros.core.announcer import COMPILING
 
 KERNEL = """
 from astroslam_ros.core.compiled import compiled
@@ -21,12 +21,17 @@ def twice(x):
 print(twice(21), len(twice.stats.cache_hits))
 """
 BY_ADDRESS = """
+import subprocess, sys
 from astroslam_ros.core.compiled import address_of
 
 def first(x): pass
 def second(x): pass
 
-address_of(first, "void(float64)"), address_of(second, "void(float64)")
+address_of(first, "void(float64)")
+if len(sys.argv) == 1:
+    subprocess.run([sys.executable, __file__, "child"], check=True)
+else:
+    address_of(second, "void(float64)")
 """
 UNDER_A_BAR = """
 from astroslam_ros.cli.progress_bar import progress_bar
@@ -59,7 +64,7 @@ def test_the_cache_moves_to_the_temporary_folder(run):
     assert (second.stdout.split(), second.stderr) == (["42", "1"], "")
 
 
-def test_two_functions_compiled_for_their_addresses_are_announced_once(run, tmp_path):
+def test_two_processes_that_compile_for_addresses_on_one_stderr_say_so_once(run, tmp_path):
     (tmp_path / "kernel.py").write_text(BY_ADDRESS)
     assert [run().stderr, run().stderr] == [f"{COMPILING}\n", ""]
 

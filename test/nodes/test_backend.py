@@ -65,6 +65,8 @@ def test_save_and_reset_keep_each_run(rig):
     rig.play(rig.steps[4:8])
     assert rig.ros.call(Trigger, "astroslam/reset").success
     rig.play(rig.steps[8:])
+    paths = rig.ros.collect(Path, topics.PATH, LATCHED)  # the first to subscribe
+    assert len(rig.ros.wait(lambda: paths, "the path")[0].poses) == 12
     result = rig.result()
     assert len(read_result(f"{rig.output}.1").final.times_s) == 8
     assert len(result.final.times_s) == 12
