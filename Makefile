@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 OUT ?= out
 DEMO_DOMAIN ?= 42
-PYTEST_ARGS ?= -n 2 --dist worksteal
+# Three workers for two cores: the nodes' tests often wait, for discovery or on a real clock.
+PYTEST_ARGS ?= -n 3 --dist worksteal
 BIN := $(VENV)/bin
 
 # With a ROS install sourced, use its rclpy, and the NumPy and OpenCV it was compiled against.

@@ -28,7 +28,7 @@ class Announcer(event.Listener):
             # This process's progress bar replaces sys.stderr with an object that writes above the
             # bar. The bar of a parent process is erased instead, and draws itself again below.
             with suppress(OSError):
-                is_bare = sys.stderr is sys.__stderr__ and sys.stderr.isatty()
+                is_bare = sys.stderr is sys.__stderr__ and os.isatty(2)
                 sys.stderr.write(f"{_ERASE_LINE * is_bare}{COMPILING}\n")
 
     def on_end(self, _: event.Event) -> None:

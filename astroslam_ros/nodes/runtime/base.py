@@ -162,7 +162,7 @@ class Node(rclpy.node.Node):
         executor = NodeExecutor(self)
         try:
             while not (signalled() or self.stopping.is_set()):
-                executor.spin_once(timeout_sec=0.1)
+                executor.turn(timeout_s=0.1)
         except Exception as error:
             self.finish(error)
         executor.release()

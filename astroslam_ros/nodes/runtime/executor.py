@@ -32,7 +32,7 @@ class NodeExecutor(SingleThreadedExecutor):
         self._wait_set: Any = None
         self.add_node(node)
 
-    def spin_once(self, timeout_sec: float = 0.1) -> None:
+    def turn(self, timeout_s: float) -> None:
         """Call back for each timer that is due, and for one message of each topic that has any."""
         node = self._node
         for task in self._begun[:]:  # another thread may be adding one
@@ -40,9 +40,9 @@ class NodeExecutor(SingleThreadedExecutor):
                 self._begun.remove(task)
         if self._begun or any(node.guards) or any(node.waitables):
             self.release()
-            super().spin_once(timeout_sec)
+            self.spin_once(timeout_s)
             return
-        ready = self._wait(timeout_sec)
+        ready = self._wait(timeout_s)
         subscriptions, timers, *_ = self._entities
         due, filled = ready("timer"), ready("subscription")
         is_called = ready("service") or ready("client")
@@ -54,7 +54,7 @@ class NodeExecutor(SingleThreadedExecutor):
             if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
                 subscription.callback(taken[0])
         if is_called:
-            super().spin_once(0)
+            self.spin_once(0)
 
     def release(self) -> None:
         """Let go of the node's entities. None can be destroyed while it is held."""
@@ -69,7 +69,7 @@ class NodeExecutor(SingleThreadedExecutor):
 
     def wait_for_ready_callbacks(self, *arguments: Any, **options: Any) -> Any:
         """As rclpy's. The first of the three that it gives is a task."""
-        ready = super().wait_for_ready_callbacks(*arguments, **options)
+        ready: Any = super().wait_for_ready_callbacks(*arguments, **options)
         if ready[0] not in self._begun:
             self._begun.append(ready[0])
         return ready
@@ -77,7 +77,8 @@ class NodeExecutor(SingleThreadedExecutor):
     def _wait(self, timeout_s: float) -> Any:
         """Gives a function from a kind of entity to the addresses of those that are ready."""
         node = self._node
-        entities = tuple(map(list, (node.subscriptions, node.timers, node.clients, node.services)))
+        kinds = node.subscriptions, node.timers, node.clients, node.services
+        entities = tuple(list[Any](kind) for kind in kinds)
         subscriptions, timers, clients, services = entities
         if entities != self._entities:
             self.release()
