@@ -165,7 +165,6 @@ class Node(rclpy.node.Node):
                 executor.turn(timeout_s=0.1)
         except Exception as error:
             self.finish(error)
-        executor.release()
         self.finish()
         for worker in self._workers:
             worker.join()

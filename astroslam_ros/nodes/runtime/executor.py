@@ -1,6 +1,6 @@
 """rclpy's single-threaded executor, with a short way for messages and timers.
 
-rclpy builds its wait set twice for every message, and wraps each callback in a task. At a few
+rclpy builds a new wait set twice for every message, and wraps each callback in a task. At a few
 hundred messages a second that costs a node more than its own work. rclpy's EventsExecutor is as
 quick as this, but is experimental, and in rclpy 7.1.6 cannot run a service that awaits.
 """
@@ -27,8 +27,7 @@ class NodeExecutor(SingleThreadedExecutor):
         super().__init__(context=node.context)
         self._node = node
         self._begun: list[Task] = []
-        self._entities: tuple[list[Any], ...] = ()
-        self._held = ExitStack()
+        self._sizes: list[int] = []
         self._wait_set: Any = None
         self.add_node(node)
 
@@ -39,27 +38,21 @@ class NodeExecutor(SingleThreadedExecutor):
             if task.done() or task.cancelled():
                 self._begun.remove(task)
         if self._begun or any(node.guards) or any(node.waitables):
-            self.release()
             self.spin_once(timeout_s)
             return
-        ready = self._wait(timeout_s)
-        subscriptions, timers, *_ = self._entities
-        due, filled = ready("timer"), ready("subscription")
-        is_called = ready("service") or ready("client")
-        for timer in [each for each in timers if each.handle.pointer in due]:
-            if timer.is_ready():
+        timers, subscriptions, is_called = self._wait(timeout_s)
+        # Any callback may destroy an entity that was found ready.
+        for timer in timers:
+            if timer in node.timers and timer.is_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        for subscription in [each for each in subscriptions if each.handle.pointer in filled]:
-            if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+        for subscription in subscriptions:
+            if subscription in node.subscriptions and (
+                taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            ):
                 subscription.callback(taken[0])
         if is_called:
             self.spin_once(0)
-
-    def release(self) -> None:
-        """Let go of the node's entities. None can be destroyed while it is held."""
-        self._entities, self._wait_set = (), None
-        self._held.close()
 
     def create_task(self, *arguments: Any, **options: Any) -> Task:
         """As rclpy's."""
@@ -74,36 +67,30 @@ class NodeExecutor(SingleThreadedExecutor):
             self._begun.append(ready[0])
         return ready
 
-    def _wait(self, timeout_s: float) -> Any:
-        """Gives a function from a kind of entity to the addresses of those that are ready."""
+    def _wait(self, timeout_s: float) -> tuple[list[Any], list[Any], bool]:
+        """The timers and the subscriptions that are ready, and whether a service or client is."""
         node = self._node
-        kinds = node.subscriptions, node.timers, node.clients, node.services
-        entities = tuple(list[Any](kind) for kind in kinds)
-        subscriptions, timers, clients, services = entities
-        if entities != self._entities:
-            self.release()
-            for kind in entities:
-                for entity in kind:
-                    self._held.enter_context(entity.handle)
-            self._entities = entities
+        subscriptions, timers = list(node.subscriptions), list(node.timers)
+        kinds: list[list[Any]] = [subscriptions, timers, list(node.clients), list(node.services)]
+        if (sizes := [len(kind) for kind in kinds]) != self._sizes:
+            self._sizes, guards, events = sizes, 0, 0
             self._wait_set = rclpy_implementation.WaitSet(
-                len(subscriptions),
-                0,
-                len(timers),
-                len(clients),
-                len(services),
-                0,
-                node.context.handle,
+                sizes[0], guards, *sizes[1:], events, node.context.handle
             )
-        wait_set = self._wait_set
-        wait_set.clear_entities()
-        for subscription in subscriptions:
-            wait_set.add_subscription(subscription.handle)
-        for timer in timers:
-            wait_set.add_timer(timer.handle)
-        for client in clients:
-            wait_set.add_client(client.handle)
-        for service in services:
-            wait_set.add_service(service.handle)
-        wait_set.wait(round(timeout_s * 1e9))
-        return wait_set.get_ready_entities
+        waits = self._wait_set
+        waits.clear_entities()
+        adders = waits.add_subscription, waits.add_timer, waits.add_client, waits.add_service
+        with ExitStack() as held:  # so that no other thread destroys one during the wait
+            for add, kind in zip(adders, kinds, strict=True):
+                for entity in kind:
+                    held.enter_context(entity.handle)
+                    add(entity.handle)
+            waits.wait(round(timeout_s * 1e9))
+            due, filled, *calls = map(
+                waits.get_ready_entities, ("timer", "subscription", "client", "service")
+            )
+            return (
+                [each for each in timers if each.handle.pointer in due],
+                [each for each in subscriptions if each.handle.pointer in filled],
+                any(calls),
+            )
