@@ -23,7 +23,11 @@ _MARKS = (
 
 def read_text(path: Path, limit_bytes: int) -> str:
     """A text file in any usual encoding, with its lines ended by newlines."""
-    content = limits.read_bytes(path, limit_bytes)
+    return decode_text(limits.read_bytes(path, limit_bytes), path)
+
+
+def decode_text(content: bytes, path: Path) -> str:
+    """The same for a file that has been read already."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("this is a spreadsheet or an archive, not text: export it as text", path)
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 from pathlib import Path
 
@@ -9,13 +10,20 @@ import trimesh
 
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.files import limits
+from astroslam_ros.io.formats import mesh_content
 
 
 def load_mesh(path: Path) -> trimesh.Trimesh:
     """The triangles of a file, joined at their corners and facing outward."""
     limits.check_file(path, limits.ARRAY_FILE_BYTES)
+    suffix = path.suffix.lower()
+    # The other formats are opened by name, since they may refer to files beside them.
+    content = mesh_content.read_mesh_bytes(path) if suffix in mesh_content.SUFFIXES else None
     try:
-        loaded = trimesh.load_mesh(path)
+        if content is None:
+            loaded = trimesh.load_mesh(path)
+        else:
+            loaded = trimesh.load_mesh(io.BytesIO(content), file_type=suffix.removeprefix("."))
     except Exception as error:  # Each of trimesh's parsers fails in its own way.
         raise InputError(f"not a readable mesh: {error}", path) from None
     if not loaded.area > 0:

@@ -11,7 +11,8 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.io.files import atomic, limits
+from astroslam_ros.io.files import atomic
+from astroslam_ros.io.formats.mesh_content import read_mesh_bytes
 
 _TYPES = {"uint8": "uchar", "int32": "int", "float32": "float"}
 
@@ -59,7 +60,7 @@ def read_with_properties(path: Path, names: Iterable[str]) -> tuple[Mesh, list[A
     """The same, with some further numbers (N,) that each vertex must have."""
     import trimesh  # Slow to import, and a run never reads PLY.
 
-    content = limits.read_bytes(path, limits.ARRAY_FILE_BYTES)
+    content = read_mesh_bytes(path)
     try:
         loaded = trimesh.load(io.BytesIO(content), file_type="ply", process=False)
     except Exception as error:  # trimesh raises whatever its parser trips over.
