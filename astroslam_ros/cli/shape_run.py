@@ -14,6 +14,7 @@ from astroslam_ros.cli.extras import require_extra
 from astroslam_ros.cli.interrupts import StopRequest
 from astroslam_ros.cli.progress_bar import staged_progress
 from astroslam_ros.cli.stored_run import StoredRun, open_run
+from astroslam_ros.cli.telling import warn
 from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.core.shape_model import ShapeModel
 from astroslam_ros.core.verdict import OK, Verdict
@@ -43,7 +44,7 @@ def make_shape(folder: Path, source: Path | None, mask: Path | None, options: Ds
     export, of_dsk = _exporter(run, options)
     if run.result.verdict != OK:
         lines = "\n".join(Verdict(run.result.verdict, run.result.reasons).lines())
-        _warn(f"the shape and its sigmas are only as good as the run's poses.\n{lines}")
+        warn(f"the shape and its sigmas are only as good as the run's poses.\n{lines}")
 
     with staged_progress() as progress:
         model = _reconstruct(run, folder, progress)
@@ -57,7 +58,7 @@ def make_shape(folder: Path, source: Path | None, mask: Path | None, options: Ds
         shape_files.write_shape_files(folder, shape_files.StoredShape(model, summary), kernels)
 
     for cause, count in run.images.problems.items():
-        _warn(f"{count} of {len(run.shots)} images were left out: {cause}")
+        warn(f"{count} of {len(run.shots)} images were left out: {cause}")
     title = f"Shape of {summary.body}: {summary.vertices} vertices, {summary.faces} faces"
     print_tables([measures_table(title, summary), *gravity_tables(summary, run.result.learned)])
     typer.echo(of_dsk)
@@ -95,7 +96,3 @@ def _exporter(run: StoredRun, options: DskOptions) -> tuple[Exporter, str]:
     )
     caveats = [dsk.TOO_SMALL] if body.radius < dsk.LEAST_RADIUS_M else []
     return partial(dsk.kernel_files, target=target), " ".join([target.remark, *caveats])
-
-
-def _warn(text: str) -> None:
-    typer.echo(f"Warning: {text}", err=True)

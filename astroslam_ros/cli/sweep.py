@@ -8,6 +8,7 @@ from pathlib import Path
 
 import typer
 
+from astroslam_ros.cli.telling import warn
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.core.settings import Settings
@@ -43,7 +44,7 @@ def open_cases(sources: Sequence[Path], tolerance_s: float) -> list[Case]:
         except InputError as error:
             raise InputError(error.cause, source) from None
         for event in recording.events:
-            typer.echo(f"Warning: {name}: {event.message}", err=True)
+            warn(f"{name}: {event.message}")
         cases.append(Case(name, recording, truth, surface))
     return cases
 

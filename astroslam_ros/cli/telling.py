@@ -1,4 +1,4 @@
-"""Telling the user what was assumed about an input, and what a start-up has found."""
+"""Telling the user of warnings, of what was assumed, and of what a start-up has found."""
 
 from __future__ import annotations
 
@@ -22,13 +22,18 @@ PRINTED_HARMONICS = ((2, 0), (2, 2))
 """The degrees and orders of the flattening and the elongation."""
 
 
+def warn(text: str) -> None:
+    """Print a warning on standard error, which keeps it out of any JSON."""
+    typer.echo(f"Warning: {text}", err=True)
+
+
 def tell_of_input(recording: Recording) -> None:
     """Print what stands in for the files that an input lacks, and the warnings about it."""
     for event in recording.events:
         if event.kind == ASSUMED:
             tell_assumed([event.message])
         else:
-            typer.echo(f"Warning: {event.message}", err=True)
+            warn(event.message)
 
 
 def tell_assumed(sentences: Iterable[str]) -> None:
@@ -51,11 +56,10 @@ def tell_of_body(result: Result, given: Mission) -> None:
         if is_steady and moved_deg > max(
             CLEAR_POLE_SIGMAS * learned["pole_sigma_deg"], CLEAR_POLE_DEG
         ):
-            typer.echo(
-                f"Warning: as seen from the camera, the pole moved by {moved_deg:.0f} degrees, so "
-                "the camera turned or the body tumbles. The period and the pole are those seen at "
-                "the last image. For the body's own, give the camera's attitudes in attitude.csv.",
-                err=True,
+            warn(
+                f"as seen from the camera, the pole moved by {moved_deg:.0f} degrees, so the "
+                "camera turned or the body tumbles. The period and the pole are those seen at the "
+                "last image. For the body's own, give the camera's attitudes in attitude.csv."
             )
     if "gravity" in learned:
         typer.echo(_describe_gravity(learned["gravity"], given))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.thinning import stride
 from astroslam_ros.evaluation.surface import Surface
 
 _FIT_POINTS = 600
@@ -28,7 +29,7 @@ class LandmarkErrors:
 
 def landmark_errors(landmarks_G: Array, surface: Surface) -> LandmarkErrors:
     """The distances of one or more landmarks, as they are and without their common shift."""
-    shift_G = _common_shift(landmarks_G[:: -(-len(landmarks_G) // _FIT_POINTS)], surface)
+    shift_G = _common_shift(landmarks_G[:: stride(len(landmarks_G), _FIT_POINTS)], surface)
     distances_m = surface.distances_m(landmarks_G)
     shifted_m = surface.distances_m(landmarks_G - shift_G)
     if np.median(shifted_m) > np.median(distances_m):

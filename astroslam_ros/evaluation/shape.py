@@ -13,6 +13,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.result import Result, Trajectory
+from astroslam_ros.core.thinning import stride
 from astroslam_ros.evaluation import TOLERANCE_S
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.evaluation.trajectory import match_times, take
@@ -116,7 +117,7 @@ def shape_errors(
     ranges_m, true_ranges_m = (np.linalg.norm(each.r_SG_G, axis=1) for each in (estimate, truth))
     turned = Similarity(float(np.median(true_ranges_m / ranges_m)), R.as_matrix(), np.zeros(3))
     centred = replace(turned, shift_G=true_mesh.center_mass - turned.move(mesh.center_mass))
-    sample_G = points_G[:: -(-len(points_G) // _FIT_POINTS)]
+    sample_G = points_G[:: stride(len(points_G), _FIT_POINTS)]
     start = min(
         (Similarity(1.0, np.eye(3), np.zeros(3)), centred),
         key=lambda guess: float(np.median(model.distances_m(guess.move_back(sample_G[::10])))),

@@ -11,6 +11,7 @@ import rich.console
 import rich.table
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.estimates import LINEAR
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.evaluation.landmarks import LandmarkErrors
 from astroslam_ros.evaluation.orbit_frame import AXES
@@ -173,7 +174,7 @@ def _nees(errors: TrajectoryErrors | None) -> str:
 
 def _last_sigma(online: Trajectory, length: Quantity) -> str:
     covariances = online.pose_covariance_G
-    variance_m2 = 0.0 if covariances is None else float(np.trace(covariances[-1, :3, :3]))
+    variance_m2 = 0.0 if covariances is None else float(np.trace(covariances[-1, LINEAR, LINEAR]))
     return length.text(variance_m2**0.5) if variance_m2 > 0 else ABSENT
 
 

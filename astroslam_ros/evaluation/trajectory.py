@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.core.estimates import ANGULAR, LINEAR
 from astroslam_ros.core.result import Trajectory
 from astroslam_ros.evaluation import TOLERANCE_S
 from astroslam_ros.evaluation.orbit_frame import axis_sigmas, orbit_axes, path_velocity, rotate
@@ -70,11 +71,11 @@ def trajectory_errors(
         attitude_S=(true_R_GS.inv() * Rotation.from_quat(estimate.q_GS)).as_rotvec(),
         velocity_L=None if velocity_G is None else rotate(R_LG, velocity_G),
         spin_G=_difference(estimate.w_G, truth.w_G),
-        position_sigma_L=_sigmas(pose, 0, R_LG),
-        attitude_sigma_S=_sigmas(pose, 1, true_R_GS.inv().as_matrix()),
-        velocity_sigma_L=_sigmas(rate, 0, R_LG),
-        spin_sigma_G=_sigmas(rate, 1),
-        position_nees=None if pose is None else _nees(position_G, pose[:, :3, :3]),
+        position_sigma_L=_sigmas(pose, LINEAR, R_LG),
+        attitude_sigma_S=_sigmas(pose, ANGULAR, true_R_GS.inv().as_matrix()),
+        velocity_sigma_L=_sigmas(rate, LINEAR, R_LG),
+        spin_sigma_G=_sigmas(rate, ANGULAR),
+        position_nees=None if pose is None else _nees(position_G, pose[:, LINEAR, LINEAR]),
         unmatched=unmatched,
         alignment=alignment,
     )
@@ -110,11 +111,10 @@ def _local_axes(truth: Trajectory, estimate: Trajectory) -> Array:
     return orbit_axes(truth.r_SG_G, v_G)
 
 
-def _sigmas(covariances: Array | None, block: int, R: Array | None = None) -> Array | None:
-    """Sigmas of the first (0) or second (1) half of 6 x 6 covariances, along R's rows or G."""
+def _sigmas(covariances: Array | None, part: slice, R: Array | None = None) -> Array | None:
+    """(N, 3): the sigmas of one part of N covariances (6, 6), along R's rows or along G."""
     if covariances is None:
         return None
-    part = slice(3 * block, 3 * block + 3)
     blocks = covariances[:, part, part]
     sigmas = axis_sigmas(np.broadcast_to(np.eye(3), blocks.shape) if R is None else R, blocks)
     return sigmas if np.any(sigmas > 0) else None

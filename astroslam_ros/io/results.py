@@ -81,9 +81,9 @@ def check_output(folder: Path | str, overwrite: bool = False) -> None:
 
 
 def _layout(folder: Path, with_truth: bool) -> Layout:
-    entries = [*_WRITTEN, *(_ADDED_BY_OTHERS if is_result(folder) else ())]
+    entries = list(_WRITTEN)
     if is_result(folder):
-        entries += shape_files.own_files(folder)
+        entries += [*_ADDED_BY_OTHERS, *shape_files.own_files(folder)]
     if _holds_a_runs_truth(folder):
         entries.append("truth")
     elif with_truth and (folder / "truth").exists():

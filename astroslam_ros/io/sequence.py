@@ -45,7 +45,7 @@ def layout() -> Layout:
 
 
 LAYOUT = layout()
-"""As it stood at import. The function also knows a sensor that a program lists later."""
+"""A released name, kept for users' scripts. Only the function knows a sensor listed later."""
 
 
 def open_sequence(

@@ -15,6 +15,7 @@ from astroslam_ros.sensors import attitude, fixes, gyro, table, thrust
 from astroslam_ros.sensors.sensor import Sensor
 
 SENSORS = table.SENSORS
+"""A released name, kept for users' scripts."""
 ATTITUDE, GYRO, THRUST, FIXES = attitude.SENSOR, gyro.SENSOR, thrust.SENSOR, fixes.SENSOR
 
 WARNING = "input"

@@ -117,7 +117,7 @@ class Mesh:
 
 
 def unit_rows(vectors: Array) -> Array:
-    """Vectors (N, 3) at length 1. One of no length stays so."""
+    """Vectors (N, 3) at length 1. Unlike ``rotations.unit``, it keeps float32 and zero vectors."""
     lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
     units: Array = vectors / np.maximum(lengths, np.finfo(lengths.dtype).tiny)[:, None]
     return units

@@ -74,9 +74,8 @@ def complete(
         sigmas = WIDENING * orbit.v_sigmas
         start |= {"velocity": orbit.v_I.tolist(), "velocity_sigma": sigmas.tolist()}
     if "body.radius" in unknown:
-        is_the_unit = given.length_unit == "body_radius" and not is_known(
-            given.initial_state.range_m
-        )
+        has_range = is_known(given.initial_state.range_m)
+        is_the_unit = given.length_unit == "body_radius" and not has_range
         body["radius"] = 1.0 if is_the_unit else orbit.radius
     if "body.gm" in unknown:
         _, widest = typical_gm(body["radius"], math.hypot(*orbit.r_I), math.hypot(*orbit.v_I))
@@ -94,10 +93,8 @@ def complete(
 def _rotation(given: Mission, spin: Spin, r_I: Array) -> Keys:
     """The keys that complete G and the spin: a pole and a period where these can say it."""
     body, w_I = given.body, spin.w_I
-    rate, sigma = (
-        math.hypot(*w_I),
-        WIDENING * math.sqrt(np.linalg.eigvalsh(spin.covariance_I).max()),
-    )
+    rate = math.hypot(*w_I)
+    sigma = WIDENING * math.sqrt(np.linalg.eigvalsh(spin.covariance_I).max())
     if body.spin is not None:
         return {} if body.has_frame else {"attitude": _aligning(np.array(body.spin), w_I)}
 

@@ -115,10 +115,8 @@ def fit_orbit(
     first, units = np.zeros(_SIZE), np.ones(_SIZE)
     first[_POSITION], first[_VELOCITY], first[_SCALE] = rough_I[0], rough_v_I, math.log(first_scale)
     units[_POSITION], units[_VELOCITY], units[_GM] = range_, range_ / span_s, gm_sigma
-    steps, shake_rad = (
-        np.zeros(_SIZE),
-        (STEADY_SHAKE if attitudes.is_steady else PLACE_SIGMA) * spin.radius,
-    )
+    steps = np.zeros(_SIZE)
+    shake_rad = (STEADY_SHAKE if attitudes.is_steady else PLACE_SIGMA) * spin.radius
     for _ in range(REFITS + 1):
         sigmas = np.full((len(links), 3), PLACE_SIGMA)
         sigmas[:, _ACROSS] = np.hypot(attitudes.sigmas_rad, shake_rad)[:, None]

@@ -86,11 +86,8 @@ class Spin:
         across_rad = np.cross(poles_C, self.strays_rad)
         (bend, *_), covariances = np.polyfit(self.times_s / span_s, across_rad, 2, cov=True)
         bend_rad, sigma_rad = math.hypot(*bend), math.sqrt(covariances[0, 0].sum())
-        return (
-            2 * bend_rad / span_s**2
-            if bend_rad > DRIFT_SIGMAS * sigma_rad + LEAST_BEND_RAD
-            else 0.0
-        )
+        is_clear = bend_rad > DRIFT_SIGMAS * sigma_rad + LEAST_BEND_RAD
+        return 2 * bend_rad / span_s**2 if is_clear else 0.0
 
     @property
     def facing(self) -> float:
@@ -215,6 +212,5 @@ class _SteadySpin:
         by_views = np.kron(np.eye(count), np.eye(VIEW_SIZE)[TURN])
         by_w = -(self.R_CG(bundle.w) @ rights * self.times_s[:, None, None]).reshape(-1, 3)
         sigmas = np.repeat(self._sigmas_rad, 3)
-        return self.strays_rad(bundle).ravel() / sigmas, np.hstack([by_views, by_w]) / sigmas[
-            :, None
-        ]
+        by_step = np.hstack([by_views, by_w])
+        return self.strays_rad(bundle).ravel() / sigmas, by_step / sigmas[:, None]

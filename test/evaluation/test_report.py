@@ -171,6 +171,14 @@ def test_images_come_from_the_input_or_the_recording_and_may_be_gone(orbit, tmp_
     )
 
 
+def test_the_recording_stands_in_for_an_input_that_is_gone(orbit, tmp_path):
+    (tmp_path / "bag").mkdir()
+    cv2.imwrite(str(tmp_path / "bag/a.png"), np.full((120, 120), 77, np.uint8))
+    (tmp_path / "bag/images.csv").write_text(f"time,file\n{orbit.start_s},a.png\n")
+    run = Run("out", orbit.result(), summary=Summary(input=str(tmp_path / "gone")))
+    assert frames.find_images(run, tmp_path, None)[orbit.start_s][0, 0] == 77
+
+
 def test_figures_export_as_pdf_and_png(astroslam, orbit, tmp_path):
     out = orbit.save(tmp_path / r"_$\nonsense{$ 竜宮", truth=False)
     status, output, _ = astroslam("report", out, "--figures", tmp_path / "figures")

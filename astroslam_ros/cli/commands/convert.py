@@ -1,4 +1,4 @@
-"""astroslam convert"""
+"""``astroslam convert``."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -31,7 +31,7 @@ def command(
     **topics: str | None,
 ) -> None:
     """Turn a sequence folder into a bag; or a bag, a video or images into a sequence folder."""
-    from astroslam_ros.cli.telling import tell_of_input
+    from astroslam_ros.cli.telling import tell_of_input, warn
     from astroslam_ros.io.bags import export
     from astroslam_ros.io.inputs import open_input
     from astroslam_ros.io.sequence import has_image_list
@@ -56,7 +56,7 @@ def command(
     with progress_bar("Converting", recording.frame_count) as advance:
         write(output, recording, _watched(recording, advance, warnings), overwrite)
     for warning in warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        warn(warning)
     kind, name = "bag" if to_bag else "sequence", typer.format_filename(output)
     typer.echo(f"Wrote {recording.frame_count} images to the {kind} {name}")
 

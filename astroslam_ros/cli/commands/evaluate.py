@@ -30,6 +30,7 @@ def command(
     strict: Strict = False,
 ) -> None:
     """Print the errors of a result against the truth, and its verdict."""
+    from astroslam_ros.cli.telling import warn
     from astroslam_ros.evaluation.loading import NOT_SCORED, load_run
     from astroslam_ros.evaluation.shape_tables import shape_error_tables
     from astroslam_ros.evaluation.tables import error_tables, print_tables
@@ -40,7 +41,7 @@ def command(
     if run.truth is None and run.scores.tracking is None:
         raise InputError("no such folder: name the truth with --truth", result / "truth")
     for warning in run.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        warn(warning)
     if as_json:
         print(json.dumps(run.as_dict(), indent=2))
     else:

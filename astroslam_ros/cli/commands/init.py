@@ -1,4 +1,4 @@
-"""astroslam init"""
+"""``astroslam init``."""
 
 from importlib import resources
 from pathlib import Path

@@ -14,6 +14,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.evaluation.runs import Run
 from astroslam_ros.evaluation.units import TIME
 from astroslam_ros.io.inputs import frames_at
+from astroslam_ros.io.run_images import find_input
 
 _MOST_PICTURES = 8
 SIDE_PX = 720
@@ -49,12 +50,11 @@ def _picture_times_s(run: Run) -> list[float]:
 
 def find_images(run: Run, folder: Path, source: Path | None) -> dict[float, Image]:
     """The images to show, from a source, else from the run's input or the bag it recorded."""
-    times_s = _picture_times_s(run)
-    recorded, topic = run.summary.input or folder / "bag", run.summary.image_topic
+    times_s, summary = _picture_times_s(run), run.summary
     if source is not None:
-        return frames_at(source, times_s, topic, run.summary.interval)
+        return frames_at(source, times_s, summary.image_topic, summary.interval)
     try:
-        return frames_at(recorded, times_s, topic, run.summary.interval) if times_s else {}
+        return find_images(run, folder, find_input(folder, summary)) if times_s else {}
     except (InputError, OSError):
         return {}  # Results travel without their inputs. The gallery's caption says what to do.
 

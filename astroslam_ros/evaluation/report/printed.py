@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ _ELEVATION_DEG, _AZIMUTH_DEG = 23, -45
 _TOWARD_EYE = np.array([1.0, -1.0, 0.6])
 _LAMP_DEG = (170, 40)
 """Its compass bearing and height: to the left of the eye, and above it."""
+_GALLERY_COLUMNS = 4
 _LINES = {"line": "-", "dashed": "--", "dotted": ":"}
 _STYLE: Any = {
     "font.size": 8,
@@ -160,10 +162,10 @@ def _paint(axes: Any, painted: Painted, unit: Unit) -> None:
 
 
 def _gallery(gallery: Gallery) -> Figure:
-    rows = -(-len(gallery.pictures) // 4)
+    rows = math.ceil(len(gallery.pictures) / _GALLERY_COLUMNS)
     figure = _figure(gallery.title, height_in=0.3 + 2.0 * rows)
     for k, picture in enumerate(gallery.pictures, 1):
-        axes = figure.add_subplot(rows, 4, k)
+        axes = figure.add_subplot(rows, _GALLERY_COLUMNS, k)
         axes.imshow(picture.image_bgr[..., ::-1])
         axes.set_title(picture.caption, fontsize=7)
         axes.set_axis_off()

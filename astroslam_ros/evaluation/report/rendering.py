@@ -21,6 +21,8 @@ def render(model: ShapeModel, visibility: Visibility, view: Viewpoint, camera: C
     brightness times a mix of Lambert's law and that of Lommel and Seeliger, which suits dust:
 
         (1 - L) cos i + L 2 cos i / (cos i + cos e)
+
+    ``shape.shading`` fits the same law, with an L that follows the phase. A picture needs only one.
     """
     toward_camera_G = rotations.unit(view.pose.to_body(np.zeros(3)) - model.vertices_G)
     sun_G = view.pose.toward_camera_G if view.sun_G is None else view.sun_G

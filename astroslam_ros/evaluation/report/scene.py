@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from astroslam_ros.core.arrays import Array
+from astroslam_ros.core.thinning import stride
 from astroslam_ros.evaluation.report.chart import TRUTH_COLOUR, run_colour
 from astroslam_ros.evaluation.runs import Run, in_one_unit, truths
 from astroslam_ros.evaluation.surface import Surface
@@ -147,7 +148,7 @@ def _cloud(run: Run, shifted: bool) -> Cloud | None:
 
 
 def _thinned(rows: Array) -> Array:
-    return rows[:: -(-len(rows) // _MOST_POINTS)]
+    return rows[:: stride(len(rows), _MOST_POINTS)]
 
 
 def _simplified(surface: Surface | None, cells: int) -> tuple[Array, Array] | None:

@@ -12,6 +12,7 @@ from astroslam_ros.core import raster
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.shape_model import ShapeModel
+from astroslam_ros.core.thinning import stride
 from astroslam_ros.evaluation.report import frames
 from astroslam_ros.evaluation.report.rendering import render
 from astroslam_ros.evaluation.report.scene import Painted, Scene
@@ -46,7 +47,7 @@ def figures(run: Run, images: Mapping[float, Image], suffix: str) -> list[Scene 
     views = [view for view in viewpoints(run.result, mission) if view.time_s in images]
     visibility = Visibility(run.shape.model.vertices_G, run.shape.model.faces)
     unit, pictures = TIME.unit(float(np.ptp(run.result.final.times_s))), []
-    for view in views[:: -(-len(views) // _MOST_PAIRS) or 1]:
+    for view in views[:: stride(len(views), _MOST_PAIRS)]:
         pair = _pair(run.shape.model, visibility, view, camera, images[view.time_s])
         pictures += [
             frames.Picture(

@@ -17,6 +17,7 @@ from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Frame
 from astroslam_ros.core.result import Trajectory
+from astroslam_ros.core.thinning import stride
 from astroslam_ros.io.archives import (
     bodies,
     cameras,
@@ -216,7 +217,7 @@ def _camera(
 def _warn_of_wrong_axes(
     exposures: Sequence[Exposure], orientation: Orientation, camera: Camera, radius_m: float
 ) -> None:
-    some = exposures[:: -(-len(exposures) // CHECKED_VIEWS)]
+    some = exposures[:: stride(len(exposures), CHECKED_VIEWS)]
     views = [(products.read_pixels(exposure.label.path), exposure.geometry) for exposure in some]
     if axes := better_axes(orientation, camera, radius_m, views):
         logger.warning("The body is not lit where the geometry says: --axes=%s fits better", axes)

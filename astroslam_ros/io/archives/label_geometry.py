@@ -79,7 +79,6 @@ def _fitted_velocity(known: Geometry, nearest_first: Sequence[Geometry], gm: flo
     chord_I = (nearest.r_I - known.r_I) / (nearest.et - known.et)
     if not np.cross(chord_I, known.r_I).any():  # SPICE cannot propagate a straight fall.
         return chord_I
-    v_I: Array = least_squares(misfit_m, np.r_[known.r_I, chord_I], x_scale="jac", method="lm").x[
-        3:
-    ]
+    fit = least_squares(misfit_m, np.r_[known.r_I, chord_I], x_scale="jac", method="lm")
+    _, v_I = np.split(fit.x, 2)
     return v_I

@@ -22,9 +22,6 @@ from astroslam_ros.sensors.sensor import read_axes
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
-IMU = "sensor_msgs/msg/Imu"
-QUATERNION = "geometry_msgs/msg/QuaternionStamped"
-VECTOR = "geometry_msgs/msg/Vector3Stamped"
 TWIST = "geometry_msgs/msg/TwistStamped"
 POSE = "geometry_msgs/msg/PoseStamped"
 POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
@@ -32,6 +29,11 @@ TRANSFORM = "geometry_msgs/msg/TransformStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 MESH = "shape_msgs/msg/Mesh"
 STRING = "std_msgs/msg/String"
+
+# Released names, kept for users' scripts. Each sensor names its own types.
+IMU = "sensor_msgs/msg/Imu"
+QUATERNION = "geometry_msgs/msg/QuaternionStamped"
+VECTOR = "geometry_msgs/msg/Vector3Stamped"
 
 
 _store = cache(get_typestore)

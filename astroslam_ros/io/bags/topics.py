@@ -28,7 +28,7 @@ def standard_topics() -> dict[str, str]:
 
 
 STANDARD = standard_topics()
-"""As it stood at import. The function also knows a sensor that a program lists later."""
+"""A released name, kept for users' scripts. Only the function knows a sensor listed later."""
 
 
 @dataclass(frozen=True, init=False)

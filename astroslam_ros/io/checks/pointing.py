@@ -48,15 +48,13 @@ def check_gyro_units(attitude: Stream, gyro: Stream | None) -> None:
 def check_body_in_view(recording: Recording, attitude: Stream) -> None:
     """Refuse a run that never sees the body, or that would see it only after a common slip."""
     mission, first_image_s = recording.mission, float(recording.frame_times_s[0])
+    start = mission.initial_state
     times_s, q_IS = _attitude_at_images(recording, attitude)
     if not _PATH_KEYS.intersection(mission.unknown):
         r_I, slack_rad = _coast(mission, times_s, first_image_s)
-    elif is_known(mission.initial_state.position) and mission.initial_state.time in (
-        None,
-        first_image_s,
-    ):
+    elif is_known(start.position) and start.time in (None, first_image_s):
         # With no path to follow, only the first image can be judged, and only roughly.
-        q_IS, r_I = q_IS[:1], np.array([mission.initial_state.position])
+        q_IS, r_I = q_IS[:1], np.array([start.position])
         slack_rad = np.array([_ROUGH_SLACK_RAD])
     else:
         return
@@ -70,9 +68,7 @@ def check_body_in_view(recording: Recording, attitude: Stream) -> None:
         return angles
 
     reach_rad = camera.half_diagonal_rad + slack_rad
-    angles_rad = off_axis_rad(
-        q_IS, np.array(recording.mission.spacecraft.camera_mount.rotation), r_I
-    )
+    angles_rad = off_axis_rad(q_IS, np.array(mission.spacecraft.camera_mount.rotation), r_I)
     in_view = np.mean(angles_rad < reach_rad)
     if in_view > 0.3:
         return

@@ -129,12 +129,8 @@ def _warn_of_gaps(files: Sequence[Path], notes: Notes) -> None:
         counts.append(time_in_name(file.stem) or float(counter))
     steps = np.diff(counts)
     usual = float(np.median(steps)) if len(steps) else 0.0
-    gaps = (
-        [files[row].name for row in np.flatnonzero(steps > 1.5 * usual).tolist()]
-        if usual > 0
-        else []
-    )
-    if gaps:
+    gaps = [files[row].name for row in np.flatnonzero(steps > 1.5 * usual).tolist()]
+    if gaps and usual > 0:
         notes.warn(
             f"the names skip after {', '.join(gaps[:_MOST_NAMED])}, yet --interval spaces the "
             "images evenly: if some are missing, give the times in images.csv"

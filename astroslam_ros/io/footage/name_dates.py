@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from decimal import Decimal
 
-from astroslam_ros.io.tabular.times import NANOSECONDS, from_nanoseconds
+from astroslam_ros.io.tabular.times import with_fraction
 
 _CALENDAR = re.compile(
     r"""(?<!\d) (?P<year>(?:19|20)\d\d) [-_.]? (?P<month>\d\d) [-_.]? (?P<day>\d\d)
@@ -51,7 +50,7 @@ def _calendar_time(match: re.Match[str]) -> float:
     )
     moment = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
     fraction = match["fraction"] or (match["suffix"] if match["mark"] else None)
-    return _with_fraction(round(moment.timestamp()), fraction)
+    return with_fraction(round(moment.timestamp()), fraction)
 
 
 def _dawn_time(match: re.Match[str]) -> float:
@@ -62,8 +61,4 @@ def _dawn_time(match: re.Match[str]) -> float:
 
 def _unix_time(match: re.Match[str]) -> float:
     whole, decimals, finer_units = match.groups()
-    return _with_fraction(int(whole), decimals or finer_units)
-
-
-def _with_fraction(whole_s: int, digits: str | None) -> float:
-    return from_nanoseconds(whole_s * NANOSECONDS + round(Decimal(f"0.{digits or 0}").scaleb(9)))
+    return with_fraction(int(whole), decimals or finer_units)

@@ -1,1 +1,1 @@
-"""The other file formats: YAML, JSON, arrays and meshes."""
+"""File formats other than tables and images: YAML, JSON, arrays, meshes and gravity fields."""

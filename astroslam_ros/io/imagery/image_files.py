@@ -1,4 +1,4 @@
-"""PNG, JPEG, TIFF, BMP and PGM content to grey arrays, at the depth it was saved with."""
+"""PNG, JPEG, TIFF, BMP, PGM and WebP content to grey arrays, at the depth it was saved with."""
 
 from __future__ import annotations
 

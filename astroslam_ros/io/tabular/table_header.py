@@ -12,7 +12,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.files.text import nearest, quoted
 
 TITLE_ROWS = 50
-"""How many rows may stand above the header."""
+"""The header must be among the first so many rows."""
 LONGEST_HEADER = 20_000
 """In characters. The rest of such a line is not looked at."""
 

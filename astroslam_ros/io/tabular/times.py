@@ -58,4 +58,9 @@ def parse_date(text: str) -> float | None:
     except ValueError:
         return None
     whole_s = round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
-    return from_nanoseconds(whole_s * NANOSECONDS + round(Decimal(f"0.{fraction or 0}").scaleb(9)))
+    return with_fraction(whole_s, fraction)
+
+
+def with_fraction(whole_s: int, digits: str | None) -> float:
+    """The time of whole seconds and of the digits, if any, that follow their decimal point."""
+    return from_nanoseconds(whole_s * NANOSECONDS + round(Decimal(f"0.{digits or 0}").scaleb(9)))
