@@ -6,8 +6,8 @@ These are noted at each keyframe:
 - the swirl and the lead that the front end measured (``frontend.swirl``)
 - the white noise that the newest sightings show, which is large when rocks are smaller than pixels
 
-All but the first are too noisy to be used alone. So a bundle of tracks gets the mean of the notes near
-it, each weighted by exp(-its distance / MEMORY_RAD), where distances are in radians of age.
+All but the first are too noisy to be used alone. So a bundle of tracks gets the mean of the
+notes near it, each weighted by exp(-its distance / MEMORY_RAD), with distances in radians of age.
 
 A swirl here is how far a point one radius off the line of sight seems to move, as an angle at the
 camera, for each radian of age. In that unit it hardly depends on the range.
