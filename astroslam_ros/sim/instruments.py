@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -23,7 +22,7 @@ from astroslam_ros.sim.scenario import Scenario
 
 STAMP_DECIMALS = 6
 HOLD_ROW_RAD = 0.15
-"""Of the controller's own motion: the interval at which its mean thrust is reported."""
+"""Of the controller's own motion: the interval at which its thrust is reported."""
 
 Surface = Callable[[Array, Array], Array]
 """The ranges to the body along N rays in G, as ``Imager.ranges_m`` gives them."""
@@ -82,7 +81,10 @@ class Telemetry:
         return drift
 
     def _thrusts(self, first_stamp_s: float, rng: np.random.Generator) -> Iterator[Sample]:
-        """Each reported burn has one error, and a row at every sample, as S turns under it."""
+        """Each reported burn has one error, and a row at every sample, as S turns under it.
+
+        The thrust that holds the orbit is so small that its error is left out.
+        """
         told = []
         for burn in sorted(self._orbit.burns, key=span_s):
             sigma = self._scenario.mission.noise.thrust_fraction * math.hypot(*burn.delta_v_I)
@@ -97,9 +99,8 @@ class Telemetry:
         is_held = flight.hold_reported and flight.hold_rad_s
         if is_held:
             rows_s |= set(np.arange(0.0, last_s, HOLD_ROW_RAD / flight.hold_rad_s).round(3))
-        times_s = sorted(t for t in rows_s if t <= last_s)
-        for time_s, next_s in itertools.pairwise([*times_s, last_s]):
-            a_I = thrust_I(told, time_s) + (self._orbit.holding_I(time_s, next_s) if is_held else 0)
+        for time_s in sorted(t for t in rows_s if t <= last_s):
+            a_I = thrust_I(told, time_s) + (self._orbit.holding_I(time_s) if is_held else 0)
             R_SI = self._steering.R_IS(np.array([time_s]))[0].inv()
             yield Thrust(stamp(first_stamp_s, time_s), R_SI.apply(a_I))
 

@@ -24,7 +24,6 @@ from astroslam_ros.sim.scenario import Burn, Flight
 
 SUN_GM = 1.32712440041e20
 HOLD_DAMPING = 0.7
-HOLD_SAMPLES = 8
 MAX_STEPS = 200_000
 NOISE_STEP_RAD = math.radians(4)
 """White noise is held while the body, or the line of sight if that is faster, turns this far."""
@@ -74,11 +73,9 @@ class Orbit:
         y = self._solution(times_s).T
         return Motion(y[:, R], y[:, V], Rotation.from_quat(y[:, Q]), y[:, W])
 
-    def holding_I(self, start_s: float, stop_s: float) -> Array:
-        """(3,): the mean acceleration, over a span, with which the controller holds the orbit."""
-        middles_s = start_s + (stop_s - start_s) * (np.arange(HOLD_SAMPLES) + 0.5) / HOLD_SAMPLES
-        mean: Array = _holding_I(self._solution(middles_s).mean(axis=1), self._flight.hold_rad_s)
-        return mean
+    def holding_I(self, time_s: float) -> Array:
+        """(3,): the acceleration with which the controller holds the orbit."""
+        return _holding_I(self._solution(time_s), self._flight.hold_rad_s)
 
     def _fly(self, first_s: float, end_s: float, rng: np.random.Generator) -> OdeSolution:
         initial, noise = self._mission.initial_state, self._mission.noise

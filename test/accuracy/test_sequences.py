@@ -13,6 +13,7 @@ from astroslam_ros.core import rotations
 from astroslam_ros.evaluation.scores import score
 from astroslam_ros.evaluation.surface import Surface
 from astroslam_ros.io.inputs import open_input
+from astroslam_ros.io.settings import load_settings
 from astroslam_ros.io.truth import read_shape, read_truth
 from astroslam_ros.navigator import Navigator
 
@@ -29,8 +30,8 @@ RADIAL_M = {
 RENDERED = ["astros-lab", "bennu-orbit", "vesta-rc3"]
 
 
-def navigate(recording, mission):
-    navigator = Navigator(mission, recording.camera)
+def navigate(recording, mission, preset="default"):
+    navigator = Navigator(mission, recording.camera, load_settings(preset))
     assert len(list(navigator.run(recording.measurements()))) == recording.frame_count
     return navigator.result()
 
@@ -121,6 +122,23 @@ def test_ryugu_from_a_poor_pole(shared):
     true_pole_I = recording.mission.initial_R_IG @ rotations.unit(true_w_G)
     assert math.degrees(math.acos(min(pole_I @ true_pole_I, 1.0))) <= 0.3
     assert math.hypot(*learned["spin"]) == pytest.approx(math.hypot(*true_w_G), rel=1e-3)
+
+
+def test_vesta_from_a_poor_pole_needs_the_images(shared):
+    """With the true pole, the dynamics alone meet Vesta's other targets."""
+    folder = shared / "sequences" / "vesta-rc3"
+    recording, off_rad = open_input(folder), math.radians(1)
+    poor_w_G = rotations.exp([off_rad, 0, 0]) @ recording.mission.initial_w_G
+    sigmas = (math.hypot(*poor_w_G) * np.array([off_rad, off_rad, 1e-3])).tolist()
+    poor = amended(recording.mission, body={"spin": poor_w_G.tolist(), "spin_sigma": sigmas})
+
+    seeing, blind = (
+        score(navigate(recording, poor, preset), read_truth(folder / "truth")).as_dict()["final"]
+        for preset in ("default", "dynamics-only")
+    )
+
+    assert seeing["position_m"]["rms"] <= 2000 < blind["position_m"]["rms"] / 10
+    assert seeing["position_nees"] <= 8
 
 
 def test_bennu_from_a_poor_gm(shared):

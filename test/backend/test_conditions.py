@@ -61,6 +61,16 @@ def test_a_swirl_that_cannot_have_been_measured_is_ignored(swirl):
     assert noted([swirl] * 5).about(bundle) == noted([None] * 5).about(bundle)
 
 
+@pytest.mark.parametrize("lead_rad", [-4e-5, 4e-5])
+def test_the_doubt_of_the_spin_is_the_measured_lead_whatever_its_sign(lead_rad):
+    bundle = bundle_over(range(10))
+    leading, level = (
+        noted([Swirl(0.0, 1e-5, lead)] * 10).about(bundle).lead_sigma for lead in (lead_rad, 0.0)
+    )
+    assert leading == pytest.approx(abs(lead_rad) / STEP_RAD, rel=0.05)
+    assert level < 0.2 * noted([None] * 10).about(bundle).lead_sigma
+
+
 def test_each_bundle_gets_the_swirl_of_its_own_stretch():
     conditions = noted([Swirl(1e-3, 1e-5)] * 50 + [Swirl(-1e-3, 1e-5)] * 50)
     early, late = (conditions.about(bundle_over(k)).swirl for k in (range(10), range(90, 100)))

@@ -113,13 +113,27 @@ def test_only_reported_burns_reach_the_thrust_table():
         {"start_s": 0.52, "duration_s": 1, "delta_v_I": [0.001, 0.002, 0]},
         {"start_s": 2, "duration_s": 0.5, "delta_v_I": [0, 0, 0.002], "reported": False},
     ]
-    simulation = simulate(f"flight.burns={burns}", "mission.noise.thrust_fraction=0")
+    exact = "mission.noise.thrust_fraction=0", "flight.hold_reported=false"
+    simulation = simulate(f"flight.burns={burns}", *exact)
     rows = of_kind(simulation, Thrust)
     held_s = np.diff([row.time_s for row in rows])
     R_IS = rotations.from_quaternion(of_kind(simulation, Attitude)[20].q_IS)
     delta_v_S = held_s @ np.array([row.a_S for row in rows[:-1]])
     assert R_IS @ delta_v_S == pytest.approx([0.001, 0.002, 0], abs=1e-5)
     assert not rows[-1].a_S.any()
+
+
+def test_the_reported_hold_is_all_that_tells_a_held_flight_from_a_free_one():
+    held, free = (simulate("frames=40", f"flight.hold_rad_s={hold}") for hold in (0.15, 0))
+    rows = of_kind(held, Thrust)
+    R_IS = {each.time_s: rotations.from_quaternion(each.q_IS) for each in of_kind(held, Attitude)}
+    end = held.truth()
+    spans_s = np.diff([*(row.time_s for row in rows), end.times_s[-1]])
+    delta_v_I = spans_s @ np.array([R_IS[row.time_s] @ row.a_S for row in rows])
+    R_IG = R_IS[end.times_s[-1]] @ rotations.from_quaternion(end.q_GS[-1]).T
+    gained_I = R_IG @ (end.v_G[-1] - free.truth().v_G[-1])
+    assert np.linalg.norm(delta_v_I - gained_I) < 0.15 * np.linalg.norm(gained_I)
+    assert not of_kind(free, Thrust)
 
 
 def test_fixes_come_at_their_interval():
