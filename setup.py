@@ -22,6 +22,7 @@ NODES = [
     "simulator",
     "trajectory_tracker",
     "vicon_bridge",
+    "view",
 ]
 
 scripts = [f"astroslam = {PACKAGE}.cli.main:main"]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from astroslam_ros.backend.backend import Backend
 from astroslam_ros.core.arrays import Array, Image
 from astroslam_ros.core.camera import Camera
-from astroslam_ros.core.estimates import Estimate, Guide
+from astroslam_ros.core.estimates import Estimate, Guide, Landmarks
 from astroslam_ros.core.measurements import (
     Attitude,
     Event,
@@ -22,11 +22,13 @@ from astroslam_ros.core.measurements import (
     Measurement,
     Sample,
     Thrust,
+    Tracks,
 )
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.read_ahead import read_ahead
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.settings import Settings
+from astroslam_ros.core.verdict import Verdict
 from astroslam_ros.dynamics.timeline import Timeline
 from astroslam_ros.frontend.frontend import Frontend
 from astroslam_ros.frontend.picture import Picture
@@ -53,6 +55,7 @@ class Navigator:
         """What the start-up has found, if one was needed and has succeeded."""
         self._camera, self._settings, self._saved_map = camera, settings or Settings(), saved_map
         self._guide: Guide | None = None
+        self._tracks: Tracks | None = None
         self._startup = StartUp(mission, camera, self._settings) if mission.unknown else None
         if self._startup is None:
             self._begin(mission)
@@ -112,6 +115,13 @@ class Navigator:
         """Put an event from elsewhere on the record."""
         (self._startup or self._timeline).add(event)
 
+    def glimpse(self) -> tuple[Tracks, Landmarks, Landmarks, Verdict]:
+        """After an estimate: its tracks, the landmarks in view, the whole map, and the verdict."""
+        assert self._tracks is not None
+        assert self._guide is not None
+        backend = self._backend
+        return self._tracks, self._guide.landmarks, backend.landmarks(), backend.verdict()
+
     def result(self) -> Result:
         """The run so far, smoothed. Raises an InputError if the start-up cannot succeed yet."""
         if self._startup is not None:
@@ -148,7 +158,7 @@ class Navigator:
         started = time.perf_counter()
         if not self._timeline.admit(time_s):
             return None
-        tracks = self._frontend.step(time_s, picture, self._guide)
+        tracks = self._tracks = self._frontend.step(time_s, picture, self._guide)
         self._guide = self._backend.step(tracks, spent_s + time.perf_counter() - started)
         return self._guide.estimate
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from astroslam_ros.cli import telling
 from astroslam_ros.cli.interrupts import StopRequest
 from astroslam_ros.cli.progress_bar import progress_bar
+from astroslam_ros.cli.run_view import RunView
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.core.estimates import Estimate
@@ -30,6 +31,7 @@ def navigate(
     overwrite: bool = False,
     stop: StopRequest | None = None,
     interval_s: float | None = None,
+    view: RunView | None = None,
 ) -> Result:
     """Run over a recording, or up to a request to stop. The result is saved in ``output``."""
     # The navigator comes first: if it refuses the map, the output folder is left untouched.
@@ -50,12 +52,14 @@ def navigate(
         navigator.note(event)
     stop, last = stop or StopRequest(), None
     with progress_bar("Navigating", recording.frame_count) as advance:
-        for estimate in _estimates(navigator, recording, stop):
+        for estimate in _estimates(navigator, recording, stop, view):
             if last is None and navigator.found:
                 telling.tell_assumed(navigator.found.assumptions)
                 log = open_log(output) if output else None
             if log:
                 log.append(estimate)
+            if view:
+                view.show(navigator, estimate)
             last = estimate
             advance()
     if last is None:
@@ -75,12 +79,17 @@ def navigate(
         results.write_result(output, result, given)
         if truth is not None:
             write_truth(output / "truth", truth, recording.shape())
+    if view:
+        view.finish(result, is_whole=not stop.received)
     return result
 
 
-def _estimates(navigator: Navigator, recording: Recording, stop: StopRequest) -> Iterator[Estimate]:
+def _estimates(
+    navigator: Navigator, recording: Recording, stop: StopRequest, view: RunView | None
+) -> Iterator[Estimate]:
+    measurements = stop.until_then(recording.measurements())
     try:
-        yield from navigator.run(stop.until_then(recording.measurements()))
+        yield from navigator.run(view.noting_frames(measurements) if view else measurements)
     except InputError as error:
         if navigator.found or not recording.mission.unknown:
             raise

@@ -23,6 +23,7 @@ from astroslam_ros.nodes.messages.testbed_messages import REFERENCE_PATH, TRUE_P
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, REPORT_PERIOD_S, Node, Status, run
 from astroslam_ros.nodes.visuals import drawing
+from astroslam_ros.view.lengths import length_text
 
 DRAW_PERIOD_S = 0.05
 REPEAT_PERIOD_S = 2.0
@@ -60,7 +61,7 @@ class Display(Node):
         """The unit of the scene."""
         if not self._is_watched():
             return Status(message="no viewer")
-        unit = drawing.length_text(self._unit_m, self._mission)
+        unit = length_text(self._unit_m, self._mission)
         return Status(message=f"drawing in units of {unit}")
 
     def _is_watched(self) -> bool:

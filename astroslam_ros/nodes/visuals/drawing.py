@@ -24,6 +24,7 @@ from astroslam_ros.nodes.messages.conversions import (
     to_pose,
 )
 from astroslam_ros.nodes.visuals.map_output import to_cloud
+from astroslam_ros.view.lengths import length_text, round_number
 
 ORBIT_UNITS = 3.0
 """About how far out the spacecraft is drawn. The lab's orbit is then in metres. The views in
@@ -38,17 +39,7 @@ def unit_m(mission: Mission | None, reference: Path | None) -> float:
     ]
     if mission is not None and not mission.unknown:
         ranges_m.append(max(math.hypot(*mission.initial_state.position), mission.body.radius))
-    ideal_m = max(ranges_m, default=ORBIT_UNITS) / ORBIT_UNITS
-    decade_m = 10.0 ** math.floor(math.log10(ideal_m))
-    candidates_m = (step * decade_m for step in (1, 2, 5, 10))
-    return min(candidates_m, key=lambda candidate_m: abs(math.log(candidate_m / ideal_m)))
-
-
-def length_text(length_m: float, mission: Mission | None = None) -> str:
-    """In metres or kilometres, unless the mission's lengths are body radii."""
-    if mission is not None and mission.length_unit != "metre":
-        return f"{length_m:g} body radii"
-    return f"{length_m:g} m" if length_m < 1e3 else f"{length_m / 1e3:g} km"
+    return round_number(max(ranges_m, default=ORBIT_UNITS) / ORBIT_UNITS)
 
 
 def path(message: Path, unit_m: float) -> Path:

@@ -28,6 +28,7 @@ from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, Node
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 from astroslam_ros.nodes.visuals.trail import Trail
+from astroslam_ros.view.camera_picture import corner_rays
 
 
 class MapOutput:
@@ -85,8 +86,7 @@ def to_cloud(header: Header, points: Array) -> PointCloud2:
 
 def to_frustum(camera: Camera, depth_m: float) -> Marker:
     """The edges of the field of view, out to a depth. It moves with the camera's frame."""
-    corners_px = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (camera.width, camera.height) - 0.5
-    corners_C = camera.rays(corners_px) * depth_m
+    corners_C = corner_rays(camera) * depth_m
     marker = Marker(type=Marker.LINE_LIST, frame_locked=True, ns="frustum")
     marker.header.frame_id = CAMERA_FRAME
     marker.scale.x = depth_m / 1000
