@@ -1,4 +1,4 @@
-"""Numba's ``njit``, with a cache wherever one can be kept."""
+"""Numba's ``njit``, with a cache wherever one can be kept, and a word when it has to compile."""
 
 from __future__ import annotations
 
@@ -13,13 +13,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic
+
+from astroslam_ros.core.announcer import Announcer
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _BY_ADDRESS: dict[Callable[..., None], Any] = {}
 """An address is good only while its compiled function is alive."""
+
+# Code from the cache runs no compiler pass. The event "numba:compile" would miss ``address_of``.
+event.register("numba:run_pass", Announcer())
 
 
 def compiled(**options: Any) -> Callable[[F], F]:
