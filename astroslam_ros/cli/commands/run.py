@@ -8,6 +8,7 @@ import typer
 
 from astroslam_ros.cli import input_options as options
 from astroslam_ros.cli.extras import require_extra
+from astroslam_ros.cli.lasting import lasting
 from astroslam_ros.cli.verdict_options import Strict, exit_status, print_verdict
 from astroslam_ros.view import HOST, PORT
 
@@ -84,7 +85,8 @@ def command(
 
     with closing(RunView(recording, view_host, view_port)) if view else nullcontext() as shown:
         # Bad input has been refused by now, without the wait for the solver's libraries.
-        from astroslam_ros.cli.offline_run import describe, navigate
+        with lasting():
+            from astroslam_ros.cli.offline_run import describe, navigate
 
         if shown:
             shown.open()
