@@ -71,7 +71,7 @@ test: lint
 # It records a bag, from which the report takes its pictures.
 demo: setup
 	ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$(DEMO_DOMAIN) \
-		$(BIN)/astroslam up sim output:=$(OUT) record:=true
+		$(BIN)/astroslam up sim --progress output:=$(OUT) record:=true view:=true
 	$(BIN)/astroslam evaluate $(OUT)
 	$(BIN)/astroslam report $(OUT)
 

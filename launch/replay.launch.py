@@ -3,6 +3,8 @@
     player --images, attitude, gyro--> frontend --tracks--> backend --> display --> rviz2
                                            ^------- guide -----'
 
+With view:=true, the node `view` listens too, and draws the run in a browser.
+
 Each NodeSpec becomes one launch_ros Node. `astroslam up replay` reads this same file.
 """
 
@@ -52,6 +54,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         NodeSpec("frontend", estimator | {"guide_wait_s": 0.0}),  # 0: as long as the backend takes
         NodeSpec("backend", estimator | result),
         NodeSpec("display", essential=False),
+        arguments.view(given),
         arguments.rviz(given, {"use_sim_time": True}),
     ]
 

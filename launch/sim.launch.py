@@ -7,6 +7,8 @@
 The frontend and the backend also take their first state from ground_truth, and attitude and rate
 from attitude_input, which makes them from VICON's pose and the simulator's gyro.
 
+With view:=true, the node `view` listens too, and draws the run in a browser.
+
 Each NodeSpec becomes one launch_ros Node. `astroslam up sim` reads this same file.
 """
 
@@ -56,6 +58,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         NodeSpec("frontend", estimator | {"guide_wait_s": 0.0}),  # 0: as long as the backend takes
         NodeSpec("backend", estimator | arguments.result_parameters(given)),
         NodeSpec("display", essential=False),
+        arguments.view(given),
         arguments.rviz(given, {"use_sim_time": True}),
     ]
 

@@ -7,6 +7,8 @@
 The frontend and the backend also take their first state from ground_truth, and attitude and rate
 from attitude_input, which makes them from VICON's pose and gyro/raw.
 
+With view:=true, the node `view` listens too, and draws the run in a browser.
+
 Each NodeSpec becomes one launch_ros Node. `astroslam up testbed` reads this same file.
 """
 
@@ -73,6 +75,7 @@ def nodes(given: Arguments) -> list[NodeSpec]:
         NodeSpec("frontend", estimator, remappings=camera_topics, respawn=True),
         NodeSpec("backend", estimator | arguments.result_parameters(given), respawn=True),
         NodeSpec("display", respawn=True, essential=False),
+        arguments.view(given, respawn=True),
         arguments.rviz(given, {}),
     ]
 

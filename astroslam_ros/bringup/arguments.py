@@ -9,6 +9,7 @@ from pathlib import Path
 from astroslam_ros.bringup.description import Argument, Arguments, NodeSpec
 from astroslam_ros.bringup.files import config_file
 from astroslam_ros.core.errors import InputError
+from astroslam_ros.view import HOST, PORT
 
 COMMON = (
     Argument("output", "out", "The result folder. An earlier result moves to a numbered sibling."),
@@ -21,6 +22,9 @@ COMMON = (
     Argument("checks", "true", "Refuse likely slips of units, clocks or the camera's mode."),
     Argument("strict", "false", "End with status 1 unless the verdict is ok."),
     Argument("rviz", "false", "Open RViz."),
+    Argument("view", "false", "Show the run in a browser."),
+    Argument("view_host", HOST, "Where the view listens; 0.0.0.0 is every network."),
+    Argument("view_port", str(PORT), "Its port, or the next that is free."),
     Argument("record", "", "A folder for an MCAP bag of the run; true means OUTPUT/bag."),
     Argument("namespace", "", "Put the nodes, their topics, TF and the clock in a namespace."),
     Argument("parameters", "", "A ROS parameter file, laid over the nodes' parameters."),
@@ -64,6 +68,18 @@ def rviz(given: Arguments, parameters: dict[str, object]) -> NodeSpec:
         arguments=["-d", str(config_file("astroslam.rviz"))],
         essential=False,
         when=given.flag("rviz"),
+    )
+
+
+def view(given: Arguments, respawn: bool = False) -> NodeSpec:
+    """The browser's view, if it was asked for. Its failure ends nothing."""
+    parameters = {"host": given["view_host"], "port": given.whole_number("view_port", 65535)}
+    return NodeSpec(
+        "view",
+        parameters | given.pick("output"),
+        respawn=respawn,
+        essential=False,
+        when=given.flag("view"),
     )
 
 

@@ -17,10 +17,13 @@ from astroslam_ros.bringup.processes import Process
 class _Child:
     """A process in a session of its own, so that Ctrl-C reaches it once, through us."""
 
-    def __init__(self, process: Process, environment: Mapping[str, str]) -> None:
+    def __init__(
+        self, process: Process, environment: Mapping[str, str], output: int | None
+    ) -> None:
         self.process = process
         self.restarted = -1
         self._environment = {**os.environ, **environment}
+        self._output = output
         self.start()
 
     def start(self) -> None:
@@ -29,6 +32,8 @@ class _Child:
             (self.restarted and self.process.restart_command) or self.process.command,
             env=self._environment,
             stdin=subprocess.DEVNULL,
+            stdout=self._output,
+            stderr=self._output,
             start_new_session=True,
             preexec_fn=end_with_parent,
         )
@@ -45,11 +50,16 @@ class _Child:
         return False
 
 
-def supervise(processes: list[Process], environment: Mapping[str, str]) -> int:
-    """Run until a node ends or a signal comes. Gives 0 if all did well, 2 on bad input, else 1."""
+def supervise(
+    processes: list[Process], environment: Mapping[str, str], output: int | None = None
+) -> int:
+    """Run until a node ends or a signal comes. Gives 0 if all did well, 2 on bad input, else 1.
+
+    The nodes print to the file descriptor ``output``, or else where this process does.
+    """
     signals: list[int] = []
     on_stop_signals(signals.append)
-    children = [_Child(process, environment) for process in processes]
+    children = [_Child(process, environment, output) for process in processes]
     while not signals and not any(child.ends_the_launch() for child in children):
         time.sleep(0.05)
     stopped = [child for child in children if child.popen.poll() is None]

@@ -40,9 +40,43 @@ def staged_progress() -> Iterator[Callable[[str, int, int], None]]:
         yield tell
 
 
-def _bars() -> "Progress":
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+@contextmanager
+def share_bar(first_stage: str) -> Iterator[Callable[[float, str], None]]:
+    """Gives the function to tell the share that is done, from 0 to 1, and the stage's name.
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    return Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
+    On a terminal there is one bar. Elsewhere each stage gets a line, and so does each tenth.
+    """
+    if sys.stderr.isatty():
+        with _bars(counted=False) as bars:
+            task = bars.add_task(first_stage, total=None)
+            yield lambda share, stage: bars.update(
+                task, completed=share, total=1, description=stage
+            )
+        return
+    last = ""
+
+    def tell(share_done: float, stage: str) -> None:
+        nonlocal last
+        percent = 10 * int(10 * share_done)
+        if (line := f"{stage}: {percent} %" if percent else stage) != last:
+            print(last := line, file=sys.stderr)
+
+    tell(0.0, first_stage)
+    yield tell
+
+
+def _bars(counted: bool = True) -> "Progress":
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = (
+        *Progress.get_default_columns(),
+        MofNCompleteColumn() if counted else TimeElapsedColumn(),
+    )
+    return Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=sys.stdout.isatty(),  # to print above the bar; a pipe must keep its lines
+    )

@@ -22,6 +22,9 @@ OK, DOUBTFUL, FAILED = "ok", "doubtful", "failed"
 UNKNOWN = "unknown"
 """Nothing was judged: no image has come yet, or a result was stored without a verdict."""
 
+NO_LANDMARK_YET = "there is no landmark yet"
+"""How the one reason begins that every run with vision has at first."""
+
 PATIENCE_IMAGES = 10
 """While a run goes on, a fault must last this long to fail it."""
 START_ALLOWANCE = 2
@@ -232,7 +235,7 @@ def _no_landmark_yet(run: Judge) -> Iterator[str]:
         cause = "too few images, or too little turn of the view"
         if not run.has_features:
             cause = run.image_fault or "no image has been tracked"
-        yield f"there is no landmark yet, so the images have added nothing: {cause}"
+        yield f"{NO_LANDMARK_YET}, so the images have added nothing: {cause}"
 
 
 def _lost(run: Judge) -> Iterator[str]:

@@ -17,8 +17,9 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.nodes.lab.mocap import listen_to_poses, optional_testbed
 from astroslam_ros.nodes.messages import conversions
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, OK, STARTING_S, WARN, Node, Status, run
 from astroslam_ros.nodes.runtime.listener import Listener
+from astroslam_ros.nodes.runtime.pace import Pace
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 from astroslam_ros.nodes.runtime.topics import RAW_ATTITUDE, RAW_GYRO
 from astroslam_ros.sensors.sensor import NOT_PROVIDED
@@ -31,10 +32,11 @@ _DEPTH = 1000
 class _Input:
     """How one sensor has been doing lately."""
 
-    def __init__(self, name: str, listener: Listener, timeout_s: float) -> None:
+    def __init__(self, name: str, listener: Listener, timeout_s: float, pace: Pace) -> None:
         self._name = name
         self._listener = listener
         self._timeout_s = timeout_s
+        self._pace = pace
         self._heard_s: float | None = None
         self._rejection = ""
         self._rejected_s = -float("inf")
@@ -52,8 +54,8 @@ class _Input:
     def status(self) -> Status:
         oldest_s = time.monotonic() - self._timeout_s
         if self._heard_s is None:
-            return Status(WARN, self._listener.waiting())
-        if self._heard_s < oldest_s:
+            return Status(WARN, self._listener.waiting(), usual_s=STARTING_S)
+        if self._pace.is_silent(self._heard_s, self._timeout_s):
             return Status(ERROR, f"{self._name} lost: {self._listener.waiting()}")
         if self._rejected_s > oldest_s:
             return Status(WARN, f"{self._name} rejected: {self._rejection}")
@@ -71,6 +73,7 @@ class AttitudeInput(Node):
             self, "timeout_s", 2.0, schema.Positive, "How long a sensor may be silent."
         )
         self._attitudes = self.create_publisher(QuaternionStamped, topics.ATTITUDE, _DEPTH)
+        self._pace = Pace(self)
         self._inputs: list[_Input] = []
         self._connect_attitude()
         self._gyro = MountedSensor(self._rotation("gyro_rotation", "the gyro"), self._R_PS)
@@ -85,7 +88,8 @@ class AttitudeInput(Node):
         counts = {name: count for each in self._inputs for name, count in each.counts.items()}
         faults = [status for each in self._inputs if (status := each.status()).level != OK]
         level = max((fault.level for fault in faults), default=OK)
-        return Status(level, "; ".join(fault.message for fault in faults) or "receiving", counts)
+        message = "; ".join(fault.message for fault in faults) or "receiving"
+        return Status(level, message, counts, min((fault.usual_s for fault in faults), default=0.0))
 
     def _connect_attitude(self) -> None:
         source = checked_parameter(
@@ -126,7 +130,7 @@ class AttitudeInput(Node):
         return rotations.from_quaternion(xyzw)
 
     def _watch(self, name: str, listener: Listener) -> _Input:
-        self._inputs.append(_Input(name, listener, self._timeout_s))
+        self._inputs.append(_Input(name, listener, self._timeout_s, self._pace))
         return self._inputs[-1]
 
     def _on_pose(self, message: PoseStamped) -> None:

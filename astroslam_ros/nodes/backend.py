@@ -25,7 +25,7 @@ from astroslam_ros.nodes.estimation.handover import MissionReceiver
 from astroslam_ros.nodes.estimation.inbox import Job
 from astroslam_ros.nodes.estimation.navigation import (
     IMAGES_REFUSED,
-    RECENT_S,
+    Concerns,
     Flight,
     NavigationNode,
 )
@@ -79,6 +79,7 @@ class BackendNode(NavigationNode):
         self._solver = self._process.solver
         self._run_id = 0
         self._estimate: Estimate | None = None
+        self._has_tracked = False
         self._verdict = verdict.Verdict()
         self._refusal: verdict.Verdict | None = None
         self._tracks_at_s = -math.inf
@@ -132,7 +133,7 @@ class BackendNode(NavigationNode):
         self._missions.publish(String(data=dump_model(mission)))
         if self._run_id:
             self.note(Event(job.time_s, "new_run", "the run before was saved, and this one begun"))
-        self._run_id, self._estimate = time.time_ns(), None
+        self._run_id, self._estimate, self._has_tracked = time.time_ns(), None, False
 
     def process(self, job: Job, samples: list[Sample]) -> None:
         if self._estimate is None:
@@ -144,6 +145,7 @@ class BackendNode(NavigationNode):
         answer = messages.to_guide(job.time_s, self._run_id, guide)
         if guide is not None:
             self._estimate = guide.estimate
+            self._has_tracked |= guide.estimate.tracked > 0
             self._states.publish(answer.estimate[0])
             self._constants.publish(messages.to_constants(guide.estimate))
         self._guides.publish(answer)
@@ -173,27 +175,34 @@ class BackendNode(NavigationNode):
         self._requests.serve()
 
     def status(self) -> Status:
-        problems = []
+        concerns = Concerns()
         estimate, judged = self._estimate, self._refusal or self._verdict
         values: dict[str, object] = {
             "verdict": judged.level,
             "reasons": " ".join(judged.reasons),
             "solver pid": self._process.pid,
         }
+        # Every run begins without landmarks. If they are overdue, the verdict is failed.
+        usual_s = 0.0 if self._has_tracked else math.inf
         if judged.level in LEVELS:
-            problems.append(f"verdict: {judged.level}")
+            only_that = judged.level == verdict.DOUBTFUL and all(
+                reason.lower().startswith(verdict.NO_LANDMARK_YET) for reason in judged.reasons
+            )
+            concerns.add(f"verdict: {judged.level}", math.inf if only_that else 0.0)
         if self.flight is not None and self.flight.mission.unknown and self._found is None:
-            problems.append(f"waiting for the frontend to find the mission, on {topics.STARTUP}")
-        elif self.flight is not None and time.monotonic() > self._tracks_at_s + RECENT_S:
-            problems.append(self._tracks.waiting())
+            concerns.add(
+                f"waiting for the frontend to find the mission, on {topics.STARTUP}", math.inf
+            )
+        elif self.flight is not None:
+            self.watch(self._tracks, self._tracks_at_s, concerns)
         if estimate is not None:
             sigma_m = math.sqrt(estimate.pose_covariance_G[LINEAR, LINEAR].trace())
             in_metres = self.flight is None or self.flight.mission.length_unit == "metre"
             key = "position sigma m" if in_metres else "position sigma body radii"
             values |= {"landmarks in use": estimate.tracked, key: f"{sigma_m:.3g}"}
             if not estimate.tracked:
-                problems.append("no landmark in use: coasting on the dynamics")
-        status = self.summarise(problems, "navigating", values)
+                concerns.add("no landmark in use: coasting on the dynamics", usual_s)
+        status = self.summarise(concerns, "navigating", values)
         return replace(status, level=max(status.level, LEVELS.get(judged.level, OK)))
 
     def close(self) -> None:

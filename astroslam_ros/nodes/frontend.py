@@ -25,7 +25,7 @@ from astroslam_ros.nodes.estimation.handover import MissionFinder
 from astroslam_ros.nodes.estimation.inbox import Job
 from astroslam_ros.nodes.estimation.navigation import (
     IMAGES_REFUSED,
-    RECENT_S,
+    Concerns,
     Flight,
     NavigationNode,
 )
@@ -34,7 +34,7 @@ from astroslam_ros.nodes.messages import navigation_messages as messages
 from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, from_stamp, to_header, to_stamp
 from astroslam_ros.nodes.messages.images import to_camera_info
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import ERROR, LATCHED_QUEUE, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED_QUEUE, STARTING_S, Status, run
 from astroslam_ros.nodes.runtime.requests import Requests
 from astroslam_ros.nodes.visuals.tracks_view import TracksView
 from astroslam_ros.warm_up import warm_up_frontend
@@ -121,20 +121,22 @@ class FrontendNode(NavigationNode):
         self._notes.publish(messages.to_event(event))
 
     def status(self) -> Status:
-        problems = []
-        if time.monotonic() > self._image_at_s + RECENT_S:
-            problems.append(self._images.waiting())
-        if self._camera is None:
-            problems.append(self._camera_problem or self._camera_infos.waiting())
-        if self._answers.overdue or not self._answers.has_backend:
-            problems.append(f"no answer from the backend on {topics.GUIDE}")
+        concerns = Concerns()
         if self._refusal:
-            problems.insert(0, self._refusal)
+            concerns.add(self._refusal)
+        self.watch(self._images, self._image_at_s, concerns)
+        if self._camera is None and self._camera_problem:
+            concerns.add(self._camera_problem)
+        elif self._camera is None and (self._images.has_heard or concerns.texts):
+            concerns.add(self._camera_infos.waiting(), STARTING_S)
+        if self._answers.overdue or not self._answers.has_backend:
+            usual_s = 0.0 if self.inbox.frames else STARTING_S
+            concerns.add(f"no answer from the backend on {topics.GUIDE}", usual_s)
         values: dict[str, object] = {"tracks": self._tracked}
         if progress := self._finder.progress:
-            problems.append(f"finding the mission: {progress}")
+            concerns.add(f"finding the mission: {progress}", math.inf)
             values["images held"] = self._finder.held_frames
-        status = self.summarise(problems, "tracking", values)
+        status = self.summarise(concerns, "tracking", values)
         return replace(status, level=ERROR) if self._refusal else status
 
     def _begin_tracking(self, mission: Mission) -> None:

@@ -23,7 +23,8 @@ from astroslam_ros.nodes.messages import testbed_messages as messages
 from astroslam_ros.nodes.messages.conversions import from_stamp, from_vector, to_vector
 from astroslam_ros.nodes.messages.first_state import to_first_state
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, STARTING_S, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.pace import Pace
 from astroslam_ros.nodes.visuals.truth_display import TruthDisplay
 from astroslam_ros.testbed.flight_files import FlightFiles
 from astroslam_ros.testbed.flight_log import MAX_EXTRAPOLATION_S, FlightLog
@@ -57,6 +58,7 @@ class GroundTruth(Node):
         self._first_state_end_s: float | None = None
         self._tracker = TrackerStatus()
         self._heard_s = -math.inf
+        self._pace = Pace(self)
 
         self._display = TruthDisplay(self, self._plan)
         self._state = self.create_publisher(Odometry, messages.PLATFORM_STATE, 10)
@@ -76,10 +78,13 @@ class GroundTruth(Node):
                 ERROR, "VICON repeats or extrapolates the platform's pose: is it hidden?", values
             )
         platform = self._platform.motion
-        if platform is None or time.monotonic() > self._heard_s + SILENCE_S:
+        if platform is None or self._heard_s == -math.inf:
+            return Status(WARN, self._poses.waiting(), values, STARTING_S)
+        if self._pace.is_silent(self._heard_s, SILENCE_S):
             return Status(WARN, self._poses.waiting(), values)
         if not platform.settled:
-            return Status(WARN, "the poses are too few, or have no noise: no arming yet", values)
+            message = "the poses are too few, or have no noise: no arming yet"
+            return Status(WARN, message, values, STARTING_S)
         if self._asteroid_at(platform.time_s) is None:
             return Status(WARN, "VICON does not see the asteroid, so there is no truth", values)
         return Status(OK, "following the platform", values)

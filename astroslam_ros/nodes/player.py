@@ -25,7 +25,7 @@ from astroslam_ros.nodes.messages.navigation_messages import to_event
 from astroslam_ros.nodes.playback.pacer import Pacer
 from astroslam_ros.nodes.playback.source import Source
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.base import LATCHED, OK, STARTING_S, WARN, Node, Status, run
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 
 BURST = sample_messages.DEPTH // 4
@@ -62,17 +62,22 @@ class PlayerNode(Node):
         self._clocks = self.create_publisher(Clock, "/clock", 10)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
         self.create_publisher(msg.Playback, topics.PLAYBACK, LATCHED).publish(self._playback())
+        self._pacer.announce(lambda: self._paced or not self._started)
         self.start_worker(self._work)
 
     def status(self) -> Status:
         total = self._loops * self._recording.frame_count
         values: dict[str, object] = {"frames": self._frames, "of": total}
+        if (self._paced or (self._needs_nodes and not self._started)) and self._pacer.trouble:
+            return Status(WARN, self._pacer.trouble, values)
         if not self._started:
             unheard = self._source.unheard(self._needs_nodes, self._needs_recorder)
             values["topics that lack subscribers"] = ", ".join(unheard)
-            return Status(WARN, "waiting for its subscribers to be ready", values)
+            level, message = WARN if unheard else OK, "waiting for its subscribers to be ready"
+            return Status(level, message, values, STARTING_S, (0.0, "Warming up"))
         # In tenths, so that the log shows progress and is not flooded.
-        return Status(OK, f"playing: {10 * self._frames // total * 10} %", values)
+        message = f"playing: {10 * self._frames // total * 10} %"
+        return Status(OK, message, values, progress=(self._frames / total, "Navigating"))
 
     def _open(self) -> Recording:
         path = self.parameter("input", "", "The folder, the GIF, the video or the bag.")

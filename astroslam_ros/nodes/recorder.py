@@ -30,7 +30,8 @@ IMAGE_DEPTH, DEPTH = 60, 2000
 
 # What serves only the running system, or can be drawn again from the rest.
 LEFT_OUT = (
-    "/(clock|rosout|parameter_events|astroslam/(progress|playback|guide|tracks_image|display_.*))$"
+    "/(clock|rosout|parameter_events"
+    "|astroslam/(progress|_paced|playback|guide|tracks_image|display_.*))$"
 )
 
 _BASIC_NAMES = {"boolean": "bool", "octet": "byte", "float": "float32", "double": "float64"}

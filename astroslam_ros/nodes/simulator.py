@@ -19,7 +19,7 @@ from astroslam_ros.nodes.messages.conversions import CAMERA_FRAME, to_header, to
 from astroslam_ros.nodes.messages.images import to_camera_info, to_image
 from astroslam_ros.nodes.playback.pacer import Pacer
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.base import LATCHED, OK, STARTING_S, WARN, Node, Status, run
 from astroslam_ros.nodes.runtime.parameter_rules import Port, checked_parameter
 from astroslam_ros.sim.lab import Lab, lab_imager
 from astroslam_ros.sim.world import load_world
@@ -69,7 +69,7 @@ class Simulator(Node):
         self._lab = Lab(self._plan, self._world, seed)
         self._imager = lab_imager(self._plan, self._world, self._camera, seed) if images else None
         self._period_s = self._lab.period_s
-        self._waiting_for = ""
+        self._refusal = "no answer yet"
         self._images_sent = 0
 
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -80,20 +80,34 @@ class Simulator(Node):
         self._pacer = Pacer(self)
         self._tracker = TrackerClient(self, self._period_s, patience_s)
         self.create_subscription(ArmSchedule, messages.ARM_SCHEDULE, self._on_schedule, LATCHED)
+        self._pacer.announce(lambda: not self._tracker.is_lost)
         self.start_worker(self._simulate)
 
     def status(self) -> Status:
         """What is awaited, or how far the flight has come."""
         lab = self._lab
         values = {"time_s": lab.time_s, "images": self._images_sent, "gas_s": lab.platform.gas_s}
-        if not self._tracker.answering:
+        if self._tracker.is_lost:
             return Status(WARN, "the tracker does not answer: running in real time", values)
-        if self._waiting_for:
-            return Status(WARN, f"waiting for {self._waiting_for}", values)
+        if self._imager and (trouble := self._pacer.trouble):
+            return Status(WARN, trouble, values)
+        if not self._tracker.answering:
+            return Status(WARN, "waiting for the tracker's first answer", values, STARTING_S)
+        if not self._tracker.has_armed:
+            return Status(
+                WARN, f"waiting for the tracker to arm ({self._refusal})", values, STARTING_S
+            )
         if not self._on_orbit():
-            return Status(OK, f"tracker: {self._tracker.phase}", values)
-        flown_s = (lab.time_s - lab.arm.start_s) // PROGRESS_PERIOD_S * PROGRESS_PERIOD_S
-        return Status(OK, f"orbit: {flown_s:.0f} of {lab.arm.duration_s:.0f} s", values)
+            progress = (1.0, "Finishing") if self._images_sent else (0.0, "Flying to the orbit")
+            return Status(OK, f"tracker: {self._tracker.phase}", values, progress=progress)
+        if self._imager and not self._pacer.ready:
+            message = "waiting for the frontend and the backend"
+            return Status(OK, message, values, progress=(0.0, "Warming up"))
+        flown_s, whole_s = lab.time_s - lab.arm.start_s, lab.arm.duration_s
+        message = (
+            f"orbit: {flown_s // PROGRESS_PERIOD_S * PROGRESS_PERIOD_S:.0f} of {whole_s:.0f} s"
+        )
+        return Status(OK, message, values, progress=(flown_s / whole_s, "Flying the orbit"))
 
     def close(self) -> None:
         """Leave the true shape beside the true trajectory."""
@@ -128,7 +142,7 @@ class Simulator(Node):
         if self._imager and lab.is_due(self._world.image_rate_hz) and self._on_orbit():
             header = to_header(lab.time_s, CAMERA_FRAME)
             image = to_image(header, lab.image(self._imager))
-            if self._wait_for_navigation():
+            if self._pacer.wait():
                 self._pacer.sent(frames=1)
                 self._info.publish(to_camera_info(header, self._camera))
                 self._image.publish(image)
@@ -138,19 +152,12 @@ class Simulator(Node):
         elapsed_s = self._lab.time_s - self._lab.arm.start_s
         return self._tracker.is_armed and 0 <= elapsed_s <= self._lab.arm.duration_s
 
-    def _wait_for_navigation(self) -> bool:
-        self._waiting_for = "" if self._pacer.ready else "the frontend and the backend"
-        caught_up = self._pacer.wait()
-        self._waiting_for = ""
-        return caught_up
-
     def _operate(self) -> bool:
         """Do what an operator would. True when the flight is over."""
         tracker, lab = self._tracker, self._lab
         if not tracker.has_armed:
-            self._waiting_for = f"the tracker to arm ({tracker.try_to_arm()})"
+            self._refusal = tracker.try_to_arm()
             return False
-        self._waiting_for = ""
         if not tracker.is_armed or tracker.phase == TrackerStatus.BRAKE:
             # When the whole launch is stopped, the tracker may be the quicker of us two.
             if self.stopping.wait(SHUTDOWN_SKEW_S):
@@ -158,7 +165,7 @@ class Simulator(Node):
             raise AstroSlamError(f"the flight ended at {lab.time_s:.1f} s: {tracker.reason()}")
         if lab.time_s < lab.arm.start_s + lab.arm.duration_s + AFTER_ORBIT_S:
             return False
-        if self._imager and self._wait_for_navigation() and self._pacer.lost_frames:
+        if self._imager and self._pacer.wait() and self._pacer.lost_frames:
             raise AstroSlamError(f"{self._pacer.lost_frames} images did not reach navigation")
         return True
 

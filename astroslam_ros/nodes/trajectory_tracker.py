@@ -16,7 +16,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.nodes.messages import testbed_messages as messages
 from astroslam_ros.nodes.messages.conversions import to_header, to_pose_stamped, to_stamp, to_vector
-from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, LATCHED, OK, STARTING_S, WARN, Node, Status, run
 from astroslam_ros.testbed.commands import Command, CommandLink
 from astroslam_ros.testbed.flight_log import relative_state
 from astroslam_ros.testbed.loop_timing import LoopTiming
@@ -86,7 +86,7 @@ class TrajectoryTracker(Node):
         if self._link and self._link.problem:
             return Status(ERROR, f"{tracker.phase}: {self._link.problem}", values)
         if tracker.platform is None:
-            return Status(WARN, f"disarmed: {self._states.waiting()}", values)
+            return Status(WARN, f"disarmed: {self._states.waiting()}", values, STARTING_S)
         if tracker.phase is Phase.DISARMED:
             level = OK if tracker.reason in (NOT_ARMED_YET, STOP_REQUESTED) else ERROR
             return Status(

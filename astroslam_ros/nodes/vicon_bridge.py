@@ -11,7 +11,8 @@ from rclpy.time import Time
 from astroslam_ros.core.schema import NonNegative, Positive
 from astroslam_ros.nodes.lab.mocap import optional_testbed
 from astroslam_ros.nodes.messages import conversions
-from astroslam_ros.nodes.runtime.base import ERROR, OK, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.base import ERROR, OK, STARTING_S, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.pace import Pace
 from astroslam_ros.nodes.runtime.parameter_rules import Latency, Port, checked_parameter
 from astroslam_ros.testbed.devices.frame_clock import FrameClock, SimulatedFrameClock
 from astroslam_ros.testbed.devices.udp_receiver import UdpReceiver
@@ -38,9 +39,8 @@ class ViconBridge(Node):
         names = self.parameter("objects", objects, "Names in Tracker. With none, every object.")
         self._names = [name for name in names if name]
         self._frame_id = self.parameter("frame_id", frame_id, "The name of VICON's world frame.")
-        # A simulator pauses its stream whenever it waits for a slow node.
-        silence_s = 15.0 if self.get_parameter("use_sim_time").value else 1.0
-        self._stream = ViconStream(self._make_clock(rate_hz), self._names, silence_s)
+        self._stream = ViconStream(self._make_clock(rate_hz), self._names)
+        self._pace = Pace(self)
         self._outputs: dict[str, Any] = {}
         self._bind_failure = ""
         self.start_worker(self._receive)
@@ -53,8 +53,9 @@ class ViconBridge(Node):
             return Status(ERROR, f"cannot listen on {place}: {self._bind_failure}", counts)
         warnings = stream.warnings()
         if not stream.has_started:
-            return Status(WARN, "; ".join([f"waiting for VICON on {place}", *warnings]), counts)
-        if stream.is_silent:
+            message = "; ".join([f"waiting for VICON on {place}", *warnings])
+            return Status(WARN, message, counts, 0.0 if warnings else STARTING_S)
+        if stream.is_silent and not self._pace.is_set_by_source:
             return Status(
                 ERROR, "; ".join([f"VICON has gone silent on {place}", *warnings]), counts
             )

@@ -17,7 +17,7 @@ from astroslam_ros.view import scene
 from astroslam_ros.view.errors import Errors, errors_of
 from astroslam_ros.view.snapshot import Snapshot
 
-WIDTH_PX = 400
+WIDTH_PX, PICTURE_PX = 380, 320
 BADGES = {verdict.OK: "#2b8a3e", verdict.DOUBTFUL: "#b36b00", verdict.FAILED: "#c92a2a"}
 AXES = ("Radial", "Along track", "Across track")
 STYLE = """<style>
@@ -26,13 +26,13 @@ STYLE = """<style>
   margin: 0 0 2px; font-size: 17px; color: #f1f3f5 }
 .astroslam h1 span { padding: 1px 12px; border-radius: 12px; font-size: 13px; white-space: nowrap }
 .astroslam p { margin: 2px 0 }
-.astroslam table { width: 100%; border-collapse: collapse; table-layout: fixed }
+.astroslam table { width: 100%; border-collapse: collapse; table-layout: fixed; margin-top: 8px }
 .astroslam th { font-weight: 400; color: #909296; border-bottom: 1px solid #373a40 }
-.astroslam td, .astroslam th { padding: 0; text-align: right }
+.astroslam td, .astroslam th { padding: 1px 0; text-align: right }
 .astroslam tr :first-child { text-align: left }
 .astroslam i { display: inline-block; width: 10px; height: 10px; margin-right: 5px;
   border-radius: 5px }
-.astroslam .legend { display: grid; grid-template-columns: 1fr 1fr }
+.astroslam .legend { display: grid; grid-template-columns: auto auto }
 </style>"""
 
 
@@ -46,17 +46,19 @@ class Panel:
         gui.add_html(STYLE)
         self._heading = gui.add_html("")
         self._progress = gui.add_progress_bar(0.0, visible=False)
-        self._picture = gui.add_image(
-            np.zeros((1, 1, 3), np.uint8), format="jpeg", jpeg_quality=85, visible=False
-        )
+        self._window = gui.add_panel(visible=False)
+        with self._window.add_tab("Camera"):
+            blank = np.zeros((1, 1, 3), np.uint8)
+            self._picture = gui.add_image(blank, format="jpeg", jpeg_quality=85)
+        self._window.float(x=12, y=12, width=PICTURE_PX)
         self._shown_bgr: Array | None = None
-        self._table = gui.add_html("")
+        self._table, self._caption = gui.add_html(""), gui.add_html("")
         self._chart = gui.add_uplot(
             (np.zeros(1),) * 3,
             _series(),
             scales={"x": uplot.Scale(time=False), "y": uplot.Scale(range=(0, None))},
             legend=uplot.Legend(show=False),
-            height=130,
+            height=170,
             visible=False,
         )
         self._legend = gui.add_html("")
@@ -67,18 +69,18 @@ class Panel:
         self._progress.visible = snapshot.share_done is not None
         self._progress.value = 100 * min(max(snapshot.share_done or 0.0, 0.0), 1.0)
         picture_bgr = snapshot.picture_bgr
-        self._picture.visible = picture_bgr is not None
+        self._window.visible = picture_bgr is not None
         if picture_bgr is not None and picture_bgr is not self._shown_bgr:
             self._picture.image, self._shown_bgr = picture_bgr[..., ::-1], picture_bgr
         online, mission = snapshot.online, snapshot.mission
-        for part in (self._table, self._chart, self._legend):
+        for part in (self._table, self._caption, self._chart, self._legend):
             part.visible = online is not None and mission is not None
         if online is not None and mission is not None:
             length = units.LENGTH if mission.length_unit == "metre" else units.LENGTH_IN_RADII
             errors = errors_of(online, snapshot.truth)
             self._table.content = _block(_table(snapshot, errors, length))
-            caption = self._draw_chart(online, errors, length)
-            self._legend.content = _block(caption + _legend(snapshot, scale))
+            self._caption.content = _block(self._draw_chart(online, errors, length))
+            self._legend.content = _block(_legend(snapshot, scale))
 
     def _draw_chart(self, online: Trajectory, errors: Errors, length: units.Quantity) -> str:
         """The position error's length under 3 sqrt(trace P). Returns the caption."""

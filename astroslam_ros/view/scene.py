@@ -35,7 +35,8 @@ BODY_SHARE = 0.25
 ELLIPSOID_UNITS = 0.1
 """About how long the magnified ellipsoid's longest semi-axis is."""
 FRUSTUM_SHARE = 0.22
-MAX_POINTS, MAX_VERTICES = 50_000, 2000
+MAX_POINTS, MAX_VERTICES, MAX_BEADS = 50_000, 2000, 150
+DOTS = {"point_shape": "circle", "precision": "float32"}
 VIEWPOINTS = ("Orbit", "Body", "Spacecraft")
 
 
@@ -72,9 +73,9 @@ class Scene:
             self._body_units = mission.body.radius * self.scale.body / self.scale.unit_m
             self._draw_rings(mission)
             self._draw_map(snapshot.landmarks_G)
-            self._draw_path("/truth", snapshot.truth, TRUTH, 1.5)
-            self._draw_path("/online", online, ONLINE, 4.0)
-            self._draw_path("/smoothed", snapshot.smoothed, SMOOTHED, 1.5)
+            self._draw_truth(snapshot.truth)
+            self._draw_path("/online", online, ONLINE, 3.5)
+            self._draw_path("/smoothed", snapshot.smoothed, SMOOTHED, 1.2)
             self._draw_ellipsoid(online)
             if snapshot.corners_C is not None:
                 self._draw_camera(online, mission, snapshot.corners_C)
@@ -89,7 +90,7 @@ class Scene:
         level = math.cos(elevation_rad) * np.array([math.cos(azimuth_rad), math.sin(azimuth_rad)])
         toward_eye = np.append(level, math.sin(elevation_rad))
         target, distance = {
-            "Orbit": (np.zeros(3), 3.4),
+            "Orbit": (np.zeros(3), 3.1),
             "Body": (np.zeros(3), 5 * self._body_units),
             "Spacecraft": (self._spacecraft, 8 * ELLIPSOID_UNITS),
         }[name]
@@ -135,16 +136,23 @@ class Scene:
         self._put(
             "/map",
             self._api.add_point_cloud,
-            {"point_shape": "circle", "precision": "float32"},
+            DOTS,
             points=points.astype(np.float32),
             colors=cv2.applyColorMap(levels, cv2.COLORMAP_MAGMA).reshape(-1, 3)[:, ::-1].copy(),
-            point_size=self._body_units * min(0.035, 1.6 / math.sqrt(len(points))),
+            point_size=self._body_units * min(0.03, 1.0 / math.sqrt(len(points))),
         )
 
     def _draw_path(self, name: str, path: Trajectory | None, colour: Colour, px: float) -> None:
         if path is not None and len(path.times_s) > 1:
             vertices = _at_most(MAX_VERTICES, path.r_SG_G) / self.scale.unit_m
             self._lines(name, _segments(vertices), colour, px)
+
+    def _draw_truth(self, truth: Trajectory | None) -> None:
+        """As beads, since a good estimate would hide a line."""
+        if truth is not None:
+            style = {"colors": TRUTH, "point_size": 0.013, **DOTS}
+            beads = _at_most(MAX_BEADS, truth.r_SG_G) / self.scale.unit_m
+            self._put("/truth", self._api.add_point_cloud, style, points=beads.astype(np.float32))
 
     def _draw_ellipsoid(self, online: Trajectory) -> None:
         semi_axes_m, R_GE = _ellipsoid(online)

@@ -45,6 +45,11 @@ class OnlinePath(Thinned[tuple[float, Array, Array, Array, Array]]):
         if all(np.isfinite(each).all() for each in (R_GS, r_SG_G, v_G, covariance_G)):
             self.add((state.time_s, r_SG_G, rotations.to_quaternion(R_GS), v_G, covariance_G))
 
+    @property
+    def times_s(self) -> list[float]:
+        """The stamps of those that are kept."""
+        return [row[0] for row in self.items()]
+
     def trajectory(self) -> Trajectory | None:
         """None before the first estimate."""
         if not self.count:

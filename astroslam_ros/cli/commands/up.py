@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import importlib.util
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
+from astroslam_ros.cli.extras import require_extra
 from astroslam_ros.cli.verdict_options import Strict
 from astroslam_ros.core.errors import AstroSlamError, InputError
 
@@ -18,10 +20,15 @@ def command(
         bool, typer.Option("--show-args", "-s", help="List the arguments, and start nothing.")
     ] = False,
     strict: Strict = False,
+    progress: Annotated[
+        bool, typer.Option("--progress", help="Show a progress bar and warnings, and no other log.")
+    ] = False,
 ) -> None:
     """Start the ROS nodes, as `ros2 launch astroslam_ros LIST.launch.py` does."""
+    from astroslam_ros.bringup import console
     from astroslam_ros.bringup.processes import declared_arguments, environment, processes
     from astroslam_ros.bringup.supervisor import supervise
+    from astroslam_ros.cli.launch_progress import launch_progress
     from astroslam_ros.nodes.runtime.startup import advice_on_missing
 
     if show_args:
@@ -33,7 +40,13 @@ def command(
     for package in ("rclpy", "astroslam_msgs"):
         if importlib.util.find_spec(package) is None:
             raise AstroSlamError(advice_on_missing(package))
-    raise typer.Exit(supervise(processes(name, given), environment(name)))
+    started = processes(name, given)
+    if any(process.name == "view" for process in started):
+        require_extra("view", "viser")
+    variables = environment(name) | (console.VARIABLES if progress else {})
+    with launch_progress() if progress else nullcontext() as output:
+        status = supervise(started, variables, output)
+    raise typer.Exit(status)
 
 
 def _parse(word: str) -> tuple[str, str]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections import Counter, deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from astroslam_msgs.msg import FirstState, Playback, Progress
@@ -27,8 +28,17 @@ from astroslam_ros.nodes.messages import sample_messages
 from astroslam_ros.nodes.messages.conversions import from_stamp
 from astroslam_ros.nodes.messages.first_state import mission_from
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import LATCHED, OK, REPORT_PERIOD_S, WARN, Node, Status
+from astroslam_ros.nodes.runtime.base import (
+    LATCHED,
+    OK,
+    REPORT_PERIOD_S,
+    STARTING_S,
+    WARN,
+    Node,
+    Status,
+)
 from astroslam_ros.nodes.runtime.listener import Listener
+from astroslam_ros.nodes.runtime.pace import Pace
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 from astroslam_ros.nodes.runtime.startup import freeze_heap
 from astroslam_ros.sensors.sensor import Sensor
@@ -57,6 +67,20 @@ class Flight:
     """What the player has opened, if the mission came from there."""
     found: Found | None = None
     """In the backend: what the frontend's start-up has found of that mission."""
+
+
+@dataclass
+class Concerns:
+    """What keeps a node's status from being OK."""
+
+    texts: list[str] = field(default_factory=list)
+    usual_s: float = math.inf
+    """As in ``Status``: the least of any of them."""
+
+    def add(self, text: str, usual_s: float = 0.0) -> None:
+        """By default it is trouble at once. With ``math.inf`` it is a stage of a sound run."""
+        self.texts.append(text)
+        self.usual_s = min(self.usual_s, usual_s)
 
 
 class NavigationNode(Node):
@@ -97,6 +121,7 @@ class NavigationNode(Node):
         self._run: tuple[int, float] | None = None
         self._recent: tuple[int, deque[Sample]] = (0, deque(maxlen=RECENT_SAMPLES))
         self._heard_s: dict[type, float] = {}
+        self._pace = Pace(self)
         self._event_counts: Counter[str] = Counter()
         self._last_event = self._clock_problem = ""
         self._sensors = {kind: self._listen_to(sensor) for kind, sensor in SENSORS.items()}
@@ -201,22 +226,32 @@ class NavigationNode(Node):
                 self._progress = now
                 self._progress_publisher.publish(now)
 
-    def summarise(self, problems: list[str], activity: str, values: dict[str, object]) -> Status:
-        """A status from a node's own problems, and from those that both can have."""
+    def watch(self, stream: Listener, heard_s: float, concerns: Concerns) -> None:
+        """Add a stream that has not begun, or has stopped. ``heard_s`` is by ``time.monotonic``."""
+        if not stream.has_heard:
+            # A source that sets the pace offers its topics at once, and sends when it sees fit.
+            if not (self._pace.is_set_by_source and stream.has_publisher):
+                concerns.add(stream.waiting(), STARTING_S)
+        elif self._pace.is_silent(heard_s, RECENT_S):
+            concerns.add(stream.waiting())
+
+    def summarise(self, concerns: Concerns, activity: str, values: dict[str, object]) -> Status:
+        """A status from a node's own concerns, and from those that both can have."""
         now_s = time.monotonic()
         is_needed = self.flight is None or needs_attitude(self.flight.mission)
-        is_silent = now_s > self._heard_s.get(Attitude, -RECENT_S) + RECENT_S
-        if is_silent and (is_needed or Attitude in self._heard_s):
-            problems.append(self._sensors[Attitude].waiting())
+        if is_needed or Attitude in self._heard_s:
+            self.watch(self._sensors[Attitude], self._heard_s.get(Attitude, now_s), concerns)
         if self._clock_problem:
-            problems.append(self._clock_problem)
-        if self.flight is None and not problems:
+            concerns.add(self._clock_problem)
+        if self.flight is None:
             activity = f"ready; waiting for {self._awaited}"
+        elif not self.inbox.frames:
+            activity = "ready; waiting for the first image"
         if now_s < self.inbox.dropped_at_s + RECENT_S:
-            problems.append("overloaded: dropping the oldest frames")
+            concerns.add("overloaded: dropping the oldest frames")
         if now_s < self.inbox.refused_at_s + RECENT_S:
-            problems.append("refusing frames whose stamp is not after the last")
-        words = problems if self.warm else ["warming up", *problems]
+            concerns.add("refusing frames whose stamp is not after the last")
+        words = concerns.texts if self.warm else ["warming up", *concerns.texts]
         counts = {
             "frames": self.inbox.frames,
             "frames dropped": self.inbox.dropped,
@@ -225,7 +260,8 @@ class NavigationNode(Node):
             "last event": self._last_event,
             **{f"events: {kind}": count for kind, count in dict(self._event_counts).items()},
         }
-        return Status(WARN if words else OK, "; ".join(words) or activity, counts | values)
+        message = "; ".join(words) or activity
+        return Status(WARN if words else OK, message, counts | values, concerns.usual_s)
 
     def _is_ready(self) -> bool:
         """A first state comes only after the simulator has begun; a player's mission before."""

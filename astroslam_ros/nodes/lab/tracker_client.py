@@ -52,6 +52,11 @@ class TrackerClient:
         """As the tracker last announced it."""
         return str(self._status.phase)
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether it has stopped answering a flight. Before one, the loop is still closing."""
+        return self.has_armed and not self.answering
+
     def answer_to(self, pose_time_s: float) -> Command | None:
         """From a worker: the command for that frame, or the last one if the loop is broken."""
         deadline_s = time.monotonic() + (self._patience_s if self.answering else self._period_s)

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import threading
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from astroslam_msgs.msg import Progress
+from std_msgs.msg import Empty
 
 from astroslam_ros.core.errors import AstroSlamError
 from astroslam_ros.nodes.runtime import topics
-from astroslam_ros.nodes.runtime.base import Node
+from astroslam_ros.nodes.runtime.base import REPORT_PERIOD_S, STARTING_S, Node
 
 NODES = ("frontend", "backend")
 
 # An idle node repeats itself twice a second, from the thread that takes its messages. After this
 # many repeats, what it lacks was sent while it was not connected, and will never come.
 PATIENCE_REPORTS = 20
+STUCK_S = 120.0
+"""No image takes this long, not even the last of a start-up."""
 
 
 @dataclass
@@ -42,6 +47,8 @@ class Pacer:
         self._accounts: dict[str, _Account] = {}
         self._twin_reports = 0
         self._changed = threading.Condition()
+        self._reported_s = dict.fromkeys(NODES, time.monotonic())
+        self._waiting_since_s: float | None = None
         node.create_subscription(Progress, topics.PROGRESS, self._on_progress, 20)
 
     @property
@@ -54,6 +61,26 @@ class Pacer:
     def caught_up(self) -> bool:
         """Both are ready, have every sample, and are done with every frame."""
         return self.ready and all(self._accounts[name].settled for name in NODES)
+
+    @property
+    def trouble(self) -> str:
+        """Why waiting for the nodes is no longer just their pace. Empty if it is."""
+        now_s, since_s = time.monotonic(), self._waiting_since_s
+        if mute := [name for name in NODES if now_s > self._reported_s[name] + STARTING_S]:
+            return f"no word from the {' or the '.join(mute)} on {topics.PROGRESS}"
+        if since_s is not None and now_s > since_s + STUCK_S:
+            return f"navigation has been at one image for over {STUCK_S:.0f} s"
+        return ""
+
+    def announce(self, is_pacing: Callable[[], bool]) -> None:
+        """Send the beat of ``runtime.pace`` while the source paces the run, and has no trouble."""
+        beats = self._node.create_publisher(Empty, topics.PACED, 1)
+
+        def beat() -> None:
+            if is_pacing() and not self.trouble:
+                beats.publish(Empty())
+
+        self._node.every(REPORT_PERIOD_S, beat)
 
     def instance(self, name: str) -> int | None:
         """The number of the node's process, which a restart changes."""
@@ -71,11 +98,15 @@ class Pacer:
         """From a worker: block until caught up. False if the node is stopping."""
         with self._changed:
             while not (self.caught_up or self._node.stopping.is_set()):
+                if self._waiting_since_s is None and self.ready:  # compiling may take long
+                    self._waiting_since_s = time.monotonic()
                 self._changed.wait(0.1)
+            self._waiting_since_s = None
         return not self._node.stopping.is_set()
 
     def _on_progress(self, progress: Progress) -> None:
         with self._changed:
+            self._reported_s[progress.node] = time.monotonic()
             account = self._accounts.get(progress.node)
             if account is not None and progress.instance < account.progress.instance:
                 self._refuse_twins(progress.node)

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NoReturn, TypeVar
 
@@ -17,9 +18,11 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.logging import LoggingSeverity
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
+from astroslam_ros.bringup import console
 from astroslam_ros.bringup.files import config_file
 from astroslam_ros.bringup.lifetime import on_stop_signals
 from astroslam_ros.core.errors import AstroSlamError, InputError
@@ -34,6 +37,10 @@ LATCHED_QUEUE = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCA
 
 REPORT_PERIOD_S = 0.5
 LOG_PERIOD_S = 4.0
+STARTING_S = 30.0
+"""The nodes of a launch come up one by one, so each may lack its inputs for this long."""
+SHARE_DONE = "share done"
+"""The key on /diagnostics of a source's progress, from 0 to 1."""
 SHARED_MEMORY_BYTES = 2**30
 """Free in /dev/shm, for our DDS profile. A container often has too little."""
 
@@ -51,6 +58,10 @@ class Status:
     level: bytes = OK
     message: str = "running"
     values: Mapping[str, object] = field(default_factory=dict)
+    usual_s: float = 0.0
+    """Until the node is this old, the status is part of a sound start, and logged as no warning."""
+    progress: tuple[float, str] | None = None
+    """Of a source: the share of the run that is done, and the stage's name for a progress bar."""
 
 
 class Node(rclpy.node.Node):
@@ -62,8 +73,10 @@ class Node(rclpy.node.Node):
         self.error: BaseException | None = None
         self._listeners: list[Listener] = []
         self._workers: list[threading.Thread] = []
-        self._logged = ""
-        self._logged_at_s = time.monotonic()
+        self._logged = ("", False)
+        self._born_s = self._logged_at_s = time.monotonic()
+        if console.is_brief():
+            self.get_logger().set_level(LoggingSeverity.WARN)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(REPORT_PERIOD_S, self._housekeep)
 
@@ -134,12 +147,13 @@ class Node(rclpy.node.Node):
 
     def report(self, status: Status) -> None:
         """Publish a status now."""
+        values = {**status.values, **({SHARE_DONE: status.progress[0]} if status.progress else {})}
         line = DiagnosticStatus(
             level=status.level,
             name=self.get_fully_qualified_name(),
             message=status.message,
             hardware_id="astroslam",
-            values=[KeyValue(key=key, value=str(value)) for key, value in status.values.items()],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         array = DiagnosticArray(status=[line])
         array.header.stamp = self.get_clock().now().to_msg()
@@ -150,12 +164,20 @@ class Node(rclpy.node.Node):
             listener.match_publishers()
         status = self.status()
         self.report(status)
-        if status.message != self._logged and time.monotonic() > self._logged_at_s + LOG_PERIOD_S:
-            self._logged, self._logged_at_s = status.message, time.monotonic()
-            if status.level == OK:
-                self.get_logger().info(status.message)
-            else:
+        if status.progress and console.is_brief():
+            with suppress(OSError):  # the launcher may be gone
+                sys.stdout.write(console.progress_line(*status.progress))
+        now_s = time.monotonic()
+        is_trouble = status.level != OK and now_s >= self._born_s + status.usual_s
+        if (
+            status.message,
+            is_trouble,
+        ) != self._logged and now_s > self._logged_at_s + LOG_PERIOD_S:
+            self._logged, self._logged_at_s = (status.message, is_trouble), now_s
+            if is_trouble:
                 self.get_logger().warning(status.message)
+            else:
+                self.get_logger().info(status.message)
 
     def spin(self, signalled: Callable[[], bool] = lambda: False) -> None:
         """Call back until the end, then close, and raise the error that ended the node, if any."""
@@ -169,6 +191,8 @@ class Node(rclpy.node.Node):
         self.finish()
         for worker in self._workers:
             worker.join()
+        if console.is_brief():  # what a node says as it closes is its result
+            self.get_logger().set_level(LoggingSeverity.INFO)
         try:
             self.close()
         except Exception as error:

@@ -26,8 +26,14 @@ class Listener:
         self._kinds = {
             f"{each.__module__.split('.')[0]}/msg/{each.__name__}": each for each in kinds
         }
+        self.has_heard = False
+
+        def receive(message: Any) -> None:
+            self.has_heard = True
+            callback(message)
+
         self._subscribe = lambda kind, reliability: node.create_subscription(
-            kind, topic, callback, QoSProfile(depth=depth, reliability=reliability)
+            kind, topic, receive, QoSProfile(depth=depth, reliability=reliability)
         )
         self._subscription: Any = self._subscribe(kinds[0], ReliabilityPolicy.RELIABLE)
 
@@ -45,6 +51,12 @@ class Listener:
             self._node.destroy_subscription(self._subscription)
             self._subscription = self._subscribe(kind, reliability)
 
+    @property
+    def has_publisher(self) -> bool:
+        """Whether anything offers the topic in a type that suits."""
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        return any(publisher.topic_type in self._kinds for publisher in publishers)
+
     def waiting(self) -> str:
         """What is awaited, and what is to be seen in its place."""
         name = self._subscription.msg_type.__name__
@@ -52,12 +64,14 @@ class Listener:
         if publishers:
             first = publishers[0]
             right = first.topic_type in self._kinds
-            seen = f"{first.node_name} " + ("is silent" if right else f"sends {first.topic_type}")
+            quiet = "is silent" if self.has_heard else "has sent nothing yet"
+            seen = f"{first.node_name} " + (quiet if right else f"sends {first.topic_type}")
         else:
             others = [
                 topic
                 for topic, kinds in self._node.get_topic_names_and_types()
-                if any(name in kind or kind in self._kinds for kind in kinds)
+                if topic != self.topic  # its publisher may have come just now
+                and any(name in kind or kind in self._kinds for kind in kinds)
                 and any(
                     publisher.node_name != self._node.get_name()
                     for publisher in self._node.get_publishers_info_by_topic(topic)

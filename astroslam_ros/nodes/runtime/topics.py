@@ -22,6 +22,8 @@ TRACKS_IMAGE = "astroslam/tracks_image"
 NOTES = "astroslam/notes"
 GUIDE = "astroslam/guide"
 PROGRESS = "astroslam/progress"
+PACED = "astroslam/_paced"
+"""Hidden by its underscore, so that ``ros2 bag record --all`` leaves it out."""
 
 MISSION = topic_names.MISSION
 STATE = "astroslam/state"

@@ -23,7 +23,7 @@ from astroslam_ros.nodes.messages.conversions import (
     to_point,
     to_pose,
 )
-from astroslam_ros.nodes.visuals.map_output import to_cloud
+from astroslam_ros.nodes.visuals.map_output import from_cloud, to_cloud
 from astroslam_ros.view.lengths import length_text, round_number
 
 ORBIT_UNITS = 3.0
@@ -53,8 +53,7 @@ def path(message: Path, unit_m: float) -> Path:
 
 def cloud(message: PointCloud2, unit_m: float) -> PointCloud2:
     """The backend's landmarks."""
-    points_G = np.frombuffer(message.data, "<f4").reshape(-1, 3)
-    return to_cloud(_in_G(message.header), points_G / unit_m)
+    return to_cloud(_in_G(message.header), from_cloud(message) / unit_m)
 
 
 def odometry(message: Odometry, unit_m: float) -> Odometry:

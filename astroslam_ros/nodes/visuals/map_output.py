@@ -20,6 +20,7 @@ from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.nodes.messages.conversions import (
     BODY_FRAME,
     CAMERA_FRAME,
+    from_vector,
     to_header,
     to_point,
     to_pose_stamped,
@@ -85,6 +86,16 @@ def to_cloud(header: Header, points: Array) -> PointCloud2:
         data=array.array("B", points.astype("<f4").tobytes()),
         is_dense=True,
     )
+
+
+def from_cloud(message: PointCloud2) -> Array:
+    """N x 3: the points of ``to_cloud``."""
+    return np.frombuffer(message.data, "<f4").reshape(-1, 3)
+
+
+def corners_of(frustum: Marker) -> Array:
+    """4 x 3: the far corners of ``to_frustum``, in C."""
+    return np.array([from_vector(point) for point in frustum.points[1::4]])
 
 
 def to_frustum(camera: Camera, depth_m: float) -> Marker:
