@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from astroslam_ros.bringup.console import read_progress
 from astroslam_ros.cli.progress_bar import share_bar
 
+ASIDES = ("[WARN]", "[ERROR]", "[FATAL]", "astroslam: ")
+"""How the lines begin that belong on stderr."""
 LAST_WORDS_S = 5.0
 """A node's own child may outlive it, and keep the pipe open."""
 
@@ -29,7 +31,7 @@ def launch_progress() -> Iterator[int]:
                         if progress := read_progress(line):
                             tell(*progress)
                         else:
-                            stream = sys.stderr if _is_trouble(line) else sys.stdout
+                            stream = sys.stderr if line.startswith(ASIDES) else sys.stdout
                             print(line.removeprefix("[INFO] "), end="", file=stream, flush=True)
 
         thread = threading.Thread(target=relay, daemon=True)
@@ -39,7 +41,3 @@ def launch_progress() -> Iterator[int]:
         finally:
             os.close(writing)
             thread.join(LAST_WORDS_S)
-
-
-def _is_trouble(line: str) -> bool:
-    return line.startswith(("[WARN]", "[ERROR]", "[FATAL]", "astroslam: "))

@@ -56,7 +56,7 @@ class ViewNode(Node):
 
         self._snapshot, self._is_drawn = Snapshot(), False
         self._path, self._live_truth = OnlinePath(), LiveTruth()
-        self._last_s = -np.inf
+        self._last_s = self._drawn_s = -np.inf
         self._fits_truth: bool | None = None
         self._pictures: list[Any] = []
         self.create_subscription(String, topics.MISSION, self._on_mission, LATCHED)
@@ -65,8 +65,7 @@ class ViewNode(Node):
         self.create_subscription(Odometry, TRUE_ODOMETRY, self._on_truth, LOSSY)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, LOSSY)
         self.create_subscription(msg.Playback, topics.PLAYBACK, self._on_playback, LATCHED)
-        self.create_subscription(Marker, topics.FRUSTUM, self._on_frustum, LATCHED)
-        self.every(PERIOD_S, self._draw)
+        self.every(PERIOD_S / 2, self._draw)
 
     def status(self) -> Status:
         """The address, and how many browsers have it open."""
@@ -93,16 +92,18 @@ class ViewNode(Node):
     def _draw(self) -> None:
         is_watched = self._page.server.is_watched
         self._take_pictures(is_watched)
-        if is_watched and not self._is_drawn:
-            self._is_drawn = True
+        # The rest is counted from a drawing's end, so a busy machine still reads its messages.
+        if is_watched and not self._is_drawn and time.monotonic() > self._drawn_s + PERIOD_S:
             self._page.show(self._completed())
+            self._is_drawn, self._drawn_s = True, time.monotonic()
 
     def _take_pictures(self, is_watched: bool) -> None:
-        """The frontend draws its tracks only for a subscriber, so subscribe only for a browser."""
+        """Navigation makes these only for a subscriber, so subscribe only for a browser."""
         if is_watched and not self._pictures:
             self._pictures = [
                 self.create_subscription(Image, topics.TRACKS_IMAGE, self._on_picture, 1),
                 self.create_subscription(PointCloud2, topics.LANDMARKS, self._on_map, LATCHED),
+                self.create_subscription(Marker, topics.FRUSTUM, self._on_frustum, LATCHED),
             ]
         while self._pictures and not is_watched:
             self.destroy_subscription(self._pictures.pop())

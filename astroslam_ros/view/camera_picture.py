@@ -18,10 +18,13 @@ def draw(image: Array, pixels: Array, mapped: Array) -> Array:
     small = cv2.resize(image, None, fx=scale, fy=scale)
     grey = cv2.convertScaleAbs(small, alpha=255 / max(int(small.max()), 64))
     picture = cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)
+    size = max(picture.shape[1] / MAX_WIDTH_PX, 0.5)  # so the marks look alike at any resolution
     for (u, v), known in zip(np.rint(pixels * scale).astype(int).tolist(), mapped, strict=True):
-        cv2.circle(picture, (u, v), 3, LANDMARK_BGR if known else CANDIDATE_BGR, 1, cv2.LINE_AA)
+        colour = LANDMARK_BGR if known else CANDIDATE_BGR
+        cv2.circle(picture, (u, v), round(2.4 * size), colour, cv2.FILLED, cv2.LINE_AA)
     caption = f"{int(mapped.sum())} landmarks, {int((~mapped).sum())} new tracks"
-    cv2.putText(picture, caption, (8, 20), cv2.FONT_HERSHEY_SIMPLEX, 0.5, TEXT_BGR, 1, cv2.LINE_AA)
+    corner_px, font = (8, round(30 * size)), cv2.FONT_HERSHEY_SIMPLEX
+    cv2.putText(picture, caption, corner_px, font, 0.85 * size, TEXT_BGR, 1, cv2.LINE_AA)
     return picture
 
 

@@ -17,8 +17,10 @@ from astroslam_ros.view import scene
 from astroslam_ros.view.errors import Errors, errors_of
 from astroslam_ros.view.snapshot import Snapshot
 
-WIDTH_PX, PICTURE_PX = 380, 320
+WIDTH_PX, PICTURE_PX = 380, 400
 BADGES = {verdict.OK: "#2b8a3e", verdict.DOUBTFUL: "#b36b00", verdict.FAILED: "#c92a2a"}
+LATE_IMAGES = 5
+"""By how many images a live truth may trail the estimate."""
 AXES = ("Radial", "Along track", "Across track")
 STYLE = """<style>
 .astroslam { padding: 2px 12px 8px; font-size: 13px; font-variant-numeric: tabular-nums }
@@ -26,6 +28,7 @@ STYLE = """<style>
   margin: 0 0 2px; font-size: 17px; color: #f1f3f5 }
 .astroslam h1 span { padding: 1px 12px; border-radius: 12px; font-size: 13px; white-space: nowrap }
 .astroslam p { margin: 2px 0 }
+.astroslam progress { width: 100%; accent-color: #56b4ff }
 .astroslam table { width: 100%; border-collapse: collapse; table-layout: fixed; margin-top: 8px }
 .astroslam th { font-weight: 400; color: #909296; border-bottom: 1px solid #373a40 }
 .astroslam td, .astroslam th { padding: 1px 0; text-align: right }
@@ -45,7 +48,6 @@ class Panel:
         gui.main_panel.set_width(WIDTH_PX)
         gui.add_html(STYLE)
         self._heading = gui.add_html("")
-        self._progress = gui.add_progress_bar(0.0, visible=False)
         self._window = gui.add_panel(visible=False)
         with self._window.add_tab("Camera"):
             blank = np.zeros((1, 1, 3), np.uint8)
@@ -66,8 +68,6 @@ class Panel:
     def draw(self, snapshot: Snapshot, scale: scene.Scale) -> None:
         """Bring the panel up to date."""
         self._heading.content = _block(_heading(snapshot))
-        self._progress.visible = snapshot.share_done is not None
-        self._progress.value = 100 * min(max(snapshot.share_done or 0.0, 0.0), 1.0)
         picture_bgr = snapshot.picture_bgr
         self._window.visible = picture_bgr is not None
         if picture_bgr is not None and picture_bgr is not self._shown_bgr:
@@ -94,7 +94,7 @@ class Panel:
 
 
 def _series() -> tuple[uplot.Series, ...]:
-    dots = {"show": False}
+    dots = uplot.Series_Points(show=False)
     bound = uplot.Series(
         stroke=_css(scene.COVARIANCE), fill=_css(scene.COVARIANCE, 0.12), points=dots
     )
@@ -103,20 +103,21 @@ def _series() -> tuple[uplot.Series, ...]:
 
 def _heading(snapshot: Snapshot) -> str:
     name = snapshot.mission.body.name if snapshot.mission else ""
-    level = snapshot.verdict.level
+    level, share = snapshot.verdict.level, snapshot.share_done
     badge = f'<span style="background: {BADGES.get(level, "#495057")}">'
     lines = [snapshot.activity, *snapshot.verdict.reasons]
     return (
         f"<h1>{escape(name or 'AstroSLAM')} {badge}Verdict: {escape(level)}</span></h1>"
         + "".join(f"<p>{escape(line)}</p>" for line in lines)
+        + (f'<progress value="{share:.3f}"></progress>' if share is not None else "")
     )
 
 
 def _table(snapshot: Snapshot, errors: Errors, length: units.Quantity) -> str:
-    """The latest errors that are known: a live truth may be a moment behind the estimate."""
+    """The errors at the latest image that has a true pose, unless the truth has ended."""
     assert snapshot.online is not None
     known = np.flatnonzero(np.isfinite(errors.attitude_rad))
-    row = known[-1] if len(known) and known[-1] >= len(errors.attitude_rad) - 2 else -1
+    row = known[-1] if len(known) and known[-1] >= len(errors.attitude_rad) - LATE_IMAGES else -1
     bounds_m, bound_rad = 3 * errors.position_sigma_L[row], 3 * errors.attitude_sigma_rad[row]
     size, angle = length.unit(bounds_m.max()), units.ANGLE.unit(bound_rad)
     rows = [

@@ -30,7 +30,7 @@ MAP, CAMERA, COVARIANCE = (240, 180, 120), (255, 214, 70), (235, 110, 200)
 SKY, RINGS = (11, 14, 22), (52, 60, 80)
 AXES = ((200, 90, 90), (90, 170, 90), (100, 130, 230))
 
-BODY_SHARE = 0.25
+BODY_SHARE = 0.2
 """About how much of the nearest range the magnified body's radius fills."""
 ELLIPSOID_UNITS = 0.1
 """About how long the magnified ellipsoid's longest semi-axis is."""

@@ -51,11 +51,15 @@ class OnlinePath(Thinned[tuple[float, Array, Array, Array, Array]]):
         return [row[0] for row in self.items()]
 
     def trajectory(self) -> Trajectory | None:
-        """None before the first estimate."""
+        """None before the first estimate. It leaves out those that earlier stamps followed."""
         if not self.count:
             return None
         times_s, r_SG_G, q_GS, v_G, covariance_G = map(np.array, zip(*self.items(), strict=True))
-        return Trajectory(times_s, r_SG_G, q_GS, v_G, pose_covariance_G=covariance_G)
+        # An image whose stamp leapt ahead is taken back once the next one falls into the gap.
+        kept = times_s < np.append(np.minimum.accumulate(times_s[::-1])[::-1][1:], np.inf)
+        return Trajectory(
+            times_s[kept], r_SG_G[kept], q_GS[kept], v_G[kept], pose_covariance_G=covariance_G[kept]
+        )
 
 
 def result_fields(result: Result) -> dict[str, Any]:

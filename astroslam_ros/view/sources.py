@@ -84,9 +84,7 @@ class RunFiles:
     def result(self) -> Result | None:
         """The latest that was saved since this object was made."""
         with suppress(InputError, OSError):
-            if (
-                self.output
-                and (saved_s := Path(self.output, "summary.json").stat().st_mtime) > self._read_s
-            ):
+            saved_s = Path(self.output, "summary.json").stat().st_mtime if self.output else 0.0
+            if saved_s > self._read_s:
                 self._result, self._read_s = read_result(self.output), saved_s
         return self._result

@@ -88,3 +88,14 @@ def test_rviz_follows_the_namespace_and_its_absence_is_named(tmp_path, monkeypat
     assert rviz.command[:3] == [str(tmp_path / "rviz2"), "-d", str(ROOT / "config/astroslam.rviz")]
     assert {"__ns:=/a", "/tf:=tf", "/clock:=clock"} <= set(rviz.command)
     assert not rviz.essential
+
+
+@pytest.mark.parametrize("name", LISTS)
+def test_the_view_is_off_unless_asked_for_and_then_on_loopback_and_not_essential(name):
+    given = {"input": "lab"} if name == "replay" else {}
+    assert "view" not in by_name(name, **given)
+    view = by_name(name, view="true", **given)["view"]
+    assert {'host:="127.0.0.1"', "port:=8080"} <= set(view.command)
+    assert not view.essential
+    with pytest.raises(InputError, match="view_port"):
+        by_name(name, view="true", view_port="70000", **given)

@@ -1,26 +1,18 @@
-"""The report, opened from disk in a headless Chromium that can resolve no host."""
+"""The report, opened from disk in a headless Chromium that can reach no other host."""
 
-import os
-import shutil
 import subprocess
 import sys
 
 import cv2
 import numpy as np
 import pytest
-from skipping import require
+from browser import open_browser, wait
 
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.io.tabular import tables
 
 MARKUP = "</script><!--<a href='x'><b>R&amp;D</b></a><img src=x onerror=document.title=1> $x$"
 NAME = "<b>off & <i>{{ on }}"
-FLAGS = (
-    *("--headless", "--no-first-run", "--window-size=1200,900", "--disable-dev-shm-usage"),
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-    *("--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"),
-    *("--use-angle=swiftshader", "--enable-unsafe-swiftshader"),  # WebGL without a GPU.
-)
 
 
 @pytest.fixture(scope="module")
@@ -44,24 +36,9 @@ def report(orbit, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser(report):
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    require(chromium and driver, "chromium and chromedriver are not on the PATH")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    for flag in (*FLAGS, *["--no-sandbox"] * (os.geteuid() == 0)):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+    with open_browser() as browser:
         browser.get(report.as_uri())
         yield browser
-
-
-def wait(browser, condition):
-    from selenium.webdriver.support.wait import WebDriverWait
-
-    return WebDriverWait(browser, 120, poll_frequency=0.05).until(lambda _: condition())
 
 
 def show(browser, name):

@@ -13,12 +13,13 @@ from astroslam_ros.io.tabular.tables import read_table
 from astroslam_ros.io.truth import read_shape
 
 ASTROSLAM = [sys.executable, "-m", "astroslam_ros"]
+VIEW = ["view:=true", "view_port:=0"]
 
 
 def test_the_demo_meets_its_targets(ros, tmp_path):
     output = tmp_path / "out"
     live = ros.collect(LiveErrors, "truth/errors")
-    demo = ros.run([*ASTROSLAM, "up", "sim", f"output:={output}"])
+    demo = ros.run([*ASTROSLAM, "up", "sim", "--progress", f"output:={output}", *VIEW])
     ros.wait(lambda: live, "the first estimate", timeout_s=900)
     assert ros.node.count_subscribers("thrust") > 0
     assert ros.node.count_publishers("thrust") == 0
@@ -41,6 +42,11 @@ def test_the_demo_meets_its_targets(ros, tmp_path):
     assert live[-1].position_rms == pytest.approx(scores["online"]["position_m"]["rms"], rel=0.1)
     assert "Tracking RMS" in demo.output
     assert "navigation RMS" in demo.output
+    assert "View: http://127.0.0.1:" in demo.output
+    assert "Flying the orbit: 50 %" in demo.output
+    assert "backend: Verdict: ok" in demo.output
+    assert "[WARN]" not in demo.output
+    assert len(demo.output.splitlines()) < 25
 
     flying = [line for line in ros.statuses("trajectory_tracker") if line.message == "orbit"]
     timing = {pair.key: pair.value for pair in flying[-1].values}
