@@ -56,7 +56,7 @@ class ViewNode(Node):
 
         self._snapshot, self._is_drawn = Snapshot(), False
         self._path, self._live_truth = OnlinePath(), LiveTruth()
-        self._last_s = self._drawn_s = -np.inf
+        self._last_s = self._rested_s = -np.inf
         self._fits_truth: bool | None = None
         self._pictures: list[Any] = []
         self.create_subscription(String, topics.MISSION, self._on_mission, LATCHED)
@@ -92,10 +92,11 @@ class ViewNode(Node):
     def _draw(self) -> None:
         is_watched = self._page.server.is_watched
         self._take_pictures(is_watched)
-        # The rest is counted from a drawing's end, so a busy machine still reads its messages.
-        if is_watched and not self._is_drawn and time.monotonic() > self._drawn_s + PERIOD_S:
+        if is_watched and not self._is_drawn and (began_s := time.monotonic()) > self._rested_s:
             self._page.show(self._completed())
-            self._is_drawn, self._drawn_s = True, time.monotonic()
+            # On a busy machine a drawing takes long, and the messages must still be read.
+            ended_s = time.monotonic()
+            self._is_drawn, self._rested_s = True, ended_s + max(PERIOD_S, 3 * (ended_s - began_s))
 
     def _take_pictures(self, is_watched: bool) -> None:
         """Navigation makes these only for a subscriber, so subscribe only for a browser."""
@@ -112,9 +113,10 @@ class ViewNode(Node):
         online = self._path.trajectory()
         if online is None:
             return self._snapshot
-        truth = self._live_truth.trajectory() or self._files.truth()
+        saved = self._saved()
+        truth = self._files.truth(is_saved=bool(saved)) or self._live_truth.trajectory()
         truth = None if self._fits_truth is False else truth
-        return replace(self._snapshot, online=online, truth=truth, **self._saved())
+        return replace(self._snapshot, **{"online": online, "truth": truth} | saved)
 
     def _saved(self) -> dict[str, Any]:
         """What the result folder adds, if it holds the run up to the latest image."""

@@ -64,11 +64,12 @@ class OnlinePath(Thinned[tuple[float, Array, Array, Array, Array]]):
 
 def result_fields(result: Result) -> dict[str, Any]:
     """The fields of a snapshot that a saved result knows better than the estimates did."""
-    return {
-        "smoothed": result.final,
-        "landmarks_G": result.landmarks_G,
-        "verdict": Verdict(result.verdict, result.reasons),
-    }
+    online = result.online
+    parts = online.r_SG_G, online.q_GS, online.v_G, online.pose_covariance_G
+    is_drawable = all(part is not None and np.isfinite(part).all() for part in parts)
+    paths = {"online": online, "smoothed": result.final} if is_drawable else {}
+    verdict = Verdict(result.verdict, result.reasons)
+    return {"landmarks_G": result.landmarks_G, "verdict": verdict, **paths}
 
 
 def fits_truth(given: Mission) -> bool:

@@ -62,6 +62,7 @@ class RunFiles:
         self.output = output
         self._truth_folder: Path | None = None
         self._truth: Trajectory | None = None
+        self._flown_truth: Trajectory | None = None
         self._result: Result | None = None
         self._read_s = time.time()  # an older result is of another run
 
@@ -69,13 +70,14 @@ class RunFiles:
         """Name the sequence or the result that may have a truth/."""
         self._truth_folder = Path(folder, "truth") if folder else None
 
-    def truth(self) -> Trajectory | None:
-        """Ask only after the first estimate: the player copies a bag's truth before it plays."""
+    def truth(self, is_saved: bool) -> Trajectory | None:
+        """The input's; or else the testbed's, which is whole once the flight's result is saved.
+
+        Ask only after the first estimate: the player copies a bag's truth just before it plays.
+        """
         if folder := self._truth_folder:
-            self._truth_folder = None
-            with suppress(InputError, OSError):
-                self._truth = read_truth(folder)
-        return self._truth
+            self._truth_folder, self._truth = None, _truth_in(folder)
+        return self._truth or (self._flown_truth if is_saved else None)
 
     def forget_result(self) -> None:
         """A new run has begun."""
@@ -87,4 +89,12 @@ class RunFiles:
             saved_s = Path(self.output, "summary.json").stat().st_mtime if self.output else 0.0
             if saved_s > self._read_s:
                 self._result, self._read_s = read_result(self.output), saved_s
+                self._flown_truth = _truth_in(Path(self.output, "truth"))
         return self._result
+
+
+def _truth_in(folder: Path) -> Trajectory | None:
+    try:
+        return read_truth(folder)
+    except (InputError, OSError):
+        return None

@@ -101,11 +101,14 @@ def test_the_node_draws_what_it_hears_and_can_command_nothing(browser, ros):
 
     timer = ros.node.create_timer(0.5, speak)
     assert ros.node.count_subscribers("left/astroslam/tracks_image") == 0
+    first_tab = browser.current_window_handle
+    browser.switch_to.new_window("tab")
     browser.get(address)
     shows(browser, MARKUP, "Verdict: failed", "Range 5485 km", "7 in use", "no truth")
     timer.cancel()
     ros.wait(lambda: ros.node.count_subscribers("left/astroslam/tracks_image"))
-    browser.get("about:blank")
+    browser.close()
+    browser.switch_to.window(first_tab)
     ros.wait(lambda: not ros.node.count_subscribers("left/astroslam/tracks_image"))
 
     published = dict(ros.node.get_publisher_names_and_types_by_node("view", "/left"))
