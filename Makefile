@@ -68,7 +68,7 @@ test: lint
 	$(BIN)/pytest $(PYTEST_ARGS)
 
 # The demo keeps to this machine and off domain 0, where a real platform might be listening.
-# It records a bag, from which the report takes its pictures.
+# It prints the address of its live view. It records a bag, from which the report takes its pictures.
 demo: setup
 	ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$(DEMO_DOMAIN) \
 		$(BIN)/astroslam up sim --progress output:=$(OUT) record:=true view:=true

@@ -18,10 +18,10 @@ LAST_WORDS_S = 5.0
 
 
 @contextmanager
-def launch_progress() -> Iterator[int]:
+def launch_progress(first_stage: str) -> Iterator[int]:
     """Gives the file descriptor for the nodes' output."""
     reading, writing = os.pipe()
-    with share_bar("Starting the nodes") as tell:
+    with share_bar(first_stage) as tell:
 
         def relay() -> None:
             with open(reading, errors="replace") as lines:

@@ -27,8 +27,9 @@ class Page:
         self._snapshot = Snapshot()
         self._lock = threading.Lock()  # the controls call back on threads of their own
         server.initial_camera.fov, server.initial_camera.near = FIELD_OF_VIEW_RAD, NEAR_UNITS
-        server.gui.add_button_group("Look at", VIEWPOINTS).on_click(self._on_viewpoint)
-        self._true_scale = server.gui.add_checkbox("True scale", False)
+        with self._panel.key:
+            server.gui.add_button_group("Look at", VIEWPOINTS).on_click(self._on_viewpoint)
+            self._true_scale = server.gui.add_checkbox("True scale", False)
         self._true_scale.on_update(lambda _: self.show())
         self.show()
 

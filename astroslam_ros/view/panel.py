@@ -17,7 +17,7 @@ from astroslam_ros.view import scene
 from astroslam_ros.view.errors import Errors, errors_of
 from astroslam_ros.view.snapshot import Snapshot
 
-WIDTH_PX, PICTURE_PX = 380, 400
+WIDTH_PX, KEY_PX = 400, 370
 BADGES = {verdict.OK: "#2b8a3e", verdict.DOUBTFUL: "#b36b00", verdict.FAILED: "#c92a2a"}
 LATE_IMAGES = 5
 """By how many images a live truth may trail the estimate."""
@@ -36,6 +36,8 @@ STYLE = """<style>
 .astroslam i { display: inline-block; width: 10px; height: 10px; margin-right: 5px;
   border-radius: 5px }
 .astroslam .legend { display: grid; grid-template-columns: auto auto }
+/* viser fades the panel once its server has gone, but that is when the result is read. */
+[style*="opacity: 0.5;"] { opacity: 0.9 !important }
 </style>"""
 
 
@@ -48,11 +50,8 @@ class Panel:
         gui.main_panel.set_width(WIDTH_PX)
         gui.add_html(STYLE)
         self._heading = gui.add_html("")
-        self._window = gui.add_panel(visible=False)
-        with self._window.add_tab("Camera"):
-            blank = np.zeros((1, 1, 3), np.uint8)
-            self._picture = gui.add_image(blank, format="jpeg", jpeg_quality=85)
-        self._window.float(x=12, y=12, width=PICTURE_PX)
+        blank = np.zeros((1, 1, 3), np.uint8)
+        self._picture = gui.add_image(blank, format="jpeg", jpeg_quality=85, visible=False)
         self._shown_bgr: Array | None = None
         self._table, self._caption = gui.add_html(""), gui.add_html("")
         self._chart = gui.add_uplot(
@@ -60,16 +59,21 @@ class Panel:
             _series(),
             scales={"x": uplot.Scale(time=False), "y": uplot.Scale(range=(0, None))},
             legend=uplot.Legend(show=False),
-            height=170,
+            height=140,
             visible=False,
         )
-        self._legend = gui.add_html("")
+        window = gui.add_panel()
+        self.key = window.add_tab("Scene")
+        """A small window over the scene, with the legend. Controls may be added to it."""
+        with self.key:
+            self._legend = gui.add_html("")
+        window.float(x=12, y=12, width=KEY_PX)
 
     def draw(self, snapshot: Snapshot, scale: scene.Scale) -> None:
         """Bring the panel up to date."""
         self._heading.content = _block(_heading(snapshot))
         picture_bgr = snapshot.picture_bgr
-        self._window.visible = picture_bgr is not None
+        self._picture.visible = picture_bgr is not None
         if picture_bgr is not None and picture_bgr is not self._shown_bgr:
             self._picture.image, self._shown_bgr = picture_bgr[..., ::-1], picture_bgr
         online, mission = snapshot.online, snapshot.mission

@@ -30,7 +30,7 @@ MAP, CAMERA, COVARIANCE = (240, 180, 120), (255, 214, 70), (235, 110, 200)
 SKY, RINGS = (11, 14, 22), (52, 60, 80)
 AXES = ((200, 90, 90), (90, 170, 90), (100, 130, 230))
 
-BODY_SHARE = 0.2
+BODY_SHARE = 0.22
 """About how much of the nearest range the magnified body's radius fills."""
 ELLIPSOID_UNITS = 0.1
 """About how long the magnified ellipsoid's longest semi-axis is."""
@@ -57,6 +57,7 @@ class Scene:
         self._api = api
         self._objects: dict[str, Any] = {}
         self._drawn: set[str] = set()
+        self._label_side: Array = np.zeros(3)
         self._spacecraft, self._body_units = np.array([1.0, 0.0, 0.0]), BODY_SHARE
         api.configure_environment_map(None)
         api.configure_default_lights(cast_shadow=False)
@@ -119,8 +120,11 @@ class Scene:
         circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), 0 * angles_rad])
         radii = radii_m / self.scale.unit_m
         self._lines("/rings", np.vstack([_segments(r * circle) for r in radii]), RINGS, 1.0)
+        if "/ring 0" not in self._objects:  # in front of the first eye, clear of the body
+            x, y, _ = self._spacecraft
+            self._label_side = rotations.exp([0, 0, math.atan2(y, x) - 1.8])[:, 0]
         for index, (radius_m, radius) in enumerate(zip(radii_m, radii, strict=True)):
-            self._label(f"/ring {index}", length_text(radius_m, mission), radius * circle[75])
+            self._label(f"/ring {index}", length_text(radius_m, mission), radius * self._label_side)
         for name, axis, colour in zip("xyz", np.eye(3), AXES, strict=True):
             tip = 1.9 * self._body_units * axis
             self._lines(f"/axis {name}", np.array([[0 * tip, tip]]), colour, 1.5)
@@ -150,7 +154,7 @@ class Scene:
     def _draw_truth(self, truth: Trajectory | None) -> None:
         """As beads, since a good estimate would hide a line."""
         if truth is not None:
-            style = {"colors": TRUTH, "point_size": 0.013, **DOTS}
+            style = {"colors": TRUTH, "point_size": 0.011, **DOTS}
             beads = _at_most(MAX_BEADS, truth.r_SG_G) / self.scale.unit_m
             self._put("/truth", self._api.add_point_cloud, style, points=beads.astype(np.float32))
 

@@ -10,7 +10,7 @@ from astroslam_ros.cli.launch_progress import launch_progress
 def speak():
     lines = [progress_line(step / 200, "Flying") for step in range(50)]
     lines += ["[WARN] backend: overloaded\n", "[INFO] backend: Verdict: ok\n"]
-    with launch_progress() as output:
+    with launch_progress("Starting the nodes") as output:
         os.write(output, "".join(lines).encode() + b"caf\xe9\n")
 
 

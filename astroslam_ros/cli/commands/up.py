@@ -44,7 +44,8 @@ def command(
     if any(process.name == "view" for process in started):
         require_extra("view", "viser")
     variables = environment(name) | (console.VARIABLES if progress else {})
-    with launch_progress() if progress else nullcontext() as output:
+    stage = "Running until Ctrl-C" if name == "testbed" else "Starting the nodes"
+    with launch_progress(stage) if progress else nullcontext() as output:
         status = supervise(started, variables, output)
     raise typer.Exit(status)
 
