@@ -58,7 +58,7 @@ def share_bar(first_stage: str) -> Iterator[Callable[[float, str], None]]:
     def tell(share_done: float, stage: str) -> None:
         nonlocal last
         percent = 10 * int(10 * share_done)
-        if (line := f"{stage}: {percent} %" if 0 < percent < 100 else stage) != last:
+        if (line := f"{stage}: {percent} %" if percent else stage) != last:
             print(last := line, file=sys.stderr)
 
     tell(0.0, first_stage)

@@ -93,7 +93,7 @@ class Simulator(Node):
             return Status(WARN, trouble, values)
         if not self._tracker.answering:
             return Status(WARN, "waiting for the tracker's first answer", values, STARTING_S)
-        if not self._tracker.has_armed:
+        if self._fly and not self._tracker.has_armed:
             return Status(
                 WARN, f"waiting for the tracker to arm ({self._refusal})", values, STARTING_S
             )

@@ -29,6 +29,7 @@ class TrackerClient:
         self.answering = False
         self._in_step = False
         """Whether the latest frame was answered. Until then the clock runs ahead of the poses."""
+        self._was_in_step = False
         self.has_armed = False
         self.is_armed = False
         self._node = node
@@ -54,8 +55,8 @@ class TrackerClient:
 
     @property
     def is_lost(self) -> bool:
-        """Whether it has stopped answering a flight. Before one, the loop is still closing."""
-        return self.has_armed and not self.answering
+        """Whether it has stopped answering. Until it has once kept step, it is only starting."""
+        return self._was_in_step and not self.answering
 
     def answer_to(self, pose_time_s: float) -> Command | None:
         """From a worker: the command for that frame, or the last one if the loop is broken."""
@@ -70,6 +71,7 @@ class TrackerClient:
                     return self._command
                 self._changed.wait(min(deadline_s - time.monotonic(), 0.1))
         self.answering = self._in_step = self._answered_s > 0
+        self._was_in_step |= self._in_step
         return self._command
 
     def try_to_arm(self) -> str:
