@@ -26,6 +26,7 @@ from astroslam_ros.nodes.playback.pacer import Pacer
 from astroslam_ros.nodes.playback.source import Source
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, OK, STARTING_S, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.pace import offer_pace
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 
 BURST = sample_messages.DEPTH // 4
@@ -37,6 +38,7 @@ class PlayerNode(Node):
 
     def __init__(self) -> None:
         super().__init__("player")
+        beats = offer_pace(self)
         self._rate = checked_parameter(
             self, "rate", 0.0, NonNegative, "At most this many times real time; 0: no limit."
         )
@@ -62,7 +64,7 @@ class PlayerNode(Node):
         self._clocks = self.create_publisher(Clock, "/clock", 10)
         self._notes = self.create_publisher(msg.Event, topics.NOTES, 100)
         self.create_publisher(msg.Playback, topics.PLAYBACK, LATCHED).publish(self._playback())
-        self._pacer.announce(lambda: self._paced or not self._started)
+        self._pacer.announce(beats, lambda: self._paced or not self._started)
         self.start_worker(self._work)
 
     def status(self) -> Status:

@@ -20,6 +20,7 @@ from astroslam_ros.nodes.messages.images import to_camera_info, to_image
 from astroslam_ros.nodes.playback.pacer import Pacer
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, OK, STARTING_S, WARN, Node, Status, run
+from astroslam_ros.nodes.runtime.pace import offer_pace
 from astroslam_ros.nodes.runtime.parameter_rules import Port, checked_parameter
 from astroslam_ros.sim.lab import Lab, lab_imager
 from astroslam_ros.sim.world import load_world
@@ -38,6 +39,7 @@ class Simulator(Node):
 
     def __init__(self) -> None:
         super().__init__("simulator")
+        beats = offer_pace(self)
         path = self.parameter("testbed", "", "The testbed file. With none, the paper's experiment.")
         world = self.parameter("world", "", "The world file: floor tilt, mass error, the shape.")
         camera = self.parameter("camera", "", "The calibration file. With none, a 5 degree lens.")
@@ -80,7 +82,7 @@ class Simulator(Node):
         self._pacer = Pacer(self)
         self._tracker = TrackerClient(self, self._period_s, patience_s)
         self.create_subscription(ArmSchedule, messages.ARM_SCHEDULE, self._on_schedule, LATCHED)
-        self._pacer.announce(lambda: not self._tracker.is_lost)
+        self._pacer.announce(beats, lambda: not self._tracker.is_lost)
         self.start_worker(self._simulate)
 
     def status(self) -> Status:

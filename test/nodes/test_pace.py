@@ -10,16 +10,16 @@ from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import ERROR, OK
 
 LATE = """
-from astroslam_ros.nodes.runtime import base
+from astroslam_ros.nodes.runtime import base, pace
 from astroslam_ros.nodes.playback import pacer
 
-base.LOG_PERIOD_S, pacer.STARTING_S = 0.0, 3.0
+base.LOG_PERIOD_S, base.LOADING_S, pacer.STARTING_S = 0.0, 0.0, 3.0
 
 class Source(base.Node):
     def __init__(self):
         super().__init__("source")
         self.pacer = pacer.Pacer(self)
-        self.pacer.announce(lambda: True)
+        self.pacer.announce(pace.offer_pace(self), lambda: True)
         self.reports = 0
 
     def status(self):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from astroslam_msgs.msg import Progress
+from rclpy.publisher import Publisher
 from std_msgs.msg import Empty
 
 from astroslam_ros.core.errors import AstroSlamError
@@ -72,9 +73,8 @@ class Pacer:
             return f"navigation has been at one image for over {STUCK_S:.0f} s"
         return ""
 
-    def announce(self, is_pacing: Callable[[], bool]) -> None:
+    def announce(self, beats: Publisher, is_pacing: Callable[[], bool]) -> None:
         """Send the beat of ``runtime.pace`` while the source paces the run, and has no trouble."""
-        beats = self._node.create_publisher(Empty, topics.PACED, 1)
 
         def beat() -> None:
             if is_pacing() and not self.trouble:

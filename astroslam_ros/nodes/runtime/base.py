@@ -29,6 +29,7 @@ from astroslam_ros.core.errors import AstroSlamError, InputError
 from astroslam_ros.nodes.runtime.executor import NodeExecutor
 from astroslam_ros.nodes.runtime.listener import Listener
 from astroslam_ros.nodes.runtime.startup import freeze_heap
+from astroslam_ros.nodes.runtime.topics import PACED
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -39,6 +40,8 @@ REPORT_PERIOD_S = 0.5
 LOG_PERIOD_S = 4.0
 STARTING_S = 30.0
 """The nodes of a launch come up one by one, so each may lack its inputs for this long."""
+LOADING_S = 150.0
+"""More, where a player or a simulator has to open its input or build its asteroid first."""
 SHARE_DONE = "share done"
 """The key on /diagnostics of a source's progress, from 0 to 1."""
 SHARED_MEMORY_BYTES = 2**30
@@ -168,7 +171,7 @@ class Node(rclpy.node.Node):
             with suppress(OSError):  # the launcher may be gone
                 sys.stdout.write(console.progress_line(*status.progress))
         now_s = time.monotonic()
-        is_trouble = status.level != OK and now_s >= self._born_s + status.usual_s
+        is_trouble = status.level != OK and now_s >= self._born_s + self._usual_s(status)
         if (
             status.message,
             is_trouble,
@@ -178,6 +181,10 @@ class Node(rclpy.node.Node):
                 self.get_logger().warning(status.message)
             else:
                 self.get_logger().info(status.message)
+
+    def _usual_s(self, status: Status) -> float:
+        has_source = status.usual_s > 0 and self.count_publishers(self.resolve_topic_name(PACED))
+        return status.usual_s + (LOADING_S if has_source else 0.0)
 
     def spin(self, signalled: Callable[[], bool] = lambda: False) -> None:
         """Call back until the end, then close, and raise the error that ended the node, if any."""

@@ -11,12 +11,18 @@ import math
 import time
 
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from std_msgs.msg import Empty
 
 from astroslam_ros.nodes.runtime import topics
 
 BEAT_LASTS_S = 5.0
 """Ten beats, so that a busy machine may miss most."""
+
+
+def offer_pace(node: Node) -> Publisher:
+    """For a source, before it loads anything: the offer makes the other nodes wait longer."""
+    return node.create_publisher(Empty, topics.PACED, 1)
 
 
 class Pace:
