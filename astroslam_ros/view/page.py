@@ -13,6 +13,8 @@ from astroslam_ros.view.server import Server
 from astroslam_ros.view.snapshot import Snapshot
 
 FIELD_OF_VIEW_RAD = 0.75
+FITTING_ASPECT = 1.1
+"""The least width over height at which a viewpoint shows all that it should."""
 NEAR_UNITS = 1e-3
 DELIVERY_S = 0.5
 """How long the last drawing is given to reach the browsers. viser has no receipt for it."""
@@ -31,6 +33,7 @@ class Page:
             server.gui.add_button_group("Look at", VIEWPOINTS).on_click(self._on_viewpoint)
             self._true_scale = server.gui.add_checkbox("True scale", False)
         self._true_scale.on_update(lambda _: self.show())
+        server.on_client_connect(lambda client: self._aim(client, VIEWPOINTS[0]))
         self.show()
 
     def show(self, snapshot: Snapshot | None = None) -> None:
@@ -61,5 +64,9 @@ class Page:
             self._aim(event.client, event.target.value)
 
     def _aim(self, client: viser.ClientHandle, viewpoint: str) -> None:
+        """The field of view is vertical, so a narrow window must look from farther away."""
+        eye, target = self._scene.viewpoint(viewpoint)
+        farther = max(FITTING_ASPECT / max(client.camera.aspect, 0.2), 1.0)
         with client.atomic():
-            client.camera.position, client.camera.look_at = self._scene.viewpoint(viewpoint)
+            client.camera.position = target + farther * (eye - target)
+            client.camera.look_at = target
