@@ -33,7 +33,7 @@ class Page:
             server.gui.add_button_group("Look at", VIEWPOINTS).on_click(self._on_viewpoint)
             self._true_scale = server.gui.add_checkbox("True scale", False)
         self._true_scale.on_update(lambda _: self.show())
-        server.on_client_connect(lambda client: self._aim(client, VIEWPOINTS[0]))
+        server.on_client_connect(self._on_connect)
         self.show()
 
     def show(self, snapshot: Snapshot | None = None) -> None:
@@ -59,14 +59,31 @@ class Page:
             for client in self.server.get_clients().values():
                 self._aim(client, VIEWPOINTS[0])
 
+    def _on_connect(self, client: viser.ClientHandle) -> None:
+        """The scene narrows just afterwards, as the panel takes its place."""
+        fitted = _farther(client.camera)
+        self._aim(client, VIEWPOINTS[0])
+
+        @client.camera.on_update
+        async def keep_in_frame(camera: viser.CameraHandle) -> None:
+            nonlocal fitted
+            if (farther := _farther(camera)) != fitted:
+                target, ratio, fitted = camera.look_at, farther / fitted, farther
+                with client.atomic():
+                    camera.position = target + ratio * (camera.position - target)
+                    camera.look_at = target
+
     def _on_viewpoint(self, event: viser.GuiEvent[viser.GuiButtonGroupHandle]) -> None:
         if event.client is not None and event.target.value in VIEWPOINTS:
             self._aim(event.client, event.target.value)
 
     def _aim(self, client: viser.ClientHandle, viewpoint: str) -> None:
-        """The field of view is vertical, so a narrow window must look from farther away."""
         eye, target = self._scene.viewpoint(viewpoint)
-        farther = max(FITTING_ASPECT / max(client.camera.aspect, 0.2), 1.0)
         with client.atomic():
-            client.camera.position = target + farther * (eye - target)
+            client.camera.position = target + _farther(client.camera) * (eye - target)
             client.camera.look_at = target
+
+
+def _farther(camera: viser.CameraHandle) -> float:
+    """The field of view is vertical, so a narrow scene is seen from this many times as far."""
+    return max(FITTING_ASPECT * camera.image_height / max(camera.image_width, 100), 1.0)

@@ -20,7 +20,7 @@ MARKUP = "<img src=x onerror=document.title=1>"
 
 @pytest.fixture(scope="module")
 def browser():
-    with open_browser(900, 760, logs=["performance"]) as browser:
+    with open_browser(1100, 760, logs=["performance"]) as browser:
         yield browser
 
 
@@ -43,7 +43,7 @@ def requests(browser):
 def coloured_pixels(browser):
     """In the scene, those that are blue as the online path is, and warm as the map is."""
     png = np.frombuffer(browser.get_screenshot_as_png(), np.uint8)
-    blue, green, red = cv2.split(cv2.imdecode(png, cv2.IMREAD_COLOR)[200:, :490].astype(int))
+    blue, green, red = cv2.split(cv2.imdecode(png, cv2.IMREAD_COLOR)[200:, :690].astype(int))
     return np.sum((blue > 180) & (blue > red + 50)), np.sum((red > 180) & (red > green + 60))
 
 
