@@ -20,6 +20,7 @@ from astroslam_ros.core.schema import NonNegative
 from astroslam_ros.nodes.messages.conversions import (
     BODY_FRAME,
     CAMERA_FRAME,
+    from_vector,
     to_header,
     to_point,
     to_pose_stamped,
@@ -28,6 +29,7 @@ from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import LATCHED, Node
 from astroslam_ros.nodes.runtime.parameter_rules import checked_parameter
 from astroslam_ros.nodes.visuals.trail import Trail
+from astroslam_ros.view.camera_picture import corner_rays
 
 
 class MapOutput:
@@ -86,10 +88,19 @@ def to_cloud(header: Header, points: Array) -> PointCloud2:
     )
 
 
+def from_cloud(message: PointCloud2) -> Array:
+    """N x 3: the points of ``to_cloud``."""
+    return np.frombuffer(message.data, "<f4").reshape(-1, 3)
+
+
+def corners_of(frustum: Marker) -> Array:
+    """4 x 3: the far corners of ``to_frustum``, in C."""
+    return np.array([from_vector(point) for point in frustum.points[1::4]])
+
+
 def to_frustum(camera: Camera, depth_m: float) -> Marker:
     """The edges of the field of view, out to a depth. It moves with the camera's frame."""
-    corners_px = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * (camera.width, camera.height) - 0.5
-    corners_C = camera.rays(corners_px) * depth_m
+    corners_C = corner_rays(camera) * depth_m
     marker = Marker(type=Marker.LINE_LIST, frame_locked=True, ns="frustum")
     marker.header.frame_id = CAMERA_FRAME
     marker.scale.x = depth_m / 1000
