@@ -14,9 +14,8 @@ The poses are the camera's, which ``backend.exposures`` ties to the graph's vari
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import gtsam
 import numpy as np
@@ -40,7 +39,6 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import CONSTANTS
 from astroslam_ros.core.estimates import block_columns
-from astroslam_ros.core.halves import in_halves
 from astroslam_ros.core.settings import TrackNoise
 from astroslam_ros.core.sharing import Shared
 
@@ -146,9 +144,9 @@ class Projection(Shared):
         """Triangulate, from an exposure and its vector for each of the bundle's keyframes."""
         T_SG, tangents = self._chart.poses(bundle.keyframes.tolist(), vectors)
         T_CG = np.array([each.T_CS for each in exposures]).reshape(-1, 4, 4) @ T_SG
-        sightings = self._sightings(bundle, camera, conditions)
-        parts = in_halves(lambda tracks: triangulate(T_CG, *sightings(tracks)), len(bundle.ids))
-        points, misfits, last_misfits = map(np.concatenate, zip(*parts, strict=True))
+        points, misfits, last_misfits = triangulate(
+            T_CG, *self._sightings(bundle, camera, conditions)
+        )
         sound = np.isfinite(misfits) & (np.linalg.norm(points, axis=1) < MAX_REACH_RADII)
         misfits[~sound] = np.inf
         groups, typical = bundle.groups, np.ones(len(points))
@@ -183,15 +181,8 @@ class Projection(Shared):
         weights = 1 / (1 + (fit.misfits / fit.typical / CAUCHY_MEDIANS) ** 2) / noise_level
         sightings = self._sightings(bundle, fit.camera, fit.conditions)
         by_camera = self._by_camera(fit)
-
-        def information(tracks: slice) -> Array:
-            each = fit.points[tracks], weights[tracks]
-            H, E = normal_equations(fit.T_CG, *sightings(tracks), *each, by_camera)
-            H -= E.T @ E
-            return H
-
-        H = np.triu(reduce(np.add, in_halves(information, len(weights))))
-        H += np.triu(H, 1).T
+        H, E = normal_equations(fit.T_CG, *sightings, fit.points, weights, by_camera)
+        H = np.triu(H) + np.triu(H, 1).T - E.T @ E
 
         # 2. Take the measured swirl out of the residuals, and scale the two drifts to sigmas. The
         # one along the tracks is the sum of a lasting part and a passing one. That and the loop's
@@ -273,21 +264,14 @@ class Projection(Shared):
 
     def _sightings(
         self, bundle: Bundle, camera: Array, conditions: Local
-    ) -> Callable[[slice], tuple[Array, Array, Array, Array, Array, TrackVariances]]:
-        """Gives those of a run of the bundle's tracks, as ``backend.structure`` takes them."""
+    ) -> tuple[Array, Array, Array, Array, Array, TrackVariances]:
+        """As ``backend.structure`` takes them."""
         rays = self.straighten(bundle.rays, camera)
         variances = self._variances._replace(
             white=max(self._variances.white, conditions.white_rad2),
             slide=self._variances.slide + conditions.slide_sigma**2,
         )
-        return lambda tracks: (
-            bundle.starts[tracks.start : tracks.stop + 1],
-            bundle.rows,
-            rays,
-            bundle.ages_rad,
-            bundle.loops[tracks],
-            variances,
-        )
+        return bundle.starts, bundle.rows, rays, bundle.ages_rad, bundle.loops, variances
 
 
 def _roll_by_swirl(fit: Fit) -> float:

@@ -22,7 +22,7 @@ from astroslam_ros.io.results import read_result
 from astroslam_ros.io.sequence import SequenceWriter
 
 LEAST_FRAMES = 20
-MOST_COST_RATIO = 1.5
+MOST_COST_RATIO = 1.15
 MOST_MEMORY_RATIO = 2.0
 MOST_MEMORY_BYTES = 1.5e9
 

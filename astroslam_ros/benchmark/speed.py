@@ -18,7 +18,7 @@ from astroslam_ros.io.inputs import is_bag, open_input
 from astroslam_ros.io.sequence import read_image_list
 
 ORB_FEATURES = 1400
-MOST_RATIO = 2.5
+MOST_RATIO = 1.0
 
 
 def measure_speed(sequence: Path, repeats: int, colmap: bool, work: Workspace) -> list[Report]:

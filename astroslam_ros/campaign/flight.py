@@ -16,7 +16,6 @@ import numpy as np
 from astroslam_ros.campaign.fault_table import CALIBRATION, CAUSES, Changes
 from astroslam_ros.campaign.outcome import CRASHED, DONE, ERROR, REFUSED, Errors, Outcome
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.core.halves import without_helper
 from astroslam_ros.core.measurements import Frame, Measurement
 from astroslam_ros.core.result import Result
 from astroslam_ros.core.settings import Settings
@@ -97,8 +96,7 @@ def fly(flight: Flight, renders: Renders | None = None) -> Outcome:
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
     try:
-        with without_helper():
-            return _fly(flight, renders)
+        return _fly(flight, renders)
     except InputError as error:
         return Outcome(REFUSED, reasons=(str(error),))
     except Exception as error:

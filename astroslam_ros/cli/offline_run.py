@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import cv2
+
 from astroslam_ros.cli import telling
 from astroslam_ros.cli.interrupts import StopRequest
 from astroslam_ros.cli.progress_bar import progress_bar
@@ -34,6 +36,8 @@ def navigate(
     view: RunView | None = None,
 ) -> Result:
     """Run over a recording, or up to a request to stop. The result is saved in ``output``."""
+    # Images are read ahead on the second core. OpenCV's threads would only spin beside that.
+    cv2.setNumThreads(1)
     # The navigator comes first: if it refuses the map, the output folder is left untouched.
     navigator = Navigator(recording.mission, recording.camera, settings, saved_map)
     truth = recording.truth_to_copy() if output else None

@@ -65,6 +65,10 @@ class Scene:
         rows, columns = (side - side % 2 for side in image.shape)
         self._image = image[:rows, :columns]
 
+    def part(self, rows: slice, columns: slice) -> Scene:
+        """The scene within a box."""
+        return Scene(self._image[*(slice(2 * at.start, 2 * at.stop) for at in (rows, columns))])
+
     @cached_property
     def brightness(self) -> Array:
         """The mean of each block of 2 x 2 pixels."""

@@ -39,7 +39,6 @@ import numpy as np
 
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.compiled import compiled
-from astroslam_ros.core.halves import in_halves
 
 ITERATIONS = 12
 """Bounds the time spent on a patch that does not settle. Its correlation then decides."""
@@ -149,6 +148,7 @@ def blend_patches(patches: Array, olds: Array, to_old: Array, memory: float) -> 
             patch[k] += share * (old[k] - patch[k])
 
 
+@compiled(nogil=True)
 def align_patches(
     image: Array,
     patches: Array,
@@ -173,24 +173,6 @@ def align_patches(
         (N,): the correlation, under the window, of each patch with the image. It is 0 for a patch
         that leaves the image, or whose gain would not be positive.
     """
-
-    def align(part: slice) -> Array:
-        each = pixels[part], warps[part], slopes[part]
-        return _align_all(image, patches[part], window, *each, stiffness)
-
-    return np.concatenate(in_halves(align, len(patches)))
-
-
-@compiled(nogil=True)
-def _align_all(
-    image: Array,
-    patches: Array,
-    window: Array,
-    pixels: Array,
-    warps: Array,
-    slopes: Array,
-    stiffness: float,
-) -> Array:
     correlations, w = np.zeros(len(patches)), window.astype(np.float32).reshape(-1)
     u, v = _grid(len(window))
     for n in range(len(patches)):

@@ -79,6 +79,9 @@ def find_clutter(
     harmful = lit if known else lit & _grown(ground, LIMB_CLEARANCE_PX)
     still = _blank(then, now, harmful, off_centre_radii)
 
+    if known is None and not still.any() and _is_lone_body(then, now, lit):
+        return None
+
     # 3. Add the texture that is still in the image, or goes with a layer fixed in the room.
     comparisons = [Comparison(then, now)]
     if motion.has_spun and _on_rim(lit).any():  # with no spin, the room moves as the body does
@@ -110,6 +113,22 @@ def _lit(scene: Scene, known: Clutter | None) -> Array:
     contrast = float(cv2.medianBlur(glimpse, GLIMPSE_FILTER_PX).max())
     lit: Array = scene.shading > max(MIN_GROUND_SHARE * contrast, MIN_CONTRAST_TO_NOISE)
     return lit
+
+
+def _is_lone_body(then: Scene, now: Scene, lit: Array) -> bool:
+    """Whether what is lit lies clear of the image's edge, and too little of it is still.
+
+    So it is in most clean images. It is judged in the box round the lit part, to save time.
+    """
+    if _on_rim(lit).any() or not lit.any():
+        return False
+    x, y, width, height = cv2.boundingRect(_grown(lit, 2 * WINDOW_PX).view(np.uint8))
+    box = np.s_[y : y + height, x : x + width]
+    comparison, still = Comparison(then.part(*box), now.part(*box)), np.zeros_like(lit)
+    still[box] = _solid(comparison.alike & lit[box])
+    if _is_enough(still):
+        still[box] = _sheets(comparison, lit[box])
+    return not _is_enough(still)
 
 
 def _room_layers(
