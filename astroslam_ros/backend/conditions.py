@@ -37,8 +37,8 @@ RIGHT_ANGLE_RAD = math.pi / 2
 # Each of these is a share of the setting ``shadow_px``.
 OVERHEAD_SWIRL = 0.2
 """The swirl to expect even at zero phase."""
-USUAL_LEAD = 0.2
-"""The lead to expect before it is measured."""
+USUAL_LEAD = 0.1
+"""The lead to expect before it is measured. More lets the relief of a tiny body go astray."""
 SQUARE_ON_SLIDE, SQUARE_ON_DRIFT = 0.95, 0.25
 """What shadows add to each track's slide, and to the shared drift, at a right angle. Both were
 measured to grow about as the square of the phase angle."""

@@ -41,7 +41,7 @@ def test_speed_prints_its_target(sequence, capsys):
     assert astroslam("benchmark", "speed", sequence, "--repeats", 1) == 0
     printed = capsys.readouterr().out
     assert "20 images" in printed
-    assert "at most 2.50" in printed
+    assert "at most 1.00" in printed
 
 
 def test_long_scores_as_evaluate_does(sequence, tmp_path, capsys):
