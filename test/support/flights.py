@@ -27,7 +27,8 @@ class Flight:
     """A simulation whose measurements are kept. Its times count from the first image."""
 
     def __init__(self, name, *overrides, renders=None):
-        scenario = load_scenario(name, ["lens.scale=0.5", *overrides])
+        # As on a platform that logs no thrust: a test's only thrust is that of its own burns.
+        scenario = load_scenario(name, ["lens.scale=0.5", "flight.hold_reported=false", *overrides])
         self._recipe = (name, *overrides)
         self._renders = renders or renders_of(scenario.shape, scenario.seed, scenario.lens)
         self.simulation = Simulation(scenario, self._renders)
