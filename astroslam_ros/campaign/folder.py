@@ -31,6 +31,8 @@ INDEX, TABLE, REPORT, RUNS = "campaign.json", "runs.csv", "report.html", "runs"
 LAYOUT = Layout("campaign", (RUNS, TABLE, REPORT, INDEX), lambda folder: _index(folder) is not None)
 
 Record = tuple[Run, Outcome]
+# A wrong bit in a zip's directory reads as encryption, another version, or a place before the file.
+_DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, RuntimeError)
 
 
 class Folder:
@@ -55,7 +57,7 @@ class Folder:
         for number, path in sorted(paths.items()):
             try:
                 outcome = _read_outcome(path)
-            except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            except _DAMAGE:
                 say(f"Warning: {path} is damaged, so its run counts as not flown")
             else:
                 records.append((self.plan.run(number), outcome))
@@ -81,7 +83,9 @@ def open_folder(path: Path, plan: Plan, overwrite: bool = False) -> Iterator[Fol
         if overwrite:
             make_room(path, LAYOUT, overwrite)
         stored = _index(path)
-        if stored and any((path / RUNS).glob("*.npz")) and (why := _mismatch(stored, index)):
+        # A user may have cleared runs/ to save room, and kept the table and the page.
+        has_results = any((path / RUNS).glob("*.npz")) or (path / REPORT).exists()
+        if stored and has_results and (why := _mismatch(stored, index)):
             raise InputError(f"{why}: choose another folder, or pass --overwrite", path)
         atomic.write_text(path / INDEX, json.dumps(index, indent=2) + "\n")
         yield Folder(path, plan)
@@ -151,7 +155,7 @@ def _differences(theirs: Any, ours: Any, keys: tuple[str, ...] = ()) -> Iterator
 
 
 def _read_outcome(path: Path) -> Outcome:
-    with path.open("rb") as file, np.load(file) as stored:
+    with np.load(io.BytesIO(path.read_bytes())) as stored:
         facts = json.loads(str(stored["facts"]))
         errors = {name: Errors(**facts[name], by_image=stored[name]) for name in ESTIMATES}
     reasons, causes = tuple(facts["reasons"]), tuple(facts["causes"])

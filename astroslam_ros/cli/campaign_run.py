@@ -18,7 +18,7 @@ from astroslam_ros.evaluation.tables import print_tables
 from astroslam_ros.io.files import atomic
 
 
-def conduct(folder: Folder, seeds: int, workers: Workers) -> int:
+def conduct(folder: Folder, seeds: int, workers: Workers, overwrite: bool = False) -> int:
     """Fly the runs that the folder lacks, and report on all that it has. Gives the exit status."""
     wanted = folder.plan.numbers(seeds)
     # A crash may have been the machine's fault, so such a run gets another chance.
@@ -31,7 +31,7 @@ def conduct(folder: Folder, seeds: int, workers: Workers) -> int:
         try:
             _fly(folder, numbers, workers, stop)
         finally:
-            any_done = _report(folder, wanted)
+            any_done = _report(folder, wanted, overwrite)
     return stop.exit_status or (0 if any_done else 1)
 
 
@@ -54,13 +54,14 @@ def _fly(folder: Folder, numbers: list[int], workers: Workers, stop: StopRequest
                 _say(f"{count}/{len(numbers)} {summary.describe(run, outcome)}")
 
 
-def _report(folder: Folder, wanted: range) -> bool:
+def _report(folder: Folder, wanted: range, overwrite: bool) -> bool:
     """Write the table and the page, and print the summary. Gives whether any run has numbers."""
     records = folder.records(lambda _: None)
     folder.write_table(records)
     missing = len(set(wanted) - {run.number for run, _ in records})
     if missing:
-        _say(f"Stopped with {missing} of {len(wanted)} runs to go. The same command resumes.")
+        command = "The same command without --overwrite" if overwrite else "The same command"
+        _say(f"Stopped with {missing} of {len(wanted)} runs to go. {command} resumes.")
     if not records:
         return False
     from astroslam_ros.campaign.report import render  # Plotly is slow to load.

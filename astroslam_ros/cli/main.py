@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import importlib
-import os
 import pkgutil
 import sys
 
 import typer
 
+from astroslam_ros.bringup.threads import limit_blas_threads
 from astroslam_ros.cli import commands
 from astroslam_ros.cli.input_options import with_topic_options
 from astroslam_ros.core.errors import AstroSlamError, InputError
@@ -31,9 +31,7 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command line. Bad input ends with status 2, any other failure with 1."""
-    # Our matrices are small: a second BLAS thread only takes the other stage's core.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    limit_blas_threads()
     try:
         build_app()(prog_name="astroslam")
     except (AstroSlamError, OSError) as error:

@@ -17,6 +17,7 @@ from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.events import EventQueue
 from astroslam_ros.core.measurements import Event
 from astroslam_ros.core.settings import Settings
+from astroslam_ros.core.trackers import NO_TRACKER
 
 OK, DOUBTFUL, FAILED = "ok", "doubtful", "failed"
 UNKNOWN = "unknown"
@@ -141,7 +142,7 @@ class Judge:
         # No view is over 180 degrees from the first, and few orbits come near that.
         needed_deg = min(keyframes * frontend.keyframe_parallax_deg, 90.0)
         has_turned = math.degrees(self.turn_rad) >= needed_deg
-        return frontend.tracker != "none" and has_turned and self.images >= keyframes
+        return frontend.tracker != NO_TRACKER and has_turned and self.images >= keyframes
 
     def has_lasted(self, since_image: int = 0) -> bool:
         """Whether there is no more hope that what has been wrong since then will pass."""
@@ -294,7 +295,7 @@ def _repeated_burns(run: Judge) -> Iterator[str]:
 
 
 def _lacks_map(run: Judge) -> bool:
-    return run.images > 0 and run.settings.frontend.tracker != "none" and not run.has_landmarks
+    return run.images > 0 and run.settings.frontend.tracker != NO_TRACKER and not run.has_landmarks
 
 
 def _is_many(count: int, total: int) -> bool:

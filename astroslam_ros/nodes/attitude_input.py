@@ -73,7 +73,7 @@ class AttitudeInput(Node):
             self, "timeout_s", 2.0, schema.Positive, "How long a sensor may be silent."
         )
         self._attitudes = self.create_publisher(QuaternionStamped, topics.ATTITUDE, _DEPTH)
-        self._pace = Pace(self)
+        self._pace = Pace(self, of_lab=True)
         self._inputs: list[_Input] = []
         self._connect_attitude()
         self._gyro = MountedSensor(self._rotation("gyro_rotation", "the gyro"), self._R_PS)

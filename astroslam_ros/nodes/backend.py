@@ -203,7 +203,8 @@ class BackendNode(NavigationNode):
             if not estimate.tracked:
                 concerns.add("no landmark in use: coasting on the dynamics", usual_s)
         status = self.summarise(concerns, "navigating", values)
-        return replace(status, level=max(status.level, LEVELS.get(judged.level, OK)))
+        level = max(status.level, LEVELS.get(judged.level, OK))
+        return replace(status, level=level, detail=" ".join(judged.reasons))
 
     def close(self) -> None:
         try:

@@ -58,7 +58,7 @@ class GroundTruth(Node):
         self._first_state_end_s: float | None = None
         self._tracker = TrackerStatus()
         self._heard_s = -math.inf
-        self._pace = Pace(self)
+        self._pace = Pace(self, of_lab=True)
 
         self._display = TruthDisplay(self, self._plan)
         self._state = self.create_publisher(Odometry, messages.PLATFORM_STATE, 10)

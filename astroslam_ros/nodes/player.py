@@ -18,6 +18,7 @@ from astroslam_ros.io.inputs import open_input
 from astroslam_ros.io.notes import ASSUMED
 from astroslam_ros.io.recording import Recording
 from astroslam_ros.io.stand_ins import StandIns
+from astroslam_ros.io.streams import WARNING
 from astroslam_ros.io.truth import write_truth
 from astroslam_ros.nodes.messages import sample_messages
 from astroslam_ros.nodes.messages.conversions import to_stamp
@@ -170,7 +171,7 @@ class PlayerNode(Node):
         self._pacer.sent(samples=int(not is_frame), frames=int(is_frame))
         self._source.send(measurement)
         if isinstance(measurement, Frame) and measurement.problem:
-            self._notes.publish(to_event(Event(measurement.time_s, "input", measurement.problem)))
+            self._notes.publish(to_event(Event(measurement.time_s, WARNING, measurement.problem)))
 
     def _catch_up(self) -> None:
         self._unconfirmed = 0

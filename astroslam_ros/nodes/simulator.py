@@ -82,7 +82,7 @@ class Simulator(Node):
         self._pacer = Pacer(self)
         self._tracker = TrackerClient(self, self._period_s, patience_s)
         self.create_subscription(ArmSchedule, messages.ARM_SCHEDULE, self._on_schedule, LATCHED)
-        self._pacer.announce(beats, lambda: not self._tracker.is_lost)
+        self._pacer.announce(beats, lambda: not self._tracker.is_lost, of_lab=True)
         self.start_worker(self._simulate)
 
     def status(self) -> Status:

@@ -40,7 +40,7 @@ class ViconBridge(Node):
         self._names = [name for name in names if name]
         self._frame_id = self.parameter("frame_id", frame_id, "The name of VICON's world frame.")
         self._stream = ViconStream(self._make_clock(rate_hz), self._names)
-        self._pace = Pace(self)
+        self._pace = Pace(self, of_lab=True)
         self._outputs: dict[str, Any] = {}
         self._bind_failure = ""
         self.start_worker(self._receive)

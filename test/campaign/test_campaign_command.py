@@ -24,6 +24,8 @@ from distributed import Client
 
 from astroslam_ros.campaign import cluster as clients
 from astroslam_ros.campaign import software
+from astroslam_ros.campaign.folder import open_folder
+from astroslam_ros.campaign.plan import make_plan
 from astroslam_ros.campaign.workers import Tasks, Workers
 from astroslam_ros.cli import campaign_run
 from astroslam_ros.core.errors import AstroSlamError
@@ -210,13 +212,24 @@ def test_a_scheduler_with_no_workers_is_told_and_so_is_its_end(tmp_path):
         cluster.close()
 
 
-def test_an_unreachable_scheduler_is_told(tmp_path, monkeypatch, capsys):
+def test_a_stopped_overwrite_does_not_advise_deleting_its_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(campaign_run, "_fly", lambda *_: None)
+    astroslam("campaign", *BLIND, "-o", tmp_path, "--runs", 1, "--overwrite")
+    assert "The same command without --overwrite resumes." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("more", [[], ["--overwrite"]])
+def test_an_unreachable_scheduler_is_told_and_costs_no_file(more, tmp_path, monkeypatch, capsys):
+    with open_folder(tmp_path, make_plan("lab", ["frames=3"], presets=["dynamics-only"])):
+        (tmp_path / "report.html").write_text("earlier")
     monkeypatch.setattr(clients, "CONNECT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        assert astroslam("campaign", *BLIND, "-o", tmp_path, "--runs", 1, "--scheduler", address)
+        words = ["-o", tmp_path, "--runs", 1, "--scheduler", address, *more]
+        assert astroslam("campaign", *BLIND, *words)
     assert f"no Dask scheduler answered at {address}" in capsys.readouterr().err
+    assert (tmp_path / "report.html").read_text() == "earlier"
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 import pytest
 import trimesh
+from astroslam_ros.core.halves import in_halves
 
 from astroslam_ros.campaign import charts, flight, software, summary
 from astroslam_ros.campaign.flight import fly
@@ -15,7 +16,6 @@ from astroslam_ros.campaign.folder import open_folder
 from astroslam_ros.campaign.outcome import Errors, Outcome
 from astroslam_ros.campaign.plan import make_plan
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.core.halves import in_halves
 from astroslam_ros.navigator import Navigator
 from astroslam_ros.sim.simulation import Simulation
 
@@ -150,6 +150,24 @@ def test_a_damaged_run_counts_as_not_flown(kept_bytes, plan, tmp_path):
         said = []
         assert folder.records(said.append) == []
     assert "damaged" in said[0]
+
+
+def test_no_wrong_byte_in_a_runs_directory_stops_a_campaign_or_changes_the_run(plan, tmp_path):
+    fill(tmp_path, plan)
+    [path] = (tmp_path / "runs").iterdir()
+    content = path.read_bytes()
+    with open_folder(tmp_path, plan) as folder:
+        whole = folder.records(print)
+        for at in range(len(content) - 100, len(content)):
+            path.write_bytes(content[:at] + bytes([content[at] ^ 255]) + content[at + 1 :])
+            assert folder.records(lambda _: None) in ([], whole)
+
+
+def test_a_report_whose_runs_were_cleared_is_not_replaced_by_another_campaigns(plan, tmp_path):
+    with open_folder(tmp_path, plan):
+        (tmp_path / "report.html").write_text("a week's work")
+    with pytest.raises(InputError, match="holds another campaign"):
+        fill(tmp_path, make_plan("lab", ["frames=5"]))
 
 
 def test_the_bounds_hold_95_in_100_honest_means():

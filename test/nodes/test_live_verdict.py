@@ -1,5 +1,6 @@
 """The verdict on /diagnostics and at the end of a launch, and a calibration of another mode."""
 
+import re
 from dataclasses import replace
 
 from launchers import up
@@ -47,6 +48,8 @@ def test_the_verdict_follows_a_run_that_begins_once_the_calibration_is_mended(ri
     last = f"The last {len(blind)} images"
     rig.ros.wait(lambda: last in rig.value("backend", "reasons"), "the last image's verdict")
     _, reasons = wait_verdict(rig, "doubtful")
+    warning = re.compile(r"WARN.*verdict: doubtful.*The last \d+ images")
+    rig.ros.wait(lambda: warning.search(rig.backend.log.read_text()), "the warning's reason")
 
     result = rig.result()
     assert (result.verdict, result.reasons) == ("doubtful", (reasons,))

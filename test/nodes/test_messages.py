@@ -13,8 +13,9 @@ from astroslam_ros.core.measurements import Attitude, Event, Fix, Gyro, Thrust, 
 from astroslam_ros.nodes.estimation.pose_output import to_odometry
 from astroslam_ros.nodes.messages import navigation_messages, sample_messages
 from astroslam_ros.nodes.messages.conversions import from_stamp, from_vector, to_header, to_stamp
-from astroslam_ros.nodes.visuals.trail import MAX_POSES, Trail
+from astroslam_ros.nodes.visuals.trail import Trail
 from astroslam_ros.sensors.altimeter import Range
+from astroslam_ros.view.thinned import MAX_ITEMS
 
 TIME_S = 1531217254.123
 
@@ -104,9 +105,9 @@ def test_the_twist_is_the_rate_of_the_pose_and_its_covariance_follows(estimate):
 
 def test_a_trail_stays_bounded_and_keeps_both_ends():
     trail = Trail()
-    for second in range(5 * MAX_POSES):
+    for second in range(5 * MAX_ITEMS):
         trail.add(PoseStamped(header=to_header(second, "asteroid")))
     seconds = [pose.header.stamp.sec for pose in trail.path().poses]
-    assert MAX_POSES / 2 <= len(seconds) <= MAX_POSES + 1
-    assert (seconds[0], seconds[-1]) == (0, 5 * MAX_POSES - 1)
+    assert MAX_ITEMS / 2 <= len(seconds) <= MAX_ITEMS + 1
+    assert (seconds[0], seconds[-1]) == (0, 5 * MAX_ITEMS - 1)
     assert len(set(np.diff(seconds[:-1]))) == 1

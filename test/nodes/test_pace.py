@@ -3,7 +3,7 @@
 import sys
 
 from geometry_msgs.msg import PoseStamped
-from std_msgs.msg import Empty
+from std_msgs.msg import Bool
 
 from astroslam_ros.nodes.messages.conversions import to_header
 from astroslam_ros.nodes.runtime import topics
@@ -31,12 +31,12 @@ base.run(Source)
 """
 
 
-def test_a_silent_sensor_is_lost_only_when_the_beat_has_stopped_too(ros):
+def test_a_silent_sensor_is_lost_once_the_simulators_beat_has_stopped_whatever_a_player_says(ros):
     node = ros.start("attitude_input", gyro=False, timeout_s=0.2)
-    beats = ros.publisher(Empty, topics.PACED)
+    beats = ros.publisher(Bool, topics.PACED)
     poses = ros.publisher(PoseStamped, "vicon/platform/pose")
-    beats.publish(Empty())
-    beating = ros.node.create_timer(0.1, lambda: beats.publish(Empty()))
+    beats.publish(Bool(data=True))
+    beating = ros.node.create_timer(0.1, lambda: beats.publish(Bool(data=True)))
     poses.publish(PoseStamped(header=to_header(1.0, "arena")))
     ros.wait_status("attitude_input", "receiving")
     seen = len(ros.statuses("attitude_input"))
@@ -44,13 +44,14 @@ def test_a_silent_sensor_is_lost_only_when_the_beat_has_stopped_too(ros):
     assert {line.level for line in ros.statuses("attitude_input")[seen:]} == {OK}
 
     beating.cancel()
+    ros.node.create_timer(0.1, lambda: beats.publish(Bool(data=False)))
     assert ros.wait_status("attitude_input", "test is silent").level == ERROR
     ros.wait(lambda: "attitude lost" in node.output, "the warning")
     assert node.output.count("[WARN]") == 1
 
 
 def test_a_wait_turns_into_a_warning_and_a_source_with_no_nodes_stops_its_beat(ros):
-    beats = ros.collect(Empty, topics.PACED)
+    beats = ros.collect(Bool, topics.PACED)
     source = ros.run([sys.executable, "-c", LATE])
     ros.wait(lambda: "no word from the frontend or the backend" in source.output)
     first, *_, last = source.output.splitlines()

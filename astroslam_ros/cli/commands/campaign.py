@@ -73,6 +73,7 @@ def command(
         raise InputError("give --jobs or --scheduler, not both: a scheduler has its own workers")
     if math.isnan(wait_s):
         raise InputError("must be a number", "--wait")
+    from astroslam_ros.campaign.cluster import remote_client
     from astroslam_ros.campaign.folder import open_folder
     from astroslam_ros.campaign.plan import make_plan
     from astroslam_ros.cli.campaign_run import conduct
@@ -81,5 +82,8 @@ def command(
     given = [f"{key}={value}" for key, value in options.items() if value is not None]
     keys = [*(overrides or ()), *given]
     plan = make_plan(scenario, keys, sweeps or (), presets or (), config, faults or ())
+    if overwrite and scheduler is not None:  # A mistyped address must not cost the earlier runs.
+        with remote_client(scheduler):
+            pass
     with open_folder(output, plan, overwrite) as folder:
-        raise typer.Exit(conduct(folder, runs, Workers(jobs, scheduler, wait_s)))
+        raise typer.Exit(conduct(folder, runs, Workers(jobs, scheduler, wait_s), overwrite))

@@ -17,7 +17,7 @@ from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Attitude, Event, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.schema import NonNegative
-from astroslam_ros.dynamics.model import MAX_COAST_RAD, Dynamics
+from astroslam_ros.dynamics.model import MAX_COAST_RAD
 from astroslam_ros.io.checks.plausibility import check_map_fits, load_checked_mission
 from astroslam_ros.io.mission import load_mission, parse_mission
 from astroslam_ros.io.results import load_map
@@ -347,7 +347,7 @@ class NavigationNode(Node):
         first_s, self._clock_problem = flight.mission.initial_state.time, ""
         if first_s is None or flight.mission.unknown or self._run == (job.run, flight.start_s):
             return False
-        if abs(job.time_s - first_s) > MAX_COAST_RAD * Dynamics(flight.mission).time_scale_s:
+        if abs(job.time_s - first_s) > MAX_COAST_RAD * flight.mission.time_scale_s:
             cause = f"their stamps are far from the mission's initial_state.time, {first_s:.0f}"
             self._clock_problem = f"ignoring images: {cause}"
         return bool(self._clock_problem)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from astroslam_msgs.msg import Progress
 from rclpy.publisher import Publisher
-from std_msgs.msg import Empty
+from std_msgs.msg import Bool
 
 from astroslam_ros.core.errors import AstroSlamError
 from astroslam_ros.nodes.runtime import topics
@@ -73,12 +73,14 @@ class Pacer:
             return f"navigation has been at one image for over {STUCK_S:.0f} s"
         return ""
 
-    def announce(self, beats: Publisher, is_pacing: Callable[[], bool]) -> None:
+    def announce(
+        self, beats: Publisher, is_pacing: Callable[[], bool], of_lab: bool = False
+    ) -> None:
         """Send the beat of ``runtime.pace`` while the source paces the run, and has no trouble."""
 
         def beat() -> None:
             if is_pacing() and not self.trouble:
-                beats.publish(Empty())
+                beats.publish(Bool(data=of_lab))
 
         self._node.every(REPORT_PERIOD_S, beat)
 

@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from unittest.mock import patch
 
 import rclpy
 
@@ -71,7 +70,7 @@ def private_nodes() -> Iterator[PrivateNodes]:
     """For the length of the block, this process is in their domain too."""
     with (
         private_domain() as variables,
-        patch.dict(os.environ, variables),
+        _in_environment(variables),
         tempfile.TemporaryDirectory() as folder,
     ):
         init_ros(["--ros-args", *QUIET])
@@ -81,3 +80,15 @@ def private_nodes() -> Iterator[PrivateNodes]:
         finally:
             nodes.close()
             rclpy.try_shutdown()
+
+
+@contextmanager
+def _in_environment(variables: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            del os.environ[name]
+        os.environ.update(before)

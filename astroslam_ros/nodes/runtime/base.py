@@ -65,6 +65,8 @@ class Status:
     """Until the node is this old, the status is part of a sound start, and logged as no warning."""
     progress: tuple[float, str] | None = None
     """Of a source: the share of the run that is done, and the stage's name for a progress bar."""
+    detail: str = ""
+    """Logged after the message of a warning. It may change without a new line in the log."""
 
 
 class Node(rclpy.node.Node):
@@ -172,13 +174,11 @@ class Node(rclpy.node.Node):
                 sys.stdout.write(console.progress_line(*status.progress))
         now_s = time.monotonic()
         is_trouble = status.level != OK and now_s >= self._born_s + self._usual_s(status)
-        if (
-            status.message,
-            is_trouble,
-        ) != self._logged and now_s > self._logged_at_s + LOG_PERIOD_S:
-            self._logged, self._logged_at_s = (status.message, is_trouble), now_s
+        news = status.message, is_trouble
+        if news != self._logged and now_s > self._logged_at_s + LOG_PERIOD_S:
+            self._logged, self._logged_at_s = news, now_s
             if is_trouble:
-                self.get_logger().warning(status.message)
+                self.get_logger().warning(". ".join(filter(None, [status.message, status.detail])))
             else:
                 self.get_logger().info(status.message)
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import gc
-import os
 import sys
 from types import TracebackType
 
 from astroslam_ros.bringup.lifetime import end_with_ros2
+from astroslam_ros.bringup.threads import limit_blas_threads
 
 _IN_A_WORKSPACE = "run `make workspace` in the checkout, then `colcon build`, and source it again"
 _USUAL_THRESHOLDS = gc.get_threshold()
@@ -16,8 +16,7 @@ _USUAL_THRESHOLDS = gc.get_threshold()
 def prepare() -> None:
     """Tie the node to its launcher, and have a broken install explain itself."""
     end_with_ros2()
-    # The matrices are small and the nodes many, so BLAS threads only contend.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    limit_blas_threads()
     # Imports make a great many objects and next to no garbage. ``freeze_heap`` undoes this.
     gc.set_threshold(100_000)
     usual = sys.excepthook

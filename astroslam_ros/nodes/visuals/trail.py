@@ -5,9 +5,7 @@ from __future__ import annotations
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
-from astroslam_ros.view.thinned import MAX_ITEMS, Thinned
-
-MAX_POSES = MAX_ITEMS
+from astroslam_ros.view.thinned import Thinned
 
 
 class Trail(Thinned[PoseStamped]):
