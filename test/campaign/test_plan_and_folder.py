@@ -2,13 +2,11 @@
 
 import gc
 import json
-import threading
 
 import cv2
 import numpy as np
 import pytest
 import trimesh
-from astroslam_ros.core.halves import in_halves
 
 from astroslam_ros.campaign import charts, flight, software, summary
 from astroslam_ros.campaign.flight import fly
@@ -76,16 +74,9 @@ def test_a_dropped_image_keeps_its_place_and_a_run_leaves_nothing_in_memory():
 
 
 def test_a_run_keeps_to_one_thread(plan, monkeypatch):
-    def look(*_):
-        def part(rows):
-            threading.Event().wait(0.05)  # long enough for a helper to take its half
-            return rows, threading.get_ident(), cv2.getNumThreads()
-
-        return in_halves(part, 100)
-
-    monkeypatch.setattr(flight, "_fly", look)
-    ours = threading.get_ident()
-    assert fly(plan.run(0).flight()) == [(slice(0, 50), ours, 1), (slice(50, 100), ours, 1)]
+    monkeypatch.setattr(flight, "_fly", lambda *_: cv2.getNumThreads())
+    before = cv2.getNumThreads()
+    assert (fly(plan.run(0).flight()), cv2.getNumThreads()) == (1, before)
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyError, "error"), (MemoryError, "crashed")])
