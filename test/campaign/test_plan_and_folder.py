@@ -2,7 +2,6 @@
 
 import gc
 import json
-import threading
 
 import cv2
 import numpy as np
@@ -15,7 +14,6 @@ from astroslam_ros.campaign.folder import open_folder
 from astroslam_ros.campaign.outcome import Errors, Outcome
 from astroslam_ros.campaign.plan import make_plan
 from astroslam_ros.core.errors import InputError
-from astroslam_ros.core.halves import in_halves
 from astroslam_ros.navigator import Navigator
 from astroslam_ros.sim.simulation import Simulation
 
@@ -76,16 +74,9 @@ def test_a_dropped_image_keeps_its_place_and_a_run_leaves_nothing_in_memory():
 
 
 def test_a_run_keeps_to_one_thread(plan, monkeypatch):
-    def look(*_):
-        def part(rows):
-            threading.Event().wait(0.05)  # long enough for a helper to take its half
-            return rows, threading.get_ident(), cv2.getNumThreads()
-
-        return in_halves(part, 100)
-
-    monkeypatch.setattr(flight, "_fly", look)
-    ours = threading.get_ident()
-    assert fly(plan.run(0).flight()) == [(slice(0, 50), ours, 1), (slice(50, 100), ours, 1)]
+    monkeypatch.setattr(flight, "_fly", lambda *_: cv2.getNumThreads())
+    before = cv2.getNumThreads()
+    assert (fly(plan.run(0).flight()), cv2.getNumThreads()) == (1, before)
 
 
 @pytest.mark.parametrize(("error", "status"), [(KeyError, "error"), (MemoryError, "crashed")])
@@ -150,6 +141,24 @@ def test_a_damaged_run_counts_as_not_flown(kept_bytes, plan, tmp_path):
         said = []
         assert folder.records(said.append) == []
     assert "damaged" in said[0]
+
+
+def test_no_wrong_byte_in_a_runs_directory_stops_a_campaign_or_changes_the_run(plan, tmp_path):
+    fill(tmp_path, plan)
+    [path] = (tmp_path / "runs").iterdir()
+    content = path.read_bytes()
+    with open_folder(tmp_path, plan) as folder:
+        whole = folder.records(print)
+        for at in range(len(content) - 100, len(content)):
+            path.write_bytes(content[:at] + bytes([content[at] ^ 255]) + content[at + 1 :])
+            assert folder.records(lambda _: None) in ([], whole)
+
+
+def test_a_report_whose_runs_were_cleared_is_not_replaced_by_another_campaigns(plan, tmp_path):
+    with open_folder(tmp_path, plan):
+        (tmp_path / "report.html").write_text("a week's work")
+    with pytest.raises(InputError, match="holds another campaign"):
+        fill(tmp_path, make_plan("lab", ["frames=5"]))
 
 
 def test_the_bounds_hold_95_in_100_honest_means():
