@@ -43,6 +43,8 @@ SQUARE_ON_SLIDE, SQUARE_ON_DRIFT = 0.95, 0.25
 """What shadows add to each track's slide, and to the shared drift, at a right angle. Both were
 measured to grow about as the square of the phase angle."""
 
+OF_LEAD = 1.3
+"""The tracks' false turn over the lead. On rendered bodies it lay between 0.3 and 3."""
 OF_MEASURED, OF_EXPECTED = 0.2, 0.1
 """How far off a measured swirl may be beyond its noise: shares of itself, and of that expected."""
 LEAST_SIGHTINGS, LEAST_TRACKS = 4, 10
@@ -64,7 +66,7 @@ class Local(NamedTuple):
     slide_sigma: float = 0.0
     drift_sigma: float = 0.0
     lead_sigma: float = 0.0
-    """Of the tracks' false turn about the spin axis, which is about as large as the lead."""
+    """Of the tracks' false turn about the spin axis."""
     white_rad2: float = 0.0
     """The variance of the white noise, over the noise level."""
 
@@ -114,7 +116,7 @@ class Conditions(Shared):
             *self._mean("swirl", nearness, expected),
             SQUARE_ON_SLIDE * shadows_rad,
             SQUARE_ON_DRIFT * shadows_rad,
-            math.hypot(*self._mean("lead", nearness, USUAL_LEAD * self.shadow_rad)),
+            OF_LEAD * math.hypot(*self._mean("lead", nearness, USUAL_LEAD * self.shadow_rad)),
             float(nearness[known] @ notes["white_rad2"][known] / max(nearness[known].sum(), 1.0)),
         )
 
