@@ -20,7 +20,7 @@ def short_flight(tmp_path_factory):
     """A Recording of 20 small frames, half a second apart, whose stamps start at 0."""
     folder = tmp_path_factory.mktemp("flight")
     settings = ["frames=20", "rate_hz=2", "lens.scale=0.4", "mission.initial_state.time=0"]
-    Simulation(load_scenario("lab", settings)).write(folder)
+    Simulation(load_scenario("lab", [*settings, "flight.hold_reported=false"])).write(folder)
     return open_input(folder)
 
 
