@@ -47,7 +47,10 @@ def from_quaternion(xyzw: ArrayLike) -> Array:
 
     With u its x, y and z, R = I + 2 (w [u]x + [u]x^2) / |q|^2.
     """
-    x, y, z, w = np.asarray(xyzw, dtype=float).tolist()
+    return _matrix(*np.asarray(xyzw, dtype=float).tolist())
+
+
+def _matrix(x: float, y: float, z: float, w: float) -> Array:
     s = 2.0 / (x * x + y * y + z * z + w * w)
     return np.array(
         [
@@ -60,6 +63,10 @@ def from_quaternion(xyzw: ArrayLike) -> Array:
 
 def to_quaternion(R: Array) -> Array:
     """The unit quaternion of a rotation, with w >= 0."""
+    return np.array(_quaternion(R))
+
+
+def _quaternion(R: Array) -> tuple[float, float, float, float]:
     (a, b, c), (d, e, f), (g, h, i) = R.tolist()
     # Each row is the quaternion times one of its components; the largest is the best conditioned.
     rows = (
@@ -68,8 +75,10 @@ def to_quaternion(R: Array) -> Array:
         (c + g, f + h, 1 - a - e + i, d - b),
         (h - f, c - g, d - b, 1 + a + e + i),
     )
-    _, _, _, w = row = rows[max(range(len(rows)), key=lambda k: rows[k][k])]
-    return np.array(row) / math.copysign(math.hypot(*row), w)
+    squares = [row[k] for k, row in enumerate(rows)]
+    x, y, z, w = rows[squares.index(max(squares))]
+    length = math.copysign(math.hypot(x, y, z, w), w)
+    return x / length, y / length, z / length, w / length
 
 
 def exp(rotation_vector_rad: ArrayLike) -> Array:
@@ -81,7 +90,7 @@ def exp(rotation_vector_rad: ArrayLike) -> Array:
     x, y, z = np.asarray(rotation_vector_rad, dtype=float).tolist()
     angle = math.hypot(x, y, z)
     s = math.sin(angle / 2) / angle if angle > _ZERO_RAD else 0.5
-    return from_quaternion((s * x, s * y, s * z, math.cos(angle / 2)))
+    return _matrix(s * x, s * y, s * z, math.cos(angle / 2))
 
 
 def log(R: Array) -> Array:
@@ -89,7 +98,7 @@ def log(R: Array) -> Array:
 
     With (u, w) its quaternion, v = 2 atan2(|u|, w) u / |u|.
     """
-    x, y, z, w = to_quaternion(R).tolist()
+    x, y, z, w = _quaternion(R)
     sine = math.hypot(x, y, z)
     scale = 2 * math.atan2(sine, w) / sine if sine > _ZERO_RAD else 2.0
     return np.array([scale * x, scale * y, scale * z])

@@ -129,8 +129,9 @@ class Sensors:
             variances_rad2.append(pointing.variance_rad2)
             return pointing.R_IS
 
-        legs = self.thrust.legs(start_s, end_s, R_IS)
-        return Inputs(end_s, self._turn_from(state, end_s), legs, max(variances_rad2))
+        turn = self._turn_from(state, end_s)
+        legs = self.thrust.legs(start_s, end_s, R_IS, turn)
+        return Inputs(end_s, turn, legs, max(variances_rad2))
 
     def turn(self, start_s: float, end_s: float) -> Turn:
         """The spacecraft's turn between two times, in either order: measured, or else a guess."""

@@ -14,10 +14,12 @@ from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.constants import instance
 from astroslam_ros.core.measurements import Thrust
-from astroslam_ros.dynamics.inputs import Leg
+from astroslam_ros.dynamics.inputs import Leg, Turn
 
 LEAST_LEGS = 4
 """The thrust turns with the spacecraft, so an interval is flown in at least this many legs."""
+BRIEF_RAD = 0.02
+"""Through less motion and less turn, one leg will do: it errs by turn^2 / 24 of the thrust."""
 PAUSE_RAD = 0.05
 """In radians of motion. Pulses closer together than this are one burn, which also bounds the
 number of burns that one link can hold."""
@@ -43,7 +45,7 @@ class ThrustLog:
     """Each sample holds until the next."""
 
     def __init__(self, time_scale_s: float) -> None:
-        self._pause_s = PAUSE_RAD * time_scale_s
+        self._pause_s, self._brief_s = PAUSE_RAD * time_scale_s, BRIEF_RAD * time_scale_s
         self._levels: list[_Level] = []
 
     def __len__(self) -> int:
@@ -61,14 +63,21 @@ class ThrustLog:
             burn = _Burn(time_s, rotations.unit(sample.a_S))
         self._levels.insert(index + 1, _Level(time_s, sample.a_S, burn))
 
-    def legs(self, start_s: float, end_s: float, R_IS: Callable[[float], Array]) -> tuple[Leg, ...]:
-        """From one time to another, in either order, given the attitude at any time between."""
+    def legs(
+        self, start_s: float, end_s: float, R_IS: Callable[[float], Array], turn: Turn | None = None
+    ) -> tuple[Leg, ...]:
+        """From one time to another, in either order, given the attitude at any time between.
+
+        The spacecraft's whole ``turn`` over that time, if it is given, may spare some legs.
+        """
         low_s, high_s = sorted((float(start_s), float(end_s)))
         levels = self._levels[max(self._index(low_s), 0) : self._index(high_s) + 1]
         if not any(level.a_S.any() for level in levels):
             return ()
-        cuts_s = {level.time_s for level in levels if level.time_s > low_s}
-        cuts_s |= set(np.linspace(low_s, high_s, LEAST_LEGS + 1).tolist())
+        cuts_s = {low_s, high_s, *(level.time_s for level in levels if level.time_s > low_s)}
+        is_brief = high_s - low_s < self._brief_s
+        if not (is_brief and turn and math.hypot(*rotations.log(turn.R_S0S1)) < BRIEF_RAD):
+            cuts_s |= set(np.linspace(low_s, high_s, LEAST_LEGS + 1).tolist())
         legs = []
         for a_s, b_s in itertools.pairwise(sorted(cuts_s, reverse=bool(end_s < start_s))):
             middle_s, leg = (a_s + b_s) / 2, Leg(b_s - a_s)

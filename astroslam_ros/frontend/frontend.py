@@ -34,7 +34,14 @@ from astroslam_ros.frontend.optics import Optics
 from astroslam_ros.frontend.picture import Picture, prepare
 from astroslam_ros.frontend.rectify import zoom
 from astroslam_ros.frontend.screen import Screen
-from astroslam_ros.frontend.search import FEW_SHARE, MIN_TRACKS, find
+from astroslam_ros.frontend.search import (
+    FEW_SHARE,
+    MIN_TRACKS,
+    find,
+    follow,
+    is_foreseen,
+    misses_px,
+)
 from astroslam_ros.frontend.view import Features, FineMatcher, View
 
 BRIDGE_RAD = math.radians(20)
@@ -83,7 +90,7 @@ class Frontend:
         self._heeded_s = -math.inf
         self._keyframe: View | None = None
         self._fallback: View | None = None
-        self._proven = False
+        self._proven = self._foreseen = False
         self._frames = 0
         self._travelled_rad = 0.0
         self._keyframes = 0
@@ -210,10 +217,21 @@ class Frontend:
 
     def _match(self, picture: Picture, pose: CameraPose, predicted: Estimate) -> Features | None:
         """The keyframe's features in a picture, or None if too few are there."""
-        if self._keyframe is None:
+        if (view := self._keyframe) is None:
             return None
+        # A keyframe's tracks go into the graph, so it is always worth the search.
+        may_follow = self._foreseen and not self._has_moved_on(view, pose)
+        if may_follow and (found := follow(view, picture, pose, self._optics)):
+            return found
         reach_px = doubt_rad(pose, predicted) * self._optics.camera.focal_px
-        return find(self._keyframe, picture, pose, reach_px, self._optics)
+        return find(view, picture, pose, reach_px, self._optics)
+
+    def _has_moved_on(self, view: View, pose: CameraPose) -> bool:
+        """Whether the parallax or the zoom since a keyframe calls for the next."""
+        return (
+            math.degrees(view.pose.parallax_rad(pose)) >= self._settings.keyframe_parallax_deg
+            or abs(math.log(zoom(view, pose, self._optics.camera))) > KEYFRAME_ZOOM
+        )
 
     def _needs_keyframe(self, time_s: float, found: Features | None, pose: CameraPose) -> bool:
         """After enough parallax or zoom, or when tracks fade, stray or are gone."""
@@ -225,17 +243,11 @@ class Frontend:
             return False
         self._events.clear(time_s, "frame_rejected")
         self._proven = bool(found) if view else self._proven
-        if (
-            not (view and found)
-            or math.degrees(parallax_rad) >= self._settings.keyframe_parallax_deg
-        ):
+        if not (view and found) or self._has_moved_on(view, pose):
             return True
-        if abs(math.log(zoom(view, pose, self._optics.camera))) > KEYFRAME_ZOOM:
-            return True
-        points_C = pose.to_camera(view.points_G(self._optics.camera)[view.rows_of(found.ids)])
-        stray_px = math.hypot(
-            *np.median(found.pixels - self._optics.camera.project(points_C), axis=0)
-        )
+        misses = misses_px(view, found, pose, self._optics.camera)
+        self._foreseen = is_foreseen(view, misses)
+        stray_px = math.hypot(*np.median(misses, axis=0))
         pointing_px = SURPRISE_SIGMAS * self._mission.noise.attitude * self._optics.camera.focal_px
         return len(found) < FEW_SHARE * len(view.features) or stray_px > SURPRISE_PX + pointing_px
 

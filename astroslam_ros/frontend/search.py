@@ -25,6 +25,27 @@ LOST_SHARE = 0.1
 """Less than this could be found by chance, on the wrong ground."""
 GUIDED_REACH_PX = 20.0
 """A tracker's own search bridges about this much."""
+FORESEEN_PX, FORESEEN_SHARE = 1.0, 0.9
+"""A prediction needs no search if it puts this share of the features within this distance."""
+
+
+def follow(view: View, picture: Picture, pose: CameraPose, optics: Optics) -> Features | None:
+    """The features where the pose puts them, with no search. None unless nearly all are there."""
+    found = optics.matcher.match(view, picture, pose, False)
+    return found if len(found) >= FORESEEN_SHARE * len(view.features) else None
+
+
+def misses_px(view: View, found: Features, pose: CameraPose, camera: Camera) -> Array:
+    """(N, 2): where some of a view's features were found, less where a pose puts them."""
+    points_C = pose.to_camera(view.points_G(camera)[view.rows_of(found.ids)])
+    misses: Array = found.pixels - camera.project(points_C)
+    return misses
+
+
+def is_foreseen(view: View, misses: Array) -> bool:
+    """Whether ``follow`` would have done for a picture, given the misses (N, 2) of its features."""
+    near = np.count_nonzero(np.linalg.norm(misses, axis=1) < FORESEEN_PX)
+    return bool(near >= FORESEEN_SHARE * len(view.features))
 
 
 def find(

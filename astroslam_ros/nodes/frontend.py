@@ -6,6 +6,7 @@ import math
 import time
 from dataclasses import replace
 
+import cv2
 from astroslam_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_srvs.srv import Trigger
@@ -239,6 +240,7 @@ class FrontendNode(NavigationNode):
 
 def main() -> None:
     """Run the node."""
+    cv2.setNumThreads(1)  # the backend needs the other core
     run(FrontendNode)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from astroslam_ros.bringup.memory import keep_freed_memory
 from astroslam_ros.cli import input_options as options
 from astroslam_ros.cli.extras import require_extra
 from astroslam_ros.cli.lasting import lasting
@@ -88,6 +89,7 @@ def command(
         with lasting():
             from astroslam_ros.cli.offline_run import describe, navigate
 
+        keep_freed_memory()
         if shown:
             shown.open()
         with StopRequest() as stop:

@@ -7,6 +7,7 @@ import sys
 from types import TracebackType
 
 from astroslam_ros.bringup.lifetime import end_with_ros2
+from astroslam_ros.bringup.memory import keep_freed_memory
 from astroslam_ros.bringup.threads import limit_blas_threads
 
 _IN_A_WORKSPACE = "run `make workspace` in the checkout, then `colcon build`, and source it again"
@@ -17,6 +18,7 @@ def prepare() -> None:
     """Tie the node to its launcher, and have a broken install explain itself."""
     end_with_ros2()
     limit_blas_threads()
+    keep_freed_memory()
     # Imports make a great many objects and next to no garbage. ``freeze_heap`` undoes this.
     gc.set_threshold(100_000)
     usual = sys.excepthook
