@@ -12,11 +12,13 @@ from ideal_tracks import ideal_tracks, solve
 from astroslam_ros.core import rotations
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Tracks
+from astroslam_ros.core.mission import Mission
 from astroslam_ros.io.calibrated import CAMERA_FILE, MISSION_FILE
 from astroslam_ros.io.calibration import load_camera
 from astroslam_ros.io.formats.summary import Provenance
 from astroslam_ros.io.mission import load_mission
 from astroslam_ros.io.results import load_map, write_result
+from astroslam_ros.navigator import Navigator
 
 
 @cache
@@ -176,6 +178,12 @@ def test_noise_far_above_the_missions_is_a_misfit():
     run = solve(noisy, mission=amended(noisy.mission, noise={"attitude": 2e-4}))
     assert "noise.attitude" in suspects(run)["misfit"]
     assert not run.events("burn")
+
+
+def test_a_camera_that_is_wrongly_taken_for_steady_is_told_so():
+    navigator = Navigator(Mission.from_pictures(), lab().camera)
+    assert len(list(navigator.run(lab().frames[:50]))) == 50
+    assert any("taken to be steady" in reason for reason in navigator.result().reasons)
 
 
 def test_a_burn_is_not_blamed_on_the_set_up_nor_hidden_by_a_fault_in_it():

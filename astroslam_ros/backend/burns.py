@@ -69,10 +69,11 @@ class Burn:
         (x, y, z), size_m_s = self.dv_I, math.hypot(*self.dv_I)
         noises = (_flown(graph, keyframe).noise[VELOCITY, VELOCITY] for keyframe in self.freedom_I)
         noise_m_s = math.sqrt(sum(noise.diagonal().mean() for noise in noises))
+        unit = f"{graph.dynamics.mission.length_symbol}/s"
         if size_m_s < max(LEAST_NOISE_SIGMAS * noise_m_s, LEAST_SPEEDS * _surface_m_s(graph)):
-            message = f"a change of {size_m_s:.2g} m/s is too small to call a burn"
+            message = f"a change of {size_m_s:.2g} {unit} is too small to call a burn"
             return Event(graph.times_s[-1], "burn_dismissed", message)
-        size = f"{size_m_s:.3g} m/s, ({x:.3g}, {y:.3g}, {z:.3g}) in I"
+        size = f"{size_m_s:.3g} {unit}, ({x:.3g}, {y:.3g}, {z:.3g}) in I"
         return Event(self.time_s, "burn", f"an unreported velocity change of {size}")
 
 

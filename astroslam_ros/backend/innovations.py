@@ -57,10 +57,13 @@ class InnovationWatch:
         self._recent.append(moved_chi2 + samples_chi2)
         chi2 = statistics.median(self._recent)
         if len(self._recent) == WINDOW_KEYFRAMES and chi2 > ALARM_CHI2 and not self.finding:
+            advice = "check noise.attitude, noise.gyro, noise.acceleration"
+            advice += ", and the lens's distortion"
+            if graph.dynamics.mission.spacecraft.steady_camera:
+                advice = "the camera was taken to be steady, so if it turned, give its attitudes"
             text = (
                 f"the images and the sensors keep disagreeing, with a chi-square of {chi2:.0f} "
-                "where 5 is usual, and no one fault explains it: check noise.attitude, noise.gyro, "
-                "noise.acceleration, and the lens's distortion"
+                f"where 5 is usual, and no one fault explains it: {advice}"
             )
             self.finding = Finding("misfit", "innovations", text)
 

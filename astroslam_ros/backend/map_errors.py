@@ -27,6 +27,7 @@ from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.camera import Camera
 from astroslam_ros.core.constants import CONSTANTS, MAP_DEPTH_SIGMA_RADII
 from astroslam_ros.core.pose import CameraPose
+from astroslam_ros.core.thinning import stride
 
 MOST_VIEWS, MOST_POINTS = 16, 300
 """Errors that all views share need few of them. The cost grows with the square of the views."""
@@ -38,13 +39,13 @@ TURN, SHIFT, SCALE, SIMILARITY_SIZE = slice(0, 3), slice(3, 6), 6, 7
 def map_errors(
     graph: KeyframeGraph, anchors: Collection[int], points_G: Array, camera: Camera
 ) -> dict[str, Any]:
-    """The keys of summary.json for a solved graph and its N x 3 landmarks. None without a map."""
+    """The keys of summary.json for a solved graph and its N x 3 landmarks. Empty with no a map."""
     chart, solver, priors = graph.chart, graph.solver, graph.dynamics.priors
     kept = sorted({*anchors, *(k for k in graph.exposures.sighted if k >= graph.oldest)})
     if len(kept) < LEAST_VIEWS or len(points_G) < SIMILARITY_SIZE:
         return {}
-    exposures = [graph.exposures[k] for k in kept[:: math.ceil(len(kept) / MOST_VIEWS)]]
-    points_G = points_G[:: math.ceil(len(points_G) / MOST_POINTS)]
+    exposures = [graph.exposures[k] for k in kept[:: stride(len(kept), MOST_VIEWS)]]
+    points_G = points_G[:: stride(len(points_G), MOST_POINTS)]
     centre_G = graph.constants()["center_of_mass"]
     lens = {n: bends for n in priors.estimated(CONSTANTS) if (bends := CONSTANTS[n].bends_rays)}
     blocks = {n: chart.constant_key(n) for n in priors.estimated([*lens, "gm", "center_of_mass"])}

@@ -37,6 +37,7 @@ from astroslam_ros.core.estimates import ATTITUDE, SPIN, VELOCITY, Estimate
 from astroslam_ros.core.measurements import Tracks
 from astroslam_ros.core.mission import MIRROR, Mission
 from astroslam_ros.core.rotations import apart_deg
+from astroslam_ros.core.thinning import stride
 from astroslam_ros.dynamics.predictor import Predictor
 
 ROLL_STEP_DEG = 15
@@ -363,7 +364,7 @@ def _moving_pairs(earlier: Tracks, later: Tracks) -> tuple[Array, Array] | None:
         return None
     strays_px = np.linalg.norm(flow_px[rows] - np.median(flow_px[rows], axis=0), axis=1)
     rows = rows[strays_px <= STRAY_MEDIANS * np.median(strays_px)]
-    rows = rows[:: math.ceil(len(rows) / MOST_TRACKS)]
+    rows = rows[:: stride(len(rows), MOST_TRACKS)]
     return old_px[rows], new_px[rows]
 
 

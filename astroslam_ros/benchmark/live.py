@@ -15,6 +15,7 @@ MOST_LATENCY_PERIODS = 4
 """Of the images, for the 99th percentile."""
 LEAST_POSE_SHARE = 0.95
 """Of the gyro's rate. Both rates are measured over a short window, so they never agree exactly."""
+NOTABLE_STOLEN_SHARE = 0.01
 
 
 def measure_rates(
@@ -45,4 +46,7 @@ def live_report(name: str, live: LiveFigures) -> Report:
         Figure("pose_worst_gap_s", "Longest gap between poses", live.pose_worst_gap_s, TIME),
     ]
     title = f"Live nodes at {live.rate_hz:g} Hz on {name}"
-    return Report(title, figures, {"rate_hz": live.rate_hz})
+    note = f"This machine's host withheld {100 * live.stolen_share:.0f} % of the processors' time."
+    notes = [note] if live.stolen_share >= NOTABLE_STOLEN_SHARE else []
+    data = {"rate_hz": live.rate_hz, "stolen_share": live.stolen_share}
+    return Report(title, figures, data, notes)

@@ -73,6 +73,9 @@ class Folder:
 @contextmanager
 def open_folder(path: Path, plan: Plan, overwrite: bool = False) -> Iterator[Folder]:
     """Begin a campaign, or take up the same one. Another's runs are refused unless overwritten."""
+    if (path / INDEX).is_file() and (path / RUNS).is_dir() and _index(path) is None:
+        cause = "is damaged, or no campaign's, so it is not known what the runs beside it flew"
+        raise InputError(f"{cause}: choose another folder", path / INDEX)
     check_destination(path, LAYOUT, overwrite)
     index = {
         "format": FORMAT,

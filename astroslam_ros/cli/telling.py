@@ -75,7 +75,7 @@ def _describe_gravity(gravity: Mapping[str, Any], given: Mission) -> str:
             parts.append(f"C{term.n}{term.m} {term.C:.3g} ± {term.C_sigma:.2g}")
             if term.m:
                 parts.append(f"S{term.n}{term.m} {term.S:.3g} ± {term.S_sigma:.2g}")
-    unit = "m" if given.length_unit == "metre" else "radii"
+    unit = given.length_symbol
     field = f"Gravity to degree {max(term.n for term in terms)}"
     values = ", ".join(parts) or "see summary.json"
     return f"{field}, normalised at {gravity['reference_radius']:g} {unit}: {values}."

@@ -398,6 +398,11 @@ class Mission(Section):
             raise InputError(f"the mission must give {', '.join(missing)} for this")
 
     @property
+    def length_symbol(self) -> str:
+        """The unit of length, as a message writes it after a number."""
+        return "m" if self.length_unit == "metre" else "radii"
+
+    @property
     def time_scale_s(self) -> float:
         """About how long the view of the body takes to turn by a radian."""
         self.require()

@@ -25,7 +25,7 @@ LOST_SHARE = 0.1
 """Less than this could be found by chance, on the wrong ground."""
 GUIDED_REACH_PX = 20.0
 """A tracker's own search bridges about this much."""
-FORESEEN_PX, FORESEEN_SHARE = 1.0, 0.9
+FORESEEN_PX, FORESEEN_SHARE = 2.0, 0.9
 """A prediction needs no search if it puts this share of the features within this distance."""
 
 

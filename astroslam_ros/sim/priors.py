@@ -9,7 +9,7 @@ import numpy as np
 
 from astroslam_ros.core import rotations
 from astroslam_ros.core.arrays import Array
-from astroslam_ros.core.mission import Mission
+from astroslam_ros.core.mission import Mission, Pole
 from astroslam_ros.sim.orbit import Motion
 
 
@@ -49,13 +49,9 @@ def _pole_and_period(truth: Mission, w_I: Array, rng: np.random.Generator) -> di
     tilt_sigma_rad = math.sqrt(max(np.trace(covariance) - along, 0.0) / 2) / rate_rad_s
     period_s = 2 * math.pi / rate_rad_s
     period_sigma_s = period_s * math.sqrt(along) / rate_rad_s
-    x, y, z = rotations.exp(rng.normal(0, tilt_sigma_rad, 3)) @ w_I
+    told_I = rotations.exp(rng.normal(0, tilt_sigma_rad, 3)) @ w_I
     return {
-        "pole": {
-            "ra_deg": math.degrees(math.atan2(y, x)) % 360,
-            "dec_deg": math.degrees(math.atan2(z, math.hypot(x, y))),
-            "sigma_deg": math.degrees(tilt_sigma_rad),
-        },
+        "pole": Pole.along(told_I, math.degrees(tilt_sigma_rad)).model_dump(),
         "period": abs(rng.normal(period_s, period_sigma_s)),
         "period_sigma": period_sigma_s,
     }

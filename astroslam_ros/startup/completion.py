@@ -49,7 +49,7 @@ def with_typical_gm(mission: Mission) -> Found:
     gm, sigma = typical_gm(mission.body.radius, start.range_m, math.hypot(*start.velocity))
     body = mission.body.model_copy(update={"gm": gm, "gm_sigma": sigma})
     sentence = (
-        f"GM starts at {gm:.3g} +- {sigma:.2g} {_unit(mission)}^3/s^2, as for a density of "
+        f"GM starts at {gm:.3g} +- {sigma:.2g} {mission.length_symbol}^3/s^2, as for a density of "
         f"{DENSITY_KG_M3:.0f} kg/m^3, and is estimated."
     )
     return Found(mission.model_copy(update={"body": body}), (sentence,), mission.unknown)
@@ -157,12 +157,9 @@ def _noise(given: Mission, spin: Spin, orbit: Orbit, radian_s: float, is_steady:
     return keys
 
 
-def _unit(mission: Mission) -> str:
-    return "m" if mission.length_unit == "metre" else "radii"
-
-
 def _sentences(given: Mission, mission: Mission, spin: Spin) -> Iterator[str]:
-    body, start, unknown, unit = mission.body, mission.initial_state, given.unknown, _unit(mission)
+    body, start, unknown = mission.body, mission.initial_state, given.unknown
+    unit = mission.length_symbol
     yield (
         f"The start-up followed the ground through {len(spin.bundle.R_CG)} images, in which the "
         f"view turned by {math.degrees(spin.turn_rad):.0f} degrees."

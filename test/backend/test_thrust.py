@@ -8,8 +8,10 @@ import pytest
 from flights import NEES_LIMIT, Flight, amended
 from ideal_tracks import backend_of, ideal_tracks, solve
 
+from astroslam_ros.core import rotations
 from astroslam_ros.core.estimates import VELOCITY
 from astroslam_ros.core.measurements import Attitude, Gyro, Thrust, Tracks
+from astroslam_ros.dynamics.inputs import Turn
 from astroslam_ros.dynamics.thrust import ThrustLog
 
 DELTA_V_I = [0.006, -0.003, 0.008]
@@ -96,3 +98,19 @@ def test_quick_pulses_are_one_burn_and_a_pause_or_another_direction_begins_the_n
     assert burns_of(*pulses) == 1
     assert burns_of(*pulses, (10, 1, 0, 0)) == 2
     assert burns_of((1, 1, 0, 0), (5, 2, 1, 0), (9, 0, 1, 0)) == 2
+
+
+@pytest.mark.parametrize(
+    ("span_s", "turn_rad", "count"), [(0.3, 0.019, 1), (0.3, 0.2, 4), (5.0, 0.019, 4)]
+)
+def test_only_a_brief_interval_with_little_turn_is_flown_in_one_leg(span_s, turn_rad, count):
+    log = ThrustLog(time_scale_s=20.0)
+    log.add(Thrust(-1.0, np.array([1.0, 0.0, 0.0])))
+
+    def R_IS(time_s):
+        return rotations.exp([0, 0, turn_rad * time_s / span_s])
+
+    legs = log.legs(0.0, span_s, R_IS, Turn(R_IS(span_s)))
+    assert len(legs) == count
+    exact_I = span_s / turn_rad * np.array([math.sin(turn_rad), 1 - math.cos(turn_rad), 0])
+    assert sum(leg.span_s * leg.a_I for leg in legs) == pytest.approx(exact_I, rel=2e-4)

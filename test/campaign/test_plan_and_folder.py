@@ -126,6 +126,15 @@ def test_somebody_elses_file_is_not_replaced(name, plan, tmp_path):
     assert contents(tmp_path) == {tmp_path / name: b"{}"}
 
 
+def test_a_damaged_index_is_named_and_its_runs_are_kept(plan, tmp_path):
+    fill(tmp_path, plan)
+    (tmp_path / "campaign.json").write_text('{"format": 1,')
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=r"campaign\.json: is damaged"):
+        fill(tmp_path, plan)
+    assert contents(tmp_path) == before
+
+
 def test_two_commands_cannot_share_a_folder(plan, tmp_path):
     with open_folder(tmp_path, plan), pytest.raises(InputError, match="is running"):
         fill(tmp_path, plan)

@@ -32,6 +32,12 @@ def test_up_to_30_hz_no_frame_may_be_dropped_or_four_periods_late(rate_hz, dropp
     assert missed(live_report("lab", live)) == keys
 
 
+@pytest.mark.parametrize(("stolen_share", "notes"), [(0.002, 0), (0.11, 1)])
+def test_time_that_a_host_withheld_is_told(stolen_share, notes):
+    report = live_report("lab", LiveFigures(30, 225, 0, 0.03, 0.1, 100, 100, 0.02, stolen_share))
+    assert sum("withheld 11 %" in note for note in report.notes) == len(report.notes) == notes
+
+
 def test_one_stall_shows_in_the_controllers_worst_period_and_hardly_in_its_rate():
     alone, beside = steps(*[0.01] * 200), steps(*[0.01] * 194, 0.06, age_s=0.2)
     report = control_report("lab", ControlFigures(15, 30, 30, alone, beside))

@@ -11,6 +11,7 @@ import numpy as np
 from astroslam_msgs.msg import Estimate
 from nav_msgs.msg import Odometry
 
+from astroslam_ros.core.arrays import Array
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.measurements import Frame, Gyro
 from astroslam_ros.io.inputs import open_input
@@ -21,6 +22,9 @@ from astroslam_ros.nodes.playback.private_nodes import private_nodes
 from astroslam_ros.nodes.playback.source import Source
 from astroslam_ros.nodes.runtime import topics
 from astroslam_ros.nodes.runtime.base import Node
+
+STEAL = 7
+"""Among the numbers of /proc/stat's first line."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class LiveFigures:
     pose_rate_hz: float
     """Of the odometry, from the first estimate until the last sample was sent."""
     pose_worst_gap_s: float
+    stolen_share: float = 0.0
+    """Of the processors' time during the play: what a virtual machine's host gave to others."""
 
 
 def measure_live(
@@ -63,6 +69,12 @@ def open_timed(sequence: Path, rate_hz: float) -> tuple[Recording, float]:
     return recording, rate_hz * float(np.diff(recording.frame_times_s).mean())
 
 
+def _processor_ticks() -> Array:
+    """(8,): the time that all processors have spent in each state, up to ``STEAL``."""
+    _, *ticks = Path("/proc/stat").read_text().split(maxsplit=STEAL + 2)
+    return np.array(ticks[: STEAL + 1], float)
+
+
 class _Bench(Node):
     def __init__(self, recording: Recording, rate_hz: float, speed: float) -> None:
         super().__init__("live_benchmark")
@@ -73,7 +85,7 @@ class _Bench(Node):
         self._due_s: dict[float, float] = {}
         self._latencies_s: list[float] = []
         self._poses_at_s: list[float] = []
-        self._end_s = 0.0
+        self._end_s = self._stolen_share = 0.0
         self.create_subscription(Estimate, topics.STATE, self._on_estimate, 100)
         self.create_subscription(Odometry, topics.ODOMETRY, self._on_pose, 1000, raw=True)
         self.start_worker(self._play)
@@ -92,12 +104,14 @@ class _Bench(Node):
             gyro_rate_hz=self._speed / float(np.diff(gyro_s).mean()) if len(gyro_s) > 1 else 0.0,
             pose_rate_hz=1 / float(gaps_s.mean()),
             pose_worst_gap_s=float(gaps_s.max()),
+            stolen_share=self._stolen_share,
         )
 
     def _play(self) -> None:
         while not (self._pacer.ready and self._source.heard_by(navigation=True)):
             if self.stopping.wait(0.05):
                 return
+        ticks_before = _processor_ticks()
         start_s, first_s = time.monotonic(), self._measurements[0].time_s
         for measurement in self._measurements:
             due_s = start_s + (measurement.time_s - first_s) / self._speed
@@ -108,6 +122,8 @@ class _Bench(Node):
                 self._pacer.sent(frames=1)
             self._source.send(measurement)
         self._end_s = time.monotonic()
+        ticks = _processor_ticks() - ticks_before
+        self._stolen_share = float(ticks[STEAL] / max(ticks.sum(), 1))
         self._pacer.wait()
         self.stopping.wait(0.5)  # the last estimate may be behind the progress that tells of it
         self.finish()
