@@ -61,18 +61,25 @@ FIT_DRAWS = 200
 class Scene:
     """A whole image at half size, as float32 counts above black. Parts are made when asked for."""
 
-    def __init__(self, image: Image) -> None:
+    def __init__(self, image: Image, whole: Scene | None = None) -> None:
+        """A part of a ``whole`` scene takes its black from that."""
         rows, columns = (side - side % 2 for side in image.shape)
-        self._image = image[:rows, :columns]
+        self._image, self._whole = image[:rows, :columns], whole
 
     def part(self, rows: slice, columns: slice) -> Scene:
         """The scene within a box."""
-        return Scene(self._image[*(slice(2 * at.start, 2 * at.stop) for at in (rows, columns))])
+        box = (slice(2 * at.start, 2 * at.stop) for at in (rows, columns))
+        return Scene(self._image[*box], self)
+
+    @cached_property
+    def black(self) -> float:
+        """In the image's own counts."""
+        return self._whole.black if self._whole else black_level(self._image)
 
     @cached_property
     def brightness(self) -> Array:
         """The mean of each block of 2 x 2 pixels."""
-        brightness: Array = halve(self._image).astype(np.float32) - black_level(self._image)
+        brightness: Array = halve(self._image).astype(np.float32) - self.black
         return brightness
 
     @cached_property

@@ -77,10 +77,9 @@ def find_clutter(
     # 2. Find blank surfaces. A glow or a smear is one, but does no harm unless taken for ground.
     off_centre_radii = _off_centre_radii(lit.shape, motion)
     harmful = lit if known else lit & _grown(ground, LIMB_CLEARANCE_PX)
-    still = _blank(then, now, harmful, off_centre_radii)
-
-    if known is None and not still.any() and _is_lone_body(then, now, lit):
+    if known is None and _is_lone_body(then, now, lit, harmful, off_centre_radii):
         return None
+    still = _blank(then, now, harmful, off_centre_radii)
 
     # 3. Add the texture that is still in the image, or goes with a layer fixed in the room.
     comparisons = [Comparison(then, now)]
@@ -88,8 +87,7 @@ def find_clutter(
         layers = _room_layers(then, now, lit & (off_centre_radii > 1), motion, known)
         comparisons += [Comparison(then, now, layer) for layer in layers]
     for comparison in comparisons:
-        if _is_enough(_solid(comparison.alike & lit)):  # a quick test, which clean images fail
-            still |= _sheets(comparison, lit)
+        still |= _sheets(comparison, lit, MIN_SHARE * lit.size)
     if known is None and not _is_enough(still):
         return None
 
@@ -115,20 +113,21 @@ def _lit(scene: Scene, known: Clutter | None) -> Array:
     return lit
 
 
-def _is_lone_body(then: Scene, now: Scene, lit: Array) -> bool:
-    """Whether what is lit lies clear of the image's edge, and too little of it is still.
+def _is_lone_body(
+    then: Scene, now: Scene, lit: Array, harmful: Array, off_centre_radii: Array
+) -> bool:
+    """Whether what is lit lies clear of the image's edge, and steps 2 and 3 find nothing in it.
 
-    So it is in most clean images. It is judged in the box round the lit part, to save time.
+    So it is in most clean images. They are taken in the box round the lit part, to save time.
     """
     if _on_rim(lit).any() or not lit.any():
         return False
     x, y, width, height = cv2.boundingRect(_grown(lit, 2 * WINDOW_PX).view(np.uint8))
     box = np.s_[y : y + height, x : x + width]
-    comparison, still = Comparison(then.part(*box), now.part(*box)), np.zeros_like(lit)
-    still[box] = _solid(comparison.alike & lit[box])
-    if _is_enough(still):
-        still[box] = _sheets(comparison, lit[box])
-    return not _is_enough(still)
+    then, now, least_px2 = then.part(*box), now.part(*box), MIN_SHARE * lit.size
+    if _blank(then, now, harmful[box], off_centre_radii[box]).any():
+        return False
+    return bool(_sheets(Comparison(then, now), lit[box], least_px2).sum() < least_px2)
 
 
 def _room_layers(
@@ -150,12 +149,14 @@ def _room_layers(
     return layers
 
 
-def _sheets(comparison: Comparison, lit: Array) -> Array:
-    """The solid regions that go with a layer, and end abruptly.
+def _sheets(comparison: Comparison, lit: Array, least_px2: float) -> Array:
+    """The solid regions that go with a layer, and end abruptly. Empty if too little is alike.
 
     Ground is still too where its turn cancels the camera's, but there the motion fades in and out:
     most of what is slow round such a spot is not still.
     """
+    if _solid(comparison.alike & lit).sum() < least_px2:  # a quick test, which clean images fail
+        return np.zeros_like(lit)
     slow, still = _solid(comparison.slow & lit), comparison.still
     return _solid(still & (_shares(slow, still) > STILL_SHARE))
 
@@ -169,6 +170,8 @@ def _blank(then: Scene, now: Scene, within: Array, off_centre_radii: Array) -> A
     if not (_on_rim(within) | within & beyond_body).any():
         return np.zeros_like(within)  # as in most clean images, which then need no comparison
     blank = _solid(unchanged(then, now) & within, BLANK_SOLID_PX)
+    if not blank.any():
+        return blank
     at_edge = _shares(blank, _on_rim(blank)) > 0
     beside_body = _shares(blank, beyond_body) > BESIDE_SHARE
     surfaces: Array = at_edge | beside_body
