@@ -12,7 +12,7 @@ from astroslam_ros.core.measurements import Attitude, Event, Gyro, Sample
 from astroslam_ros.core.mission import Mission
 from astroslam_ros.core.settings import GRAVITY_DEGREE
 from astroslam_ros.dynamics.predictor import Predictor
-from astroslam_ros.dynamics.stamps import FIRST_LEAP_RAD, Cadence, StampGate
+from astroslam_ros.dynamics.stamps import FIRST_LEAP_RAD, LEAST_LEAP_S, Cadence, StampGate
 
 
 class _Checkpoint(NamedTuple):
@@ -57,6 +57,10 @@ class Timeline:
             assert leap.saved is not None
             leap.saved.since.append(item)
         self._give(item)
+
+    def is_routine(self, time_s: float) -> bool:
+        """True only if admitting a stamp will neither copy the stages nor take them back."""
+        return 0 < time_s - self._cadence.last_s <= LEAST_LEAP_S
 
     def admit(self, time_s: float) -> bool:
         """Move on to an image's stamp, and log the samples up to it. False if it is refused."""

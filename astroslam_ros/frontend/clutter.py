@@ -69,16 +69,21 @@ class ClutterFinder:
         if self._earlier and self._earlier.state.time_s == state.time_s:
             self._earlier.state = state
 
+    def is_due(self, state: State, camera: Camera, mount: Mount) -> bool:
+        """Whether ``look`` would do anything with the image of a state."""
+        if (earlier := self._earlier) is None:
+            return True
+        motion = GroundMotion.between(earlier.state, state, camera, mount, self._radius_m)
+        return self._has_moved(earlier, motion)
+
     def look(self, picture: Picture, state: State, camera: Camera, mount: Mount) -> bool:
         """Judge an image, if the ground has moved enough. True if clutter has come into view."""
         now = _Sight.of(picture, state)
         earlier = self._earlier = self._earlier or now
         motion = GroundMotion.between(earlier.state, state, camera, mount, self._radius_m)
-        has_turned = motion.has_turned
-        was_clear = self._clutter is None
-        has_shifted = was_clear and motion.shift_px > earlier.due_shift_px
-        if not (has_turned or has_shifted):
+        if not self._has_moved(earlier, motion):
             return False
+        was_clear = self._clutter is None
         if abs(np.count_nonzero(now.ground) / np.count_nonzero(earlier.ground) - 1) > AREA_LEAP:
             self._clear_turns = 0
         if self._clear_turns < WARY_TURNS or self._clear_turns % ROUTINE_TURNS == 0:
@@ -86,7 +91,7 @@ class ClutterFinder:
                 earlier.scene, now.scene, now.ground, motion, self._clutter
             )
         earlier.due_shift_px = 2 * motion.shift_px
-        if has_turned:
+        if motion.has_turned:
             self._earlier = now
             self._clear_turns = 0 if self._clutter else self._clear_turns + 1
         return was_clear and self._clutter is not None
@@ -118,3 +123,6 @@ class ClutterFinder:
             f"{percent} % of the image, {where}, does not move with the "
             "body, and is ignored. A mask (frontend.mask) would leave it out from the start"
         )
+
+    def _has_moved(self, earlier: _Sight, motion: GroundMotion) -> bool:
+        return motion.has_turned or (not self._clutter and motion.shift_px > earlier.due_shift_px)

@@ -1,9 +1,9 @@
-"""The front end: images in, tracks out. ``Frontend.step`` is the algorithm."""
+"""The front end: images in, tracks out. ``_step`` and ``_search`` are the algorithm."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -58,6 +58,11 @@ RIM_POINTS = 32
 """Round an outline: where it is checked for something in front of the body."""
 ID_GAP = 1_000_000
 """A saved map's views hold features that never became landmarks, with ids above the last one's."""
+UNGUIDED_IMAGES = 5
+"""Of images that are followed in a row, only one in so many takes the newest guide."""
+
+AskForGuide = Callable[[], Guide | None]
+"""Gives the guide for the image before, and may wait for it."""
 
 
 class Frontend:
@@ -87,11 +92,13 @@ class Frontend:
         self._next_id = first_id
         self._given: Guide | None = None
         self._estimate: Estimate | None = None
+        self._coasted: Estimate | None = None
+        """The last guide's estimate, carried through the images that were followed since."""
         self._heeded_s = -math.inf
         self._keyframe: View | None = None
         self._fallback: View | None = None
         self._proven = self._foreseen = False
-        self._frames = 0
+        self._frames = self._followed = 0
         self._travelled_rad = 0.0
         self._keyframes = 0
         if saved_map:
@@ -107,63 +114,106 @@ class Frontend:
 
     def track_picture(self, time_s: float, picture: Picture | str, guide: Guide | None) -> Tracks:
         """As ``track``, for a frame that has been through ``screen`` already."""
-        # If the timeline takes an image back, the guide that came with that image returns too.
-        time_s, self._given = float(time_s), guide
+        return self.track_ahead(time_s, picture, lambda: guide)
+
+    def track_ahead(self, time_s: float, picture: Picture | str, ask: AskForGuide) -> Tracks:
+        """As ``track_picture``, and with the same tracks, but the guide is asked for if needed."""
+        time_s = float(time_s)
+        if not self._timeline.is_routine(time_s):
+            # If the timeline takes an image back, the guide that came with that image returns too.
+            self._given, ask = ask(), lambda: self._given
         if not self._timeline.admit(time_s):
             return Tracks(time_s)  # the back end refuses it too, and says so
-        tracks = self.step(time_s, picture, self._given)
+        tracks = self._step(time_s, picture, ask)
         assert self._estimate is not None
         self._predictor.tidy(min(self._estimate.state.time_s, time_s))
         return tracks
 
     def step(self, time_s: float, picture: Picture | str, guide: Guide | None) -> Tracks:
         """The tracks of an image that the timeline has admitted."""
-        self._frames += 1
-        tracks = Tracks(time_s)
+        return self._step(time_s, picture, lambda: guide)
 
-        # 1. Take the back end's calibration, and its pose and landmarks for the last keyframe.
-        record = self._heed(guide) if guide else b""
+    def _step(self, time_s: float, picture: Picture | str, ask: AskForGuide) -> Tracks:
+        """Follow the keyframe's features if that will do, and else search."""
+        self._frames += 1
+        ready = self._ready(time_s, picture)
+        # The guide for an image that was only followed has little news, so the next few images do
+        # without it. Live, they are then tracked while the back end is still at work.
+        is_guided = self._followed % UNGUIDED_IMAGES == 0
+        record = self._heed(ask()) if is_guided else b""
+        if ready and (tracks := self._follow(time_s, ready)):
+            self._followed += 1
+        else:
+            record = record if is_guided else self._heed(ask())
+            tracks, self._followed = self._search(time_s, ready), 0
+        return replace(tracks, view=record, events=self._events.take())
+
+    def _follow(self, time_s: float, picture: Picture) -> Tracks | None:
+        """The tracks of an image that is as predicted, and that calls for no other work."""
+        view, optics = self._keyframe, self._optics
+        if not (view and self._estimate and self._foreseen and self._heeded_s >= view.time_s):
+            return None
+        # From the image before, since a back end on this timeline may have dropped older samples.
+        predicted = self._predictor.coast(self._coasted or self._estimate, time_s)
+        if self._clutter.is_due(predicted.state, optics.camera, optics.mount):
+            return None
+        pose = optics.pose(predicted.state)
+        cleared = self._clutter.remove(self._whole_ground(picture, pose))
+        if not (cleared and (found := self._as_foreseen(view, cleared, pose))):
+            return None
+        self._events.clear(time_s, "frame_rejected")
+        self._proven, self._coasted = True, predicted
+        return Tracks(time_s, found.ids, found.pixels)
+
+    def _search(self, time_s: float, ready: Picture | None) -> Tracks:
+        """The tracks of any image, once the guide is heeded. It may become a keyframe."""
+        tracks = Tracks(time_s)
         self._estimate = self._estimate or self._predictor.dynamics.prior(time_s)
 
-        # 2. Predict the camera's pose, and paint out whatever does not move with the body.
-        if ready := self._ready(time_s, picture):
+        # 1. Predict the camera's pose, and paint out whatever does not move with the body.
+        if ready:
             predicted = self._predictor.coast(self._estimate, time_s)
             pose = self._optics.pose(predicted.state)
             ready = self._without_clutter(self._whole_ground(ready, pose), predicted.state)
 
         if ready:
-            # 3. Find the keyframe's features from that pose, or failing that, by their looks.
+            # 2. Find the keyframe's features from that pose, or failing that, by their looks.
             found = self._match(ready, pose, predicted)
             if found:
                 tracks = Tracks(time_s, found.ids, found.pixels)
 
-            # 4. Once the view has changed enough, this image becomes the next keyframe.
+            # 3. Once the view has changed enough, this image becomes the next keyframe.
             if self._needs_keyframe(time_s, found, pose):
                 needs_outline = self._needs_outline(found, predicted)
                 swirl = self._swirl(ready, pose, found)
                 now = self._sighting(ready, pose, predicted, found)
 
-                # 5. Look for a remembered view, and take up its landmarks again.
+                # 4. Look for a remembered view, and take up its landmarks again.
                 tracks, found = self._close_loop(time_s, now, found)
 
-                # 6. Fill the free ground with new features.
+                # 5. Fill the free ground with new features.
                 features = self._replenish(time_s, now, predicted, found)
                 self._start_keyframe(time_s, now, features)
                 tracks = replace(tracks, ids=features.ids, pixels=features.pixels)
                 tracks = replace(tracks, keyframe=True, swirl=swirl)
 
-                # 7. While no landmark is followed, the body's outline must hold the estimate.
+                # 6. While no landmark is followed, the body's outline must hold the estimate.
                 if needs_outline and ready.disc and self._is_unhidden(ready.disc):
                     tracks = replace(tracks, outline=self._optics.outline(time_s, ready.disc))
 
-        return replace(tracks, view=record, events=self._events.take())
+        return tracks
 
-    def _heed(self, guide: Guide) -> bytes:
-        """Returns the record of a view to remember, if the guide's landmarks complete one."""
+    def _heed(self, guide: Guide | None) -> bytes:
+        """Take the back end's calibration, and its pose and landmarks for the last keyframe.
+
+        Returns the record of a view to remember, if those landmarks complete one.
+        """
+        if guide is None:
+            return b""
         self._recalibrate(guide.estimate.further)
         time_s, view = guide.estimate.state.time_s, self._keyframe
         is_news, self._heeded_s = time_s != self._heeded_s, time_s
-        self._estimate = guide.estimate
+        self._estimate, self._coasted = guide.estimate, None
         self._clutter.heed(guide.estimate.state)
         if not is_news or view is None or time_s != view.time_s:
             return b""
@@ -219,12 +269,18 @@ class Frontend:
         """The keyframe's features in a picture, or None if too few are there."""
         if (view := self._keyframe) is None:
             return None
-        # A keyframe's tracks go into the graph, so it is always worth the search.
-        may_follow = self._foreseen and not self._has_moved_on(view, pose)
-        if may_follow and (found := follow(view, picture, pose, self._optics)):
-            return found
         reach_px = doubt_rad(pose, predicted) * self._optics.camera.focal_px
-        return find(view, picture, pose, reach_px, self._optics)
+        found = self._as_foreseen(view, picture, pose)
+        return found or find(view, picture, pose, reach_px, self._optics)
+
+    def _as_foreseen(self, view: View, picture: Picture, pose: CameraPose) -> Features | None:
+        """The features, found with no search. It is tried only while it has been working."""
+        # A keyframe's tracks go into the graph, so it is always worth the search.
+        if not self._foreseen or self._has_moved_on(view, pose):
+            return None
+        found = follow(view, picture, pose, self._optics)
+        self._foreseen = found is not None
+        return found
 
     def _has_moved_on(self, view: View, pose: CameraPose) -> bool:
         """Whether the parallax or the zoom since a keyframe calls for the next."""

@@ -32,7 +32,7 @@ FORESEEN_PX, FORESEEN_SHARE = 2.0, 0.9
 def follow(view: View, picture: Picture, pose: CameraPose, optics: Optics) -> Features | None:
     """The features where the pose puts them, with no search. None unless nearly all are there."""
     found = optics.matcher.match(view, picture, pose, False)
-    return found if len(found) >= FORESEEN_SHARE * len(view.features) else None
+    return found if is_foreseen(view, misses_px(view, found, pose, optics.camera)) else None
 
 
 def misses_px(view: View, found: Features, pose: CameraPose, camera: Camera) -> Array:
@@ -43,7 +43,7 @@ def misses_px(view: View, found: Features, pose: CameraPose, camera: Camera) -> 
 
 
 def is_foreseen(view: View, misses: Array) -> bool:
-    """Whether ``follow`` would have done for a picture, given the misses (N, 2) of its features."""
+    """Whether nearly all of a view's features were found, with small misses (N, 2)."""
     near = np.count_nonzero(np.linalg.norm(misses, axis=1) < FORESEEN_PX)
     return bool(near >= FORESEEN_SHARE * len(view.features))
 

@@ -149,8 +149,13 @@ class FrontendNode(NavigationNode):
 
     def _track(self, frame: Frame, started_s: float) -> None:
         picture = self._frontend.screen.prepare(frame)  # while the backend still solves
-        started_s += self._answers.wait()
-        tracks = self._frontend.track_picture(frame.time_s, picture, self._guide)
+
+        def await_guide() -> Guide | None:
+            nonlocal started_s
+            started_s += self._answers.wait()
+            return self._guide
+
+        tracks = self._frontend.track_ahead(frame.time_s, picture, await_guide)
         message = messages.to_tracks(tracks)
         message.camera, message.run_start = self._camera_info, to_stamp(self._run_start_s)
         message.frontend_s = time.perf_counter() - started_s
