@@ -1,4 +1,4 @@
-"""The front end: images in, tracks out. ``_step`` and ``_search`` are the algorithm."""
+"""The front end: images in, tracks out. ``Frontend.step`` is the algorithm."""
 
 from __future__ import annotations
 
@@ -61,8 +61,8 @@ ID_GAP = 1_000_000
 UNGUIDED_IMAGES = 5
 """Of images that are followed in a row, only one in so many takes the newest guide."""
 
-AskForGuide = Callable[[], Guide | None]
-"""Gives the guide for the image before, and may wait for it."""
+Guidance = Guide | Callable[[], Guide | None] | None
+"""The guide for the image before, or a function that waits for it and is called only if need be."""
 
 
 class Frontend:
@@ -112,39 +112,31 @@ class Frontend:
         """The tracks of an image. One that cannot be used gives none, and an event."""
         return self.track_picture(frame.time_s, self.screen.prepare(frame), guide)
 
-    def track_picture(self, time_s: float, picture: Picture | str, guide: Guide | None) -> Tracks:
+    def track_picture(self, time_s: float, picture: Picture | str, guide: Guidance) -> Tracks:
         """As ``track``, for a frame that has been through ``screen`` already."""
-        return self.track_ahead(time_s, picture, lambda: guide)
-
-    def track_ahead(self, time_s: float, picture: Picture | str, ask: AskForGuide) -> Tracks:
-        """As ``track_picture``, and with the same tracks, but the guide is asked for if needed."""
         time_s = float(time_s)
         if not self._timeline.is_routine(time_s):
             # If the timeline takes an image back, the guide that came with that image returns too.
-            self._given, ask = ask(), lambda: self._given
+            self._given, guide = _taken(guide), lambda: self._given
         if not self._timeline.admit(time_s):
             return Tracks(time_s)  # the back end refuses it too, and says so
-        tracks = self._step(time_s, picture, ask)
+        tracks = self.step(time_s, picture, guide)
         assert self._estimate is not None
         self._predictor.tidy(min(self._estimate.state.time_s, time_s))
         return tracks
 
-    def step(self, time_s: float, picture: Picture | str, guide: Guide | None) -> Tracks:
-        """The tracks of an image that the timeline has admitted."""
-        return self._step(time_s, picture, lambda: guide)
-
-    def _step(self, time_s: float, picture: Picture | str, ask: AskForGuide) -> Tracks:
-        """Follow the keyframe's features if that will do, and else search."""
+    def step(self, time_s: float, picture: Picture | str, guide: Guidance) -> Tracks:
+        """The tracks of an image that the timeline has admitted: followed, or else searched for."""
         self._frames += 1
         ready = self._ready(time_s, picture)
         # The guide for an image that was only followed has little news, so the next few images do
         # without it. Live, they are then tracked while the back end is still at work.
         is_guided = self._followed % UNGUIDED_IMAGES == 0
-        record = self._heed(ask()) if is_guided else b""
+        record = self._heed(_taken(guide)) if is_guided else b""
         if ready and (tracks := self._follow(time_s, ready)):
             self._followed += 1
         else:
-            record = record if is_guided else self._heed(ask())
+            record = record if is_guided else self._heed(_taken(guide))
             tracks, self._followed = self._search(time_s, ready), 0
         return replace(tracks, view=record, events=self._events.take())
 
@@ -396,3 +388,7 @@ class Frontend:
             place.view.time_s, place.view.pose = time_s, pose
             self._loops.places.append(place)
         self._next_id = max(self._next_id, int(saved.landmark_ids.max(initial=0)) + ID_GAP)
+
+
+def _taken(guide: Guidance) -> Guide | None:
+    return guide() if callable(guide) else guide

@@ -47,7 +47,7 @@ BACKLOG_FRAMES, BACKLOG_BYTES = 1000, 2**29
 
 
 class FrontendNode(NavigationNode):
-    """Tracks each image with the backend's guide for the one before, as ``astroslam run`` does."""
+    """Waits for the backend's guide wherever ``astroslam run`` takes one, so both track alike."""
 
     def __init__(self) -> None:
         super().__init__("frontend", RESTART_FRAMES)
@@ -155,7 +155,7 @@ class FrontendNode(NavigationNode):
             started_s += self._answers.wait()
             return self._guide
 
-        tracks = self._frontend.track_ahead(frame.time_s, picture, await_guide)
+        tracks = self._frontend.track_picture(frame.time_s, picture, await_guide)
         message = messages.to_tracks(tracks)
         message.camera, message.run_start = self._camera_info, to_stamp(self._run_start_s)
         message.frontend_s = time.perf_counter() - started_s
