@@ -88,8 +88,7 @@ class Dispatcher:
             if isinstance(answer, parcel.Unfit):
                 self._unfit[address] = answer.why
                 self._waiting.appendleft(job.number)
-                if set(workers) - set(self._unfit):
-                    self._say(f"Warning: leaving out the worker at {address}: {answer.why}")
+                self._say(f"Warning: leaving out the worker at {address}: {answer.why}")
             elif answer is not None:
                 yield job.number, pickle.loads(answer)
             elif self._may_try_again(job.number):
@@ -122,19 +121,22 @@ class Dispatcher:
             self._jobs[address] = _Job(number, future)
 
     def _check_for_workers(self, workers: dict[str, Any]) -> None:
+        """Unfit workers count as none: a fit one may yet restart, or leave a cluster's queue."""
         if self._jobs or not self._waiting:
             self._idle_since_s = None
-        elif workers and set(workers) <= set(self._unfit):
-            address = next(iter(workers))
-            raise AstroSlamError(
-                f"no worker can be used. The one at {address}: {self._unfit[address]}. Install "
-                "the same astroslam-ros[campaign] and libraries on every machine"
-            )
         elif self._idle_since_s is None:
             self._idle_since_s = time.monotonic()
             self._say(f"Waiting up to {self._wait_s:g} s for a worker")
         elif time.monotonic() - self._idle_since_s > self._wait_s:
-            raise AstroSlamError(
-                f"the scheduler at {self._scheduler} has had no workers for {self._wait_s:g} s: "
-                f"start some with `dask worker {self._scheduler}`, or raise --wait"
+            raise AstroSlamError(self._why_idle(workers))
+
+    def _why_idle(self, workers: dict[str, Any]) -> str:
+        if address := next((each for each in workers if each in self._unfit), None):
+            return (
+                f"no worker can be used. The one at {address}: {self._unfit[address]}. Install "
+                "the same astroslam-ros[campaign] and libraries on every machine"
             )
+        return (
+            f"the scheduler at {self._scheduler} has had no workers for {self._wait_s:g} s: "
+            f"start some with `dask worker {self._scheduler}`, or raise --wait"
+        )

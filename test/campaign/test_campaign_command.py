@@ -14,6 +14,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import cv2
+import dask_cluster
 import numpy as np
 import psutil
 import pytest
@@ -186,19 +187,45 @@ def test_a_campaign_with_no_result_has_its_rows_and_fails(cluster, tmp_path):
     assert "another mode of the camera" in (tmp_path / "report.html").read_text()
 
 
+def wait_for_a_worker(cluster):
+    with Client(cluster.address, set_as_default=False) as client:
+        client.wait_for_workers(1)
+
+
 def test_a_worker_of_another_version_is_refused(cluster, tmp_path, monkeypatch, capsys):
+    wait_for_a_worker(cluster)
     ours = software.versions() | {"numpy": "0.1"}
     monkeypatch.setattr(software, "versions", lambda: ours)
-    words = [*BLIND, "-o", tmp_path, "--runs", 1, "--scheduler", cluster.address]
+    words = [*BLIND, "-o", tmp_path, "--runs", 1, "--scheduler", cluster.address, "--wait", 0]
     assert astroslam("campaign", *words) == 1
-    assert f"numpy {np.__version__}, not 0.1" in capsys.readouterr().err
+    assert f"numpy {np.__version__}, not 0.1. Install" in capsys.readouterr().err
     assert not rows_of(tmp_path)
 
 
 def test_a_worker_that_lacks_a_module_is_refused(cluster):
+    wait_for_a_worker(cluster)
     tasks = Tasks(fly_or_die, [0], str, str)  # Its module is not on this worker's path.
     with pytest.raises(AstroSlamError, match=r"lacks astroslam.*No module named 'dask_cluster'"):
-        list(Workers(scheduler=cluster.address).results(tasks, print))
+        list(Workers(scheduler=cluster.address, wait_s=0).results(tasks, print))
+
+
+def test_a_fit_worker_is_waited_for_beside_an_unfit_one(tmp_path, monkeypatch):
+    cluster, said = Cluster(tmp_path), []
+
+    def say(text):
+        said.append(text)
+        if text.startswith("Warning"):
+            monkeypatch.setenv("PYTHONPATH", str(Path(dask_cluster.__file__).parent))
+            cluster.add_worker("fit")
+
+    try:
+        cluster.add_worker("unfit")
+        tasks = Tasks(dask_cluster.square, [3], int, str)
+        found = list(Workers(scheduler=cluster.address, wait_s=600).results(tasks, say))
+    finally:
+        cluster.close()
+    assert found == [(3, 9)]
+    assert any("leaving out the worker" in text for text in said)
 
 
 def test_a_scheduler_with_no_workers_is_told_and_so_is_its_end(tmp_path):

@@ -29,6 +29,11 @@ def fly_or_die(flight):
     return fly(flight)
 
 
+def square(number):
+    """A task that only a worker with this folder on its path can run."""
+    return number**2
+
+
 class Cluster:
     """``processes`` holds the scheduler and each worker by name."""
 
