@@ -39,7 +39,7 @@ TURN, SHIFT, SCALE, SIMILARITY_SIZE = slice(0, 3), slice(3, 6), 6, 7
 def map_errors(
     graph: KeyframeGraph, anchors: Collection[int], points_G: Array, camera: Camera
 ) -> dict[str, Any]:
-    """The keys of summary.json for a solved graph and its N x 3 landmarks. Empty with no a map."""
+    """The keys of summary.json for a solved graph and its N x 3 landmarks. Empty with no map."""
     chart, solver, priors = graph.chart, graph.solver, graph.dynamics.priors
     kept = sorted({*anchors, *(k for k in graph.exposures.sighted if k >= graph.oldest)})
     if len(kept) < LEAST_VIEWS or len(points_G) < SIMILARITY_SIZE:

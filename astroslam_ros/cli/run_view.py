@@ -14,6 +14,7 @@ import numpy as np
 import typer
 
 from astroslam_ros.cli.interrupts import StopRequest
+from astroslam_ros.cli.telling import warn
 from astroslam_ros.core.errors import InputError
 from astroslam_ros.core.estimates import Estimate
 from astroslam_ros.core.measurements import Frame, Measurement
@@ -50,7 +51,7 @@ class RunView:
         """Print the address. Raises an InputError if the view cannot listen where it was told."""
         self._address = self._link.open()
         if self._address is None:
-            typer.echo("Warning: the view did not start. The run goes on without it.", err=True)
+            warn("the view did not start. The run goes on without it.")
             return
         typer.echo(f"View: {self._address}")
         recording, truth = self._recording, None
@@ -58,7 +59,7 @@ class RunView:
             try:
                 truth = recording.truth()
             except InputError as error:
-                typer.echo(f"Warning: the view shows no truth: {error}", err=True)
+                warn(f"the view shows no truth: {error}")
         self._link.send(truth=truth, corners_C=corner_rays(recording.camera))
 
     def noting_frames(self, measurements: Iterable[Measurement]) -> Iterator[Measurement]:

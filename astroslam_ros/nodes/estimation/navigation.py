@@ -77,6 +77,11 @@ class Concerns:
     usual_s: float = math.inf
     """As in ``Status``: the least of any of them."""
 
+    @classmethod
+    def of(cls, troubles: list[str]) -> Concerns:
+        """From plain texts, which is the released way to give them."""
+        return cls(troubles, 0.0) if troubles else cls()
+
     def add(self, text: str, usual_s: float = 0.0) -> None:
         """By default it is trouble at once. With ``math.inf`` it is a stage of a sound run."""
         self.texts.append(text)
@@ -235,8 +240,11 @@ class NavigationNode(Node):
         elif self._pace.is_silent(heard_s, RECENT_S):
             concerns.add(stream.waiting())
 
-    def summarise(self, concerns: Concerns, activity: str, values: dict[str, object]) -> Status:
+    def summarise(
+        self, problems: Concerns | list[str], activity: str, values: dict[str, object]
+    ) -> Status:
         """A status from a node's own concerns, and from those that both can have."""
+        concerns = problems if isinstance(problems, Concerns) else Concerns.of(problems)
         now_s = time.monotonic()
         is_needed = self.flight is None or needs_attitude(self.flight.mission)
         if is_needed or Attitude in self._heard_s:

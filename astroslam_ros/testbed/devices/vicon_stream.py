@@ -25,7 +25,10 @@ def topic_of(name: str) -> str:
 class ViconStream:
     """Follows the named objects, or all if none is named. Another thread may ask how it goes."""
 
-    def __init__(self, clock: FrameClock, names: Sequence[str] = ()) -> None:
+    def __init__(
+        self, clock: FrameClock, names: Sequence[str] = (), silence_s: float = _RECENT_S
+    ) -> None:
+        self._silence_s = silence_s
         self._clock = clock
         self._names = set(names)
         self._counts = Counter(poses=0, occluded=0, malformed=0)
@@ -65,7 +68,7 @@ class ViconStream:
     @property
     def is_silent(self) -> bool:
         """Whether no new one has come lately."""
-        return not _recent(self._frame_s)
+        return time.monotonic() - self._frame_s >= self._silence_s
 
     def warnings(self) -> list[str]:
         """What is wrong with the datagrams that do come."""
