@@ -48,6 +48,9 @@ CAUCHY_MEDIANS = 3.0
 """A track weighs half when it misfits by this many times the median."""
 LEAST_GROUP = 5
 """Among fewer tracks, the median may be a false match, which would then vouch for itself."""
+FALSE_MEDIAN_QUARTILES = 100.0
+"""A median misfit of this many times the lower quartile is that of a false match. Noise gives under
+five times, and a wrong pose makes nearly all tracks misfit."""
 SHIFT_ALONG_AXIS, SHIFT_ACROSS_AXIS = 45.0, 100.0
 """The drift's shift beside the setting ``drift_px``. Across the axis it undoes itself every
 rotation. It is a pixel or two on any body: given more room, it takes up the orbit's own errors."""
@@ -91,7 +94,7 @@ class Fit(Shared):
     last_misfits: Array
     """(N,): the same for each track's newest sighting alone."""
     typical: Array
-    """(N,): the median misfit among each track's like: a loop's tracks share its misclosure."""
+    """(N,): the typical misfit among each track's like: a loop's tracks share its misclosure."""
     conditions: Local = STEADY
 
     @property
@@ -153,7 +156,7 @@ class Projection(Shared):
         for group in np.unique(groups[sound]):
             own = misfits[sound & (groups == group)]
             if len(own) >= LEAST_GROUP:
-                typical[groups == group] = max(np.median(own), 1.0)
+                typical[groups == group] = _typical_misfit(own)
         return Fit(
             bundle,
             exposures,
@@ -272,6 +275,13 @@ class Projection(Shared):
             slide=self._variances.slide + conditions.slide_sigma**2,
         )
         return bundle.starts, bundle.rows, rays, bundle.ages_rad, bundle.loops, variances
+
+
+def _typical_misfit(misfits: Array) -> float:
+    """The median, or the lower quartile if most of the tracks are false. It is at least 1."""
+    quartile = max(float(np.sort(misfits)[len(misfits) // 4]), 1.0)
+    median = max(float(np.median(misfits)), 1.0)
+    return median if median < FALSE_MEDIAN_QUARTILES * quartile else quartile
 
 
 def _roll_by_swirl(fit: Fit) -> float:

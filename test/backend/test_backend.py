@@ -49,6 +49,17 @@ def test_a_track_that_jumps_is_rejected(flight):
     assert [guide.rejected_ids.tolist() for guide in guides] == [[]] * 8 + [[jumper]]
 
 
+def test_false_matches_are_rejected_even_where_they_are_the_most(flight):
+    backend, tracks = backend_of(flight), ideal_tracks(flight)[:9]
+    ids = np.intersect1d(tracks[0].ids, tracks[8].ids)[:8]
+    pixels = tracks[8].pixels[np.isin(tracks[8].ids, ids)]
+    pixels[:5] += 30 * rotations.unit(np.random.default_rng(0).normal(size=(5, 2)))
+    tracks[8] = replace(tracks[8], ids=ids, pixels=pixels)
+    *_, guide = (backend.update(each) for each in tracks)
+    assert sorted(guide.rejected_ids) == ids[:5].tolist()
+    assert guide.estimate.events == ()
+
+
 def test_a_landmark_behind_the_camera_never_reaches_the_map(flight, clean):
     behind_G, tracks = 1.5 * flight.truth.r_SG_G[10:11], ideal_tracks(flight)
     for row in range(8, 13):
