@@ -48,9 +48,9 @@ CAUCHY_MEDIANS = 3.0
 """A track weighs half when it misfits by this many times the median."""
 LEAST_GROUP = 5
 """Among fewer tracks, the median may be a false match, which would then vouch for itself."""
-FALSE_MEDIAN_QUARTILES = 100.0
-"""A median misfit of this many times the lower quartile is that of a false match. Noise gives under
-five times, and a wrong pose makes nearly all tracks misfit."""
+FALSE_MEDIAN_QUARTILES = 25.0
+"""A median misfit of this many times the lower quartile is that of a false match. Noise gives about
+five times, and a wrong pose makes nearly all tracks misfit, which raises both."""
 SHIFT_ALONG_AXIS, SHIFT_ACROSS_AXIS = 45.0, 100.0
 """The drift's shift beside the setting ``drift_px``. Across the axis it undoes itself every
 rotation. It is a pixel or two on any body: given more room, it takes up the orbit's own errors."""
