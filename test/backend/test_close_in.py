@@ -1,12 +1,13 @@
 """The back end in the gravity of a polyhedron, and what it reports of the body."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from flights import Flight, amended
-from ideal_tracks import solve
+from ideal_tracks import ideal_tracks, solve
 
 from astroslam_ros.cli.telling import tell_of_body
 from astroslam_ros.core.gravity_field import GRAVITY_BLOCKS
@@ -61,6 +62,16 @@ def test_a_burn_is_told_from_the_field():
     burn = "{start_s: 9000, duration_s: 60, delta_v_I: [0.03, -0.03, 0], reported: false}"
     run = solve(Flight(*LOW, f"flight.burns=[{burn}]"))
     assert run.event_times_s("burn") == pytest.approx([9030], abs=200)
+    assert run.final.position_nees.mean() < 8
+
+
+def test_an_alarm_at_dusk_is_not_raised_again_by_the_landmarks_at_daybreak():
+    flight = Flight(*LOW, "frames=65")
+    tracks = ideal_tracks(flight)
+    tracks[15] = replace(tracks[15], ids=tracks[15].ids[:8], pixels=tracks[15].pixels[:8] + 3)
+    tracks[16:50] = [Tracks(each.time_s) for each in tracks[16:50]]
+    run = solve(flight, tracks)
+    assert [event.time_s for event in run.events("burn_suspected")] == [tracks[15].time_s]
     assert run.final.position_nees.mean() < 8
 
 
