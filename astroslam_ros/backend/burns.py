@@ -100,11 +100,12 @@ class BurnWatch:
 
     def surprise(self, graph: KeyframeGraph, estimate: Estimate) -> float:
         """Take the newest keyframe. Returns the chi-square of the forecast that missed it most."""
-        self._coast(graph, estimate)
         if self._open_links and estimate.tracked and graph.newest - 1 in self._blind:
             # On open links the estimate drifts too far in the dark for a linear forecast. The
             # landmarks pull it back, which must not pass for a further, and much larger, burn.
-            self._forecasts = []
+            self.rebase(estimate)
+        else:
+            self._coast(graph, estimate)
         del self._forecasts[:-MEMORY_KEYFRAMES]
         self._surprises = _surprises(self._forecasts, estimate)
         if estimate.tracked or not self._forecasts:
